@@ -1,0 +1,57 @@
+"""gridclear: electricity-market models composed from plugins.
+
+The names below are the public API. They load on first use, which keeps `gridclear --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from gridclear.api import build, prepare, read_case, read_result, solve, verify
+    from gridclear.audit import Audit
+    from gridclear.cases.case import Case
+    from gridclear.catalogue import examples
+    from gridclear.errors import GridclearError, InputError, PluginError, Problem
+    from gridclear.hooks import hookimpl
+    from gridclear.modelling.expression import Expression
+    from gridclear.modelling.model import Model
+    from gridclear.modelling.solution import Solution
+    from gridclear.plugin import Plugin
+    from gridclear.result import Result
+    from gridclear.run import Run
+    from gridclear.schemas import Column, Options, Rule, Table
+
+_HOMES = {
+    "api": ("build", "prepare", "read_case", "read_result", "solve", "verify"),
+    "audit": ("Audit",),
+    "cases.case": ("Case",),
+    "catalogue": ("examples",),
+    "errors": ("GridclearError", "InputError", "PluginError", "Problem"),
+    "hooks": ("hookimpl",),
+    "modelling.expression": ("Expression",),
+    "modelling.model": ("Model",),
+    "modelling.solution": ("Solution",),
+    "plugin": ("Plugin",),
+    "result": ("Result",),
+    "run": ("Run",),
+    "schemas": ("Column", "Options", "Rule", "Table"),
+}
+
+__all__ = [
+    "Audit", "Case", "Column", "Expression", "GridclearError", "InputError", "Model", "Options", "Plugin", "PluginError",
+    "Problem", "Result", "Rule", "Run", "Solution", "Table", "build", "examples", "hookimpl", "prepare", "read_case",
+    "read_result", "solve", "verify",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"gridclear.{module}"), name)
+    raise AttributeError(f"module 'gridclear' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from gridclear.cli import run
+
+run()

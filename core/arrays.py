@@ -1,0 +1,25 @@
+"""Array types, and two helpers that every layer needs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any
+"""A `scipy.sparse.csr_array`."""
+
+
+def membership(groups: Array, count: int) -> Sparse:
+    """The members x groups matrix with a 1 for each member's group. A negative group is none."""
+    present = groups >= 0
+    starts = np.concatenate([[0], np.cumsum(present)]).astype(np.int32)
+    return sp.csr_array((np.ones(starts[-1]), groups[present].astype(np.int32), starts), shape=(len(groups), count))
+
+
+def widened(matrix: Sparse, width: int) -> Sparse:
+    """The same entries in a matrix of `width` columns, without a copy."""
+    if matrix.shape[1] == width:
+        return matrix
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))

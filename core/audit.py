@@ -1,0 +1,130 @@
+"""Collects the checks that plugins make on a result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridclear.cases.case import Case
+
+
+def price_tolerance(size: Any) -> Any:
+    """Half a cent, and more for large prices."""
+    return 5e-3 + 1e-4 * np.abs(np.nan_to_num(size))
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    error: float
+    """The violation in the cell that is furthest beyond its tolerance."""
+    where: str
+
+    def __str__(self) -> str:
+        return f"{self.name}: ok" if self.passed else f"{self.name}: fails by {self.error:.6g}{self.where}"
+
+
+class Audit:
+    """A NaN fails a check, unless `where` leaves its cell out. `over` names the cells: a table, or labels."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.checks: list[Check] = []
+
+    @property
+    def failures(self) -> list[Check]:
+        return [check for check in self.checks if not check.passed]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self.checks))
+
+    def at_most(
+        self,
+        name: str,
+        value: Any,
+        limit: Any,
+        over: str | Iterable[str] | None = None,
+        *,
+        where: Any = True,
+        tolerance: Any = 1e-3,
+    ) -> None:
+        """`value <= limit`, within `tolerance` plus a millionth of the limit."""
+        self._record(name, np.subtract(value, limit), limit, over, where, tolerance)
+
+    def equal(
+        self,
+        name: str,
+        value: Any,
+        expected: Any,
+        over: str | Iterable[str] | None = None,
+        *,
+        where: Any = True,
+        tolerance: Any = 1e-3,
+    ) -> None:
+        self._record(name, np.abs(np.subtract(value, expected)), expected, over, where, tolerance)
+
+    def between(
+        self,
+        name: str,
+        value: Any,
+        lower: Any,
+        upper: Any,
+        over: str | Iterable[str] | None = None,
+        *,
+        where: Any = True,
+        tolerance: Any = 1e-3,
+    ) -> None:
+        self._record(
+            name, np.maximum(np.subtract(lower, value), np.subtract(value, upper)), value, over, where, tolerance
+        )
+
+    def no_better_choice(
+        self,
+        name: str,
+        value: Any,
+        lower: Any,
+        upper: Any,
+        gain: Any,
+        over: str | Iterable[str],
+        *,
+        gain_below: Any = None,
+        scale: Any = 0.0,
+    ) -> None:
+        """Moving `value` within its limits must not pay.
+
+        `gain` is what one more unit earns, and `gain_below` what the last one did, where they differ at a kink.
+        Cells whose gain is unknown are skipped. `scale` is the size of the prices involved.
+        """
+        rising = np.maximum(gain, 0) * np.clip(np.subtract(upper, value), 0, 1)
+        falling = np.maximum(-(gain if gain_below is None else gain_below), 0) * np.clip(
+            np.subtract(value, lower), 0, 1
+        )
+        self._record(name, np.maximum(rising, falling), 0.0, over, ~np.isnan(gain), price_tolerance(scale))
+
+    def _record(
+        self, name: str, excess: Any, size: Any, over: str | Iterable[str] | None, where: Any, tolerance: Any
+    ) -> None:
+        allowed = tolerance + 1e-6 * np.abs(np.where(np.isfinite(size), size, 0.0))
+        beyond = np.where(where, np.where(np.isnan(excess - allowed), np.inf, excess - allowed), -np.inf)
+        if not beyond.size:
+            return
+        cell = np.unravel_index(np.argmax(beyond), beyond.shape)
+        place = ""
+        if over is not None and cell:
+            ids = self.case.ids(over) if isinstance(over, str) else pd.Index(list(over))
+            place += f" at {ids[cell[-1]]}"
+        if len(cell) == 2 or (over is None and beyond.shape == (len(self.case.timeline),)):
+            place += f" in period {self.case.timeline.ids[cell[0]]}"
+        self.checks.append(
+            Check(name, bool(beyond[cell] <= 0), float(np.broadcast_to(excess, beyond.shape)[cell]), place)
+        )

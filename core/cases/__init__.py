@@ -1,0 +1,1 @@
+"""The case: typed, validated input tables."""

@@ -1,0 +1,198 @@
+"""The case: a set of validated tables, and the arrays that models read from them."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridclear.arrays import Array
+from gridclear.cases.conform import conform
+from gridclear.cases.origin import Origin
+from gridclear.cases.timeline import Timeline
+from gridclear.errors import GridclearError, InputError, Problem, suggestion
+from gridclear.schemas import Column, Table
+from gridclear.schemas.tables import STANDARD_TABLES
+
+
+class Case:
+    """Input tables, checked on construction.
+
+    Give DataFrames by keyword (`Case(nodes=..., generators=...)`) or in a mapping; a name with a dot,
+    such as `demands.quantity`, is a series. Tables come back as attributes: `case.generators`.
+    """
+
+    def __init__(
+        self,
+        tables: Mapping[str, Any] | None = None,
+        *,
+        series: Mapping[str, Any] | None = None,
+        base_mva: float = 100.0,
+        plugins: Iterable[str] = (),
+        options: Mapping[str, Mapping[str, Any]] | None = None,
+        description: str = "",
+        notes: Iterable[str] = (),
+        origins: Mapping[str, Origin] | None = None,
+        declarations: Iterable[Table] = (),
+        **frames: Any,
+    ) -> None:
+        given = {
+            name: pd.DataFrame(f) for name, f in {**(tables or {}), **(series or {}), **frames}.items() if f is not None
+        }
+        self.tables: dict[str, pd.DataFrame] = {name: frame for name, frame in given.items() if "." not in name}
+        self.series: dict[str, pd.DataFrame] = {name: frame for name, frame in given.items() if "." in name}
+        self.base_mva = float(base_mva)
+        self.plugins = list(plugins)
+        self.options = {plugin: dict(values) for plugin, values in (options or {}).items()}
+        self.description = description
+        self.notes = list(notes)
+        self.origins = dict(origins or {})
+        self.schemas = dict(STANDARD_TABLES)
+        for table in declarations:
+            known = self.schemas.get(table.name)
+            self.schemas[table.name] = known.extended(table) if known and known is not table else table
+        problems = conform(self)
+        if not 0 < self.base_mva < np.inf:
+            problems.append(Problem("base_mva", "must be a positive number"))
+        if problems:
+            raise InputError(problems)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        state = self.__dict__
+        if name in state.get("tables", ()) or name in state.get("schemas", ()):
+            return self.table(name)
+        raise AttributeError(f"the case has no table {name!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # `case.lines = frame` must reach the solver, not shadow the table.
+        if isinstance(value, pd.DataFrame):
+            self.tables[name] = value
+            self.origins.pop(name, None)
+        else:
+            super().__setattr__(name, value)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.series[name] if "." in name else self.table(name)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The table; an empty one if the case does not have it."""
+        if name in self.tables:
+            return self.tables[name]
+        return pd.DataFrame({"id": pd.array([], dtype="str")})
+
+    def count(self, table: str) -> int:
+        return len(self.tables[table]) if table in self.tables else 0
+
+    def origin(self, name: str) -> Origin:
+        return self.origins.get(name) or Origin(name)
+
+    def ids(self, table: str) -> pd.Index:
+        """The table's ids; row numbers for a table without an `id` column."""
+        frame = self.table(table)
+        return pd.Index(frame["id"] if "id" in frame else range(1, len(frame) + 1), dtype="str", name=None)
+
+    def _declared(self, table: str, name: str) -> Column:
+        declared = self.schemas[table].by_name if table in self.schemas else {}
+        if name in declared:
+            return declared[name]
+        frame = self.table(table)
+        if name in frame or f"{table}.{name}" in self.series:
+            return Column(
+                name, type="text" if name in frame and not pd.api.types.is_numeric_dtype(frame[name]) else "number"
+            )
+        raise GridclearError(f"{table} has no column {name!r}{suggestion(name, [*declared, *frame.columns])}")
+
+    def column(self, table: str, name: str) -> Array:
+        """A value for each row. Blanks take the default: failing that NaN, False or empty text."""
+        column, frame = self._declared(table, name), self.tables.get(table)
+        dtype, blank = {"text": (object, ""), "boolean": (bool, False)}.get(column.type, (float, np.nan))
+        fill = blank if column.default is None else column.default
+        if frame is None or name not in frame:
+            return np.full(self.count(table), fill, dtype=dtype)
+        values: Array = frame[name].to_numpy(dtype=dtype, na_value=fill)
+        return values
+
+    def values(self, table: str, name: str) -> Array:
+        """A read-only period x row array: the series where there is one, else the column."""
+        values = np.broadcast_to(self.column(table, name), (len(self.tables["periods"]), self.count(table)))
+        series = self.series.get(f"{table}.{name}")
+        if series is not None:
+            values = values.copy()
+            values[:, self.ids(table).get_indexer(series.columns)] = series.to_numpy()
+        return values
+
+    def positions(self, table: str, name: str) -> Array:
+        """For a column that names rows of another table, the positions of those rows."""
+        target = self._declared(table, name).refers_to
+        if target is None:
+            raise GridclearError(f"{table}.{name} does not refer to another table")
+        frame = self.table(table)
+        return self.ids(target).get_indexer(frame[name]) if name in frame else np.full(len(frame), -1)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline.of(
+            self.ids("periods"), *(self.column("periods", c) for c in ("duration", "weight", "scenario"))
+        )
+
+    def replace(self, tables: Mapping[str, Any] | None = None, **changes: Any) -> Case:
+        """A checked copy with other tables, series or settings. None removes a table."""
+        changes = {**(tables or {}), **changes}
+        settings = {
+            name: changes.pop(name, getattr(self, name))
+            for name in ("base_mva", "plugins", "options", "description", "notes")
+        }
+        declarations = [*self.schemas.values(), *changes.pop("declarations", ())]
+        origins = {name: origin for name, origin in self.origins.items() if name not in changes} | changes.pop(
+            "origins", {}
+        )
+        return Case({**self.tables, **self.series, **changes}, origins=origins, declarations=declarations, **settings)
+
+    def with_columns(self, table: str, **columns: Any) -> Case:
+        """A checked copy in which one table has new or changed columns."""
+        return self.replace({table: self.table(table).assign(**columns)}, origins={table: self.origin(table)})
+
+    def select_periods(self, positions: slice | Iterable[int]) -> Case:
+        rows = positions if isinstance(positions, slice) else list(positions)
+        return self.replace(
+            {name: frame.iloc[rows] for name, frame in {"periods": self.periods, **self.series}.items()}
+        )
+
+    def content_hash(self) -> str:
+        digest = hashlib.sha256(repr(self.base_mva).encode())
+        for name, frame in sorted(self.tables.items()):
+            for header, values in sorted(frame.items()) if len(frame) else ():
+                digest.update(repr((name, header)).encode())
+                numeric = pd.api.types.is_numeric_dtype(values.dtype)
+                digest.update(
+                    values.to_numpy(dtype=float, na_value=np.nan).tobytes()
+                    if numeric
+                    else repr(values.tolist()).encode()
+                )
+        for name, frame in sorted(self.series.items()):
+            digest.update(repr((name, frame.columns.tolist())).encode() + frame.to_numpy().tobytes())
+        return digest.hexdigest()
+
+    def write(self, path: str | Path, format: str | None = None) -> None:
+        """Write the case atomically as `parquet` (the default) or `csv` tables, or as an `.xlsx` workbook."""
+        from gridclear.api import write
+
+        write(self, path, format)
+
+    def _sizes(self) -> dict[str, int]:
+        return {name: len(frame) for name, frame in self.tables.items() if len(frame)}
+
+    def __repr__(self) -> str:
+        return f"Case({', '.join(f'{count} {name}' for name, count in self._sizes().items())})"
+
+    def _repr_html_(self) -> str:
+        rows = [(name, count, ", ".join(self.tables[name].columns)) for name, count in self._sizes().items()]
+        rows += [(name, len(frame), f"{frame.shape[1]} series") for name, frame in self.series.items()]
+        table = pd.DataFrame(rows, columns=["table", "rows", "columns"]).to_html(index=False)
+        return f"<p><b>gridclear case</b> {escape(self.description)}</p>{table}"

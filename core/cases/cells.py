@@ -1,0 +1,136 @@
+"""Cells as people type them, turned into text, numbers and booleans."""
+
+import re
+import unicodedata
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridclear.arrays import Array
+
+_BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_INFINITIES = {"∞": "inf", "+∞": "inf", "-∞": "-inf", "unlimited": "inf", "infinite": "inf"}
+_TRUE = {"true", "t", "yes", "y", "1", "1.0", "1,0", "on", "x", "wahr", "ja", "vrai", "oui"}
+_FALSE = {"false", "f", "no", "n", "0", "0.0", "0,0", "off", "falsch", "nein", "faux", "non"}
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?")
+_COMMA_NUMBER = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?|[+-]?\d+")
+_SPACE_GROUPS = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
+
+
+def header_key(name: object) -> str:
+    """`Marginal Cost`, `marginal-cost` and `MarginalCost` share a key."""
+    return re.sub(r"[\s_\-]+", "", as_text(name)).casefold()
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
+    if cell is None or pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def to_text(cells: Array) -> Array:
+    return np.array([as_text(cell) for cell in cells], dtype=object)
+
+
+def _grouped(text: str, separator: str, decimal: str) -> bool:
+    return re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{separator}\d{{3}})+(\{decimal}\d+)?", text) is not None
+
+
+def _number(cell: Any, decimal_comma: bool) -> float:
+    if isinstance(cell, int | float):
+        return float(cell)
+    text = unicodedata.normalize("NFKC", as_text(cell)).casefold().replace("−", "-")
+    if text in _BLANKS:
+        return np.nan
+    text = _INFINITIES.get(text, text)
+    if _SPACE_GROUPS.fullmatch(text):
+        text = re.sub("[ '’]", "", text)
+    group, decimal = ".," if decimal_comma else ",."
+    # A lone `1,234` or `1.234` could be either convention, so only a second mark settles it.
+    if _grouped(text, group, decimal) and (decimal in text or text.count(group) > 1):
+        text = text.replace(group, "")
+    if group in text or "_" in text:
+        raise ValueError(text)
+    return float(text[:-1].replace(",", ".")) / 100 if text.endswith("%") else float(text.replace(",", "."))
+
+
+def to_numbers(cells: Array, decimal_comma: bool = False) -> tuple[Array, Array]:
+    """The numbers, with NaN for a blank, and a mask of the cells that are neither."""
+    unreadable = np.zeros(cells.shape, dtype=bool)
+    if cells.dtype.kind in "fiub":
+        return cells.astype(float, copy=False), unreadable
+    cells = cells.astype(object, copy=False)
+    if not decimal_comma:
+        try:
+            if "_" not in "".join(cells.flat):  # Python alone reads `1_0` as ten.
+                return np.where(cells == "", "nan", cells).astype(float), unreadable
+        except (ValueError, TypeError):
+            pass
+    numbers = np.full(cells.shape, np.nan)
+    for at, cell in np.ndenumerate(cells):
+        try:
+            numbers[at] = _number(cell, decimal_comma)
+        except (ValueError, OverflowError):
+            unreadable[at] = True
+    return numbers, unreadable
+
+
+def why_not_a_number(cell: object, decimal_comma: bool) -> str:
+    text = as_text(cell)
+    if decimal_comma and re.fullmatch(r"[+-]?[\d.]+", text):
+        return "is ambiguous: this file has decimal commas, so write it with a comma and no thousands separator"
+    if re.fullmatch(r"[+-]?\d[\d,.]*", text) and "," in text:
+        return "is ambiguous: write it with a decimal point and no thousands separator"
+    return "is not a number"
+
+
+def to_booleans(cells: Array) -> tuple[Array, Array]:
+    """1, 0 or NaN for each cell, and a mask of the cells that say neither yes nor no."""
+    if cells.dtype.kind == "b":
+        return cells.astype(float), np.zeros(len(cells), dtype=bool)
+    words = [as_text(cell).casefold() for cell in cells]
+    truth = np.array([1.0 if word in _TRUE else 0.0 if word in _FALSE else np.nan for word in words])
+    return truth, np.isnan(truth) & np.array([word not in _BLANKS for word in words], dtype=bool)
+
+
+def undeclared(cells: Array, decimal_comma: bool) -> Array:
+    """A column of unknown meaning: numbers if that loses nothing (`007` would lose), else text."""
+    texts = [cell.strip() for cell in cells]
+    if decimal_comma and all(_COMMA_NUMBER.fullmatch(text) for text in texts if text):
+        texts = [text.replace(",", ".") for text in texts]
+    if any(texts) and all(_PLAIN_NUMBER.fullmatch(text) for text in texts if text):
+        numbers = np.array([float(text or "nan") for text in texts])
+        if all(as_text(float(number)) == text for number, text in zip(numbers, texts, strict=True)):
+            return numbers
+    return np.array([text or None for text in texts], dtype=object)
+
+
+def readings_as_dates(labels: list[str]) -> list[list[datetime]]:
+    """Each way in which all labels are dates: none, one, or two when day and month may swap."""
+    times = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+    days = ("%d.%m.%Y", "%d.%m.%y", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%Y/%m/%d", "%d-%m-%Y")
+    days += ("%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+
+    def parsed(label: str, day: str) -> datetime:
+        for time in times:
+            try:
+                return datetime.strptime(label, day + time)
+            except ValueError:
+                continue
+        raise ValueError(label)
+
+    readings: list[list[datetime]] = []
+    for day in ("iso", *days):
+        try:
+            dates = [datetime.fromisoformat(label) if day == "iso" else parsed(label, day) for label in labels]
+        except ValueError:
+            continue
+        if dates not in readings:
+            readings.append(dates)
+    return readings

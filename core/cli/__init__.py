@@ -1,0 +1,40 @@
+"""The `gridclear` command."""
+
+import gc
+import os
+import sys
+from collections.abc import Sequence
+
+from gridclear.cli.arguments import parser
+from gridclear.errors import GridclearError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 a solution, 1 none or a failed check, 2 bad input or usage, 130 aborted."""
+    arguments = parser().parse_args(argv)
+    try:
+        from gridclear.cli import commands
+
+        status: int = getattr(commands, arguments.command)(arguments)
+    except (GridclearError, OSError, MemoryError) as error:
+        if isinstance(error, BrokenPipeError):
+            return 141
+        if os.environ.get("GRIDCLEAR_TRACEBACK"):
+            raise
+        print(f"gridclear: {'out of memory' if isinstance(error, MemoryError) else error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("gridclear: aborted", file=sys.stderr)
+        return 130
+    return status
+
+
+def run() -> None:
+    """The entry point of the process."""
+    # Idle BLAS threads spin on the cores that the solves need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage, so frequent collections only cost time.
+    gc.set_threshold(200_000, 20, 20)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

@@ -1,0 +1,56 @@
+"""The command line's grammar. It imports nothing heavy."""
+
+import argparse
+
+from gridclear import __version__
+
+_CASE = "a case folder, a file of a supported format, or example:NAME"
+
+
+def _composition(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-p", "--plugin", action="append", default=[], help="add a plugin to those that the data calls for"
+    )
+    command.add_argument("--without", action="append", default=[], metavar="PLUGIN", help="leave a plugin out")
+    command.add_argument("--set", action="append", default=[], metavar="PLUGIN.OPTION=VALUE", help="set an option")
+
+
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        prog="gridclear",
+        description="Clear electricity markets on real grids.",
+        epilog="Try: gridclear solve example:three-node",
+    )
+    root.add_argument("--version", action="version", version=f"gridclear {__version__}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    solve = command("solve", "clear a case, verify the result and write it")
+    solve.add_argument("case", metavar="CASE", help=_CASE)
+    _composition(solve)
+    solve.add_argument("--solver", default="auto", choices=["auto", "scip", "highs", "clarabel", "piqp"])
+    solve.add_argument("--gap", type=float, metavar="G", help="relative gap at which a search stops, such as 0.005")
+    solve.add_argument("--time-limit", type=float, metavar="S", help="seconds of searching; the best solution is kept")
+    solve.add_argument("--workers", type=int, metavar="N", help="processes (default: one for each core)")
+    solve.add_argument("-o", "--output", metavar="DIR", help="the result folder, or an .xlsx file")
+    solve.add_argument("--format", help="of the result's tables: parquet (default), csv or xlsx")
+    solve.add_argument("--json", action="store_true", help="print only the summary, as JSON")
+
+    convert = command("convert", "write a case or result in another format, or a case's model as .lp or .mps")
+    convert.add_argument("source", metavar="SRC", help=f"{_CASE}; or a result folder")
+    convert.add_argument("target", metavar="DST", help="a folder, or a file ending in .xlsx, .lp, .mps or .cip")
+    convert.add_argument("--format", help="parquet (default), csv or xlsx")
+    _composition(convert)
+
+    validate = command("validate", "report every fault in a case")
+    validate.add_argument("case", metavar="CASE", help=_CASE)
+    _composition(validate)
+
+    command("verify", "recheck a result from its case and tables").add_argument("folder", metavar="DIR")
+    command("plugins", "list the plugins, or one plugin's options and columns").add_argument(
+        "name", nargs="?", metavar="NAME"
+    )
+    command("examples", "list the built-in cases")
+    return root

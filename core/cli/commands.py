@@ -1,0 +1,99 @@
+"""A function for each command. It returns the exit status."""
+
+import json
+import sys
+import warnings
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from gridclear import api, catalogue
+from gridclear.cli import display
+from gridclear.errors import GridclearError
+from gridclear.files.result_folder import check_output_folder
+from gridclear.registry import Registry
+
+
+def _composition(arguments: Namespace) -> dict[str, Any]:
+    options: dict[str, dict[str, Any]] = {}
+    for setting in arguments.set:
+        key, equals, value = setting.partition("=")
+        plugin, dot, option = key.strip().partition(".")
+        if not (equals and dot):
+            raise GridclearError(f"--set {setting}: write it as PLUGIN.OPTION=VALUE")
+        # Values stay text, and each option's type decides: a firm named `007` keeps its zeros.
+        options.setdefault(plugin, {})[option] = value.strip() or None
+    return {"options": options, "add": arguments.plugin, "without": arguments.without}
+
+
+def solve(arguments: Namespace) -> int:
+    if arguments.output and Path(arguments.output).is_dir():
+        check_output_folder(Path(arguments.output))
+    settings = {name: getattr(arguments, name) for name in ("solver", "gap", "time_limit", "workers")}
+    with display.stdout_to_stderr(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # A failed verification is in the notes.
+        result = api.solve(arguments.case, **_composition(arguments), **settings, progress=display.Progress())
+    try:
+        if arguments.output:
+            result.write(arguments.output, arguments.format)
+    finally:
+        print(json.dumps(result.summary, indent=2) if arguments.json else display.summary_table(result))
+    if arguments.output and not arguments.json:
+        print(f"wrote {arguments.output}")
+    return 0 if result.solved else 1
+
+
+def convert(arguments: Namespace) -> int:
+    source, target = arguments.source, Path(arguments.target)
+    if (Path(source) / "summary.json").is_file():
+        api.read_result(source).write(target, arguments.format)
+    elif target.suffix in (".lp", ".mps", ".cip"):
+        api.build(source, **_composition(arguments)).write(target)
+    else:
+        case = api.read_case(source)
+        if arguments.without:
+            raise GridclearError("--without applies only to the export of a model; a case cannot store it")
+        if arguments.plugin or arguments.set:
+            given = _composition(arguments)["options"]
+            options = {name: case.options.get(name, {}) | given.get(name, {}) for name in {*case.options, *given}}
+            case = case.replace(plugins=list(dict.fromkeys([*case.plugins, *arguments.plugin])), options=options)
+            api.prepare(case)
+        case.write(target, arguments.format)
+        for note in case.notes:
+            print(f"note: {display.printable(note)}", file=sys.stderr)
+    print(f"wrote {target}")
+    return 0
+
+
+def validate(arguments: Namespace) -> int:
+    run = api.prepare(arguments.case, **_composition(arguments))
+    print(f"valid: {run.case!r} with {', '.join(run.plugins)}")
+    for note in run.notes:
+        print(f"warning: {display.printable(note)}", file=sys.stderr)
+    return 0
+
+
+def verify(arguments: Namespace) -> int:
+    audit = api.verify(arguments.folder)
+    print("\n".join(display.printable(str(check)) for check in audit.checks))
+    print(
+        f"all {len(audit.checks)} checks passed"
+        if audit.passed
+        else f"{len(audit.failures)} of {len(audit.checks)} checks failed"
+    )
+    return 0 if audit.passed else 1
+
+
+def plugins(arguments: Namespace) -> int:
+    registry = Registry()
+    if arguments.name:
+        print(display.plugin_page(registry.get(arguments.name)))
+    else:
+        broken = {name: f"BROKEN: {reason}" for name, reason in registry.broken.items()}
+        print(display.aligned({name: plugin.description for name, plugin in registry.plugins.items()} | broken))
+    return 0
+
+
+def examples(arguments: Namespace) -> int:
+    print(display.aligned({f"example:{name}": description for name, description in catalogue.examples().items()}))
+    return 0

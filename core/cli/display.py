@@ -1,0 +1,71 @@
+"""What the command line prints."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from gridclear.plugin import Plugin
+from gridclear.result import Result, formatted
+
+
+class Progress:
+    """Prints to stderr, at most every two seconds, so that a short run stays silent."""
+
+    def __init__(self) -> None:
+        self._started = self._printed = time.monotonic()
+
+    def __call__(self, message: str) -> None:
+        now = time.monotonic()
+        if now - self._printed >= 2:
+            self._printed = now
+            print(f"[{now - self._started:5.0f} s] {printable(message)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keeps whatever a solver library or a plugin prints out of the summary."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a name could drive the terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def aligned(rows: Mapping[str, str]) -> str:
+    width = max(map(len, rows), default=0)
+    return "\n".join(f"{name:<{width}}  {printable(text)}" for name, text in rows.items())
+
+
+def summary_table(result: Result) -> str:
+    rows = {name.replace("_", " "): formatted(name, value) for name, value in result.headline().items()}
+    rows["plugins"] = ", ".join(result.plugins)
+    rows["seconds"] = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.seconds.items())
+    return "\n".join([aligned(rows), *(f"note: {printable(note)}" for note in result.notes)])
+
+
+def plugin_page(plugin: Plugin) -> str:
+    options = {
+        f"  {plugin.name}.{name}": f"{field.description} ({'needed' if field.is_required() else f'default: {field.default}'})"
+        for name, field in plugin.Options.model_fields.items()
+    }
+    columns = {
+        f"  {t.name}.{c.name}": c.meaning + (f" [{c.unit}]" if c.unit else "") for t in plugin.tables for c in t.columns
+    }
+    lines = [
+        f"{plugin.name}: {plugin.description}",
+        *([f"requires {', '.join(plugin.requires)}"] if plugin.requires else []),
+    ]
+    return "\n".join(
+        lines + [f"\n{title}\n{aligned(rows)}" for title, rows in (("options", options), ("columns", columns)) if rows]
+    )

@@ -1,0 +1,116 @@
+"""A result as a folder: `summary.json`, its tables, the case it describes, and earlier stages."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridclear.errors import GridclearError, refusal
+from gridclear.files import case_folder
+from gridclear.files.atomic import atomic_folder, check_replaceable
+from gridclear.files.documents import check_version, parsed, read_json
+from gridclear.files.parquet import read_parquet
+from gridclear.result import Result
+from gridclear.schemas.results import RESULT_FORMAT_VERSION, Summary
+
+REPORT_FILE = "report.html"
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types; what is not finite becomes null."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    if not path.exists():
+        raise refusal(folder, "is not a result: it has no summary.json")
+    values = read_json(path)
+    check_version(values, RESULT_FORMAT_VERSION, path)
+    summary = parsed(Summary, values, str(path)).model_dump()
+    for names in summary["contents"].values():
+        for name in names:
+            case_folder.file_name(name, "")
+    return summary
+
+
+def _own_files(folder: Path) -> list[str]:
+    try:
+        contents = _summary(folder)["contents"]
+    except GridclearError:
+        return []
+    own = ["summary.json", REPORT_FILE, *contents.get("tables", [])]
+    own += [f"{name}/{file}" for name in contents.get("cases", []) for file in case_folder.written_files(folder / name)]
+    return own + [f"{name}/{file}" for name in contents.get("stages", []) for file in _own_files(folder / name)]
+
+
+def check_output_folder(folder: Path) -> None:
+    check_replaceable(folder, _own_files(folder))
+
+
+def _fill(result: Result, folder: Path, format: str) -> None:
+    folder.mkdir(exist_ok=True)
+    cases = {"case": result.case, **result.cases}
+    for name, frame in result.tables.items():
+        case_folder.write_table(frame, folder, name, format)
+    for name, case in cases.items():
+        case_folder.fill_case_folder(case, folder / name, format)
+    for name, stage in result.stages.items():
+        _fill(stage, folder / name, format)
+    contents = {
+        "tables": [f"{name}.{format}" for name in result.tables],
+        "cases": list(cases),
+        "stages": list(result.stages),
+    }
+    summary = {**result.summary, "contents": contents}
+    if format == "csv":  # CSV has no types, and `007` must come back as text.
+        summary["text_columns"] = {
+            name: list(frame.select_dtypes(exclude=["number", "bool"])) for name, frame in result.tables.items()
+        }
+    text = json.dumps(plain(summary), indent=2, ensure_ascii=False)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def write_result_folder(result: Result, folder: Path, format: str) -> None:
+    with atomic_folder(folder, _own_files(folder)) as staging:
+        _fill(result, staging, format)
+
+
+def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
+    if path.suffix != ".csv":
+        return read_parquet(path)
+    try:
+        types = dict.fromkeys(text_columns, "str")
+        frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    except (OSError, ValueError) as error:
+        raise refusal(path, f"cannot be read: {error}") from error
+    return frame.assign(**{name: frame[name].str.strip() for name in text_columns if name in frame})
+
+
+def read_result_folder(folder: Path) -> Result:
+    summary = _summary(folder)
+    contents = summary["contents"]
+    cases = {
+        name: case_folder.read_case_folder(folder / name)
+        for name in contents.get("cases", [])
+        if (folder / name).is_dir()
+    }
+    if "case" not in cases:
+        raise refusal(folder / "case", "is missing: a result holds the case that it describes")
+    result = Result(cases.pop("case"), summary)
+    text_columns = summary.pop("text_columns", {})
+    result.tables = {
+        Path(name).stem: _read_table(folder / name, text_columns.get(Path(name).stem, []))
+        for name in contents.get("tables", [])
+    }
+    result.cases = cases
+    result.stages = {name: read_result_folder(folder / name) for name in contents.get("stages", [])}
+    return result

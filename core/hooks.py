@@ -1,0 +1,86 @@
+"""The hooks, in the order a run calls them. A plugin takes only the arguments it needs."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+if TYPE_CHECKING:
+    from gridclear.arrays import Array
+    from gridclear.audit import Audit
+    from gridclear.cases.case import Case
+    from gridclear.errors import Problem
+    from gridclear.modelling.model import Model
+    from gridclear.modelling.solution import Solution
+    from gridclear.result import Result
+    from gridclear.run import Run
+
+hookspec = pluggy.HookspecMarker("gridclear")
+hookimpl = pluggy.HookimplMarker("gridclear")
+
+
+@hookspec(firstresult=True)
+def gridclear_read(source: Any) -> Case | None:
+    """Return the case if `source`, a path or an object, is in this plugin's format."""
+
+
+@hookspec
+def gridclear_prepare(run: Run) -> None:
+    """Fill in data before it is checked, by setting `run.case` to a changed copy."""
+
+
+@hookspec
+def gridclear_validate(run: Run) -> list[Problem] | None:
+    """Return the faults that the plugin's table declarations cannot express."""
+
+
+@hookspec(firstresult=True)
+def gridclear_algorithm(run: Run) -> Result | None:
+    """Take over the run: build and clear models through `run`, and return the result."""
+
+
+@hookspec
+def gridclear_add_variables(run: Run, model: Model) -> None:
+    """Add variables, and contribute to totals such as `injection`."""
+
+
+@hookspec
+def gridclear_add_constraints(run: Run, model: Model) -> None:
+    """Add constraints and costs. Every plugin's variables exist by now."""
+
+
+@hookspec
+def gridclear_scip_model(run: Run, scip: Any, variables: dict[str, Array]) -> None:
+    """Change the `pyscipopt.Model` before it is solved. Implementing this hook selects SCIP."""
+
+
+@hookspec(firstresult=True)
+def gridclear_clear(run: Run, model: Model) -> Solution | None:
+    """Solve and price one assembled model in a way of the plugin's own."""
+
+
+@hookspec
+def gridclear_add_violated(run: Run, model: Model, solution: Solution) -> None:
+    """Add held-back constraints that the solution breaks. The model is solved again while any are added."""
+
+
+@hookspec
+def gridclear_results(run: Run, solution: Solution, result: Result) -> None:
+    """Add tables, columns and summary entries."""
+
+
+@hookspec
+def gridclear_verify(run: Run, result: Result, audit: Audit) -> None:
+    """Recheck the result from the case and the result's tables, without the model."""
+
+
+@hookspec(firstresult=True)
+def gridclear_write(item: Case | Result, path: Path, format: str) -> bool | None:
+    """Write a case or a result, and return True, if `format` is this plugin's."""
+
+
+@hookspec
+def gridclear_figures(result: Result) -> dict[str, Any] | None:
+    """Return report sections by title: Plotly figures or DataFrames."""

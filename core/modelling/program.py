@@ -1,0 +1,200 @@
+"""The matrix form of a model, which solvers and algorithms work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.arrays import Array, Sparse, widened
+from gridclear.schemas.results import Status
+
+
+def _filled(value: Any, count: int, dtype: type = float) -> Array:
+    return np.broadcast_to(np.asarray(value, dtype=dtype), (count,))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `offset + cost @ x + quadratic @ x**2` subject to bounds on x and on
+    `matrix @ x + squares @ x**2`. Never changed in place: `replace` makes a variant."""
+
+    cost: Array
+    quadratic: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    period: Array
+    """Each column's period, or -1."""
+    matrix: Sparse
+    row_lower: Array
+    row_upper: Array
+    price_group: Array
+    """Rows of one group are balances whose duals can rise together; -1 for other rows."""
+    squares: Sparse | None = None
+    offset: float = 0.0
+    exclusive: Array = field(default_factory=lambda: np.empty((0, 2), dtype=int))
+    """Pairs of columns of which at most one is nonzero (SOS1)."""
+
+    @classmethod
+    def empty(cls) -> Program:
+        none, whole = np.empty(0), np.empty(0, dtype=np.int32)
+        return cls(none, none, none, none, none.astype(bool), whole, sp.csr_array((0, 0)), none, none, whole)
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool((self.integer & (self.lower < self.upper)).any()) or len(self.exclusive) > 0
+
+    @property
+    def pattern(self) -> Sparse:
+        """Positive where a row holds a column."""
+        return abs(self.matrix) if self.squares is None else abs(self.matrix) + abs(self.squares)
+
+    def replace(self, **changes: Any) -> Program:
+        return replace(self, **changes)
+
+    def objective(self, x: Array) -> float:
+        return float(self.offset + np.sum((self.cost + self.quadratic * x) * x))
+
+    def activity(self, x: Array) -> Array:
+        values: Array = self.matrix @ x if self.squares is None else self.matrix @ x + self.squares @ x**2
+        return values
+
+    def weighted_rows(self, x: Array, duals: Array) -> Array:
+        """The gradient of `duals @ activity`."""
+        gradient: Array = self.matrix.T @ duals
+        return gradient if self.squares is None else gradient + 2 * x * (self.squares.T @ duals)
+
+    def reduced_costs(self, x: Array, duals: Array) -> Array:
+        costs: Array = self.cost + 2 * self.quadratic * x - self.weighted_rows(x, duals)
+        return costs
+
+    def bounded(self, columns: Array, lower: Any, upper: Any) -> Program:
+        new_lower, new_upper = self.lower.copy(), self.upper.copy()
+        new_lower[columns], new_upper[columns] = lower, upper
+        return self.replace(lower=new_lower, upper=new_upper)
+
+    def fixed(self, columns: Array, values: Any) -> Program:
+        return self.bounded(columns, values, values)
+
+    def relaxed(self) -> Program:
+        return self.replace(integer=np.zeros(self.columns, dtype=bool), exclusive=self.exclusive[:0])
+
+    def with_choices_of(self, x: Array) -> Program:
+        """The continuous program left when every discrete choice is as in `x`."""
+        first, second = self.exclusive.T
+        off = np.where(np.abs(x[first]) <= np.abs(x[second]), first, second)
+        return self.fixed(self.integer, np.round(x[self.integer])).fixed(off, 0.0).relaxed()
+
+    def with_columns(
+        self,
+        count: int,
+        lower: Any = 0.0,
+        upper: Any = np.inf,
+        cost: Any = 0.0,
+        integer: Any = False,
+        entries: Sparse | None = None,
+    ) -> Program:
+        """More columns at the end; `entries` are their coefficients in the existing rows."""
+        width = self.columns + count
+        added = {"cost": cost, "quadratic": 0.0, "lower": lower, "upper": upper, "integer": integer, "period": -1}
+        vectors = {
+            k: np.concatenate([getattr(self, k), _filled(v, count, getattr(self, k).dtype)]) for k, v in added.items()
+        }
+        matrix = (
+            widened(self.matrix, width)
+            if entries is None
+            else sp.hstack([self.matrix, sp.csr_array(entries)], format="csr")
+        )
+        return self.replace(
+            matrix=matrix, squares=None if self.squares is None else widened(self.squares, width), **vectors
+        )
+
+    def with_rows(
+        self, matrix: Any, lower: Any = -np.inf, upper: Any = np.inf, squares: Sparse | None = None
+    ) -> Program:
+        added = widened(sp.csr_array(matrix), self.columns)
+        count = added.shape[0]
+        if squares is not None or self.squares is not None:
+            above = sp.csr_array(self.matrix.shape) if self.squares is None else self.squares
+            below = sp.csr_array(added.shape) if squares is None else widened(sp.csr_array(squares), self.columns)
+            squares = sp.vstack([above, below], format="csr")
+        return self.replace(
+            matrix=sp.vstack([self.matrix, added], format="csr"),
+            squares=squares,
+            row_lower=np.concatenate([self.row_lower, _filled(lower, count)]),
+            row_upper=np.concatenate([self.row_upper, _filled(upper, count)]),
+            price_group=np.concatenate([self.price_group, _filled(-1, count, np.int32)]),
+        )
+
+    def part(self, rows: Array, columns: Array) -> Program:
+        """These rows and columns alone (as positions), as if every other column were zero."""
+        squares = None if self.squares is None else self.squares[rows][:, columns]
+        exclusive = self.exclusive
+        if len(exclusive):
+            position = np.full(self.columns, -1)
+            position[columns] = np.arange(len(columns))
+            exclusive = position[exclusive][(position[exclusive] >= 0).all(axis=1)]
+        return Program(
+            *(getattr(self, name)[columns] for name in ("cost", "quadratic", "lower", "upper", "integer", "period")),
+            self.matrix[rows][:, columns],
+            *(getattr(self, name)[rows] for name in ("row_lower", "row_upper", "price_group")),
+            squares if squares is not None and squares.count_nonzero() else None,
+            exclusive=exclusive,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a solve gave. A dual is the objective's slope in its row's bound."""
+
+    status: Status
+    x: Array | None = None
+    duals: Array | None = None
+    objective: float = np.nan
+    bound: float = -np.inf
+    engine: str = ""
+    notes: tuple[str, ...] = ()
+    unpriced: Array | None = None
+    """A mask of the rows whose dual is arbitrary."""
+    prices_support_dispatch: bool = True
+
+    @property
+    def solved(self) -> bool:
+        return self.x is not None
+
+    @property
+    def point(self) -> Array:
+        """`x`, for callers that have checked `solved`."""
+        if self.x is None:
+            raise ValueError(f"there is no solution: the status is {self.status}")
+        return self.x
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    def replace(self, **changes: Any) -> Answer:
+        return replace(self, **changes)
+
+    def noting(self, *notes: str) -> Answer:
+        return self.replace(notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """The distance to the bound over the objective's size, or over 1 if that is smaller."""
+    return max(objective - bound, 0.0) / max(abs(objective), 1.0) if np.isfinite(objective) else np.inf
+
+
+def joined_engines(*engines: str) -> str:
+    return "+".join(dict.fromkeys(name for engine in engines for name in engine.split("+") if name))

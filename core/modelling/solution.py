@@ -1,0 +1,77 @@
+"""A solver's answer, read by the names of the model's blocks."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.arrays import Array
+from gridclear.modelling.expression import Expression
+from gridclear.modelling.model import Model
+from gridclear.modelling.program import Answer, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    model: Model
+    program: Program
+    answer: Answer
+
+    @property
+    def solved(self) -> bool:
+        return self.answer.solved
+
+    @property
+    def objective(self) -> float:
+        return self.answer.objective
+
+    def value(self, expression: str | Expression) -> Array:
+        """The values of a variable, a named expression or any expression."""
+        return (self.model[expression] if isinstance(expression, str) else expression).evaluate(self.answer.point)
+
+    @cached_property
+    def _duals(self) -> Array:
+        return np.full(self.program.rows, np.nan) if self.answer.duals is None else self.answer.duals
+
+    def dual(self, constraints: str) -> Array:
+        """How the objective rises with the right-hand side; NaN if unknown, 0 for a cell without a row."""
+        unpriced = self.answer.unpriced
+        duals = self._duals if unpriced is None else np.where(unpriced, np.nan, self._duals)
+        return self.model.constraints[constraints].spread(duals) + 0.0
+
+    @cached_property
+    def _reduced_costs(self) -> Array:
+        return self.program.reduced_costs(self.answer.point, self._duals)
+
+    def reduced_cost(self, variable: str) -> Array:
+        """How the objective rises with the variable's active bound: negative at an upper one."""
+        return self.model.variables[variable].spread(self._reduced_costs)
+
+    def shadow_cost(self, variable: str, own_constraints: Collection[str], own_costs: Collection[str] = ()) -> Array:
+        """What all other constraints and costs charge for one more unit of the variable.
+
+        With it a plugin can state its optimality conditions without knowing which other plugins run.
+        """
+        x, duals = self.answer.point, self._duals.copy()
+        for name in set(own_constraints) & self.model.constraints.keys():
+            block = self.model.constraints[name]
+            duals[block.start : block.start + len(block.lower)] = 0.0
+        charge = -self.program.weighted_rows(x, duals)
+        for name, term in self.model.costs.items():
+            if name not in own_costs:
+                linear, squares = term.expression.linear, term.expression.squares
+                charge += np.bincount(linear.indices, linear.data, len(x))
+                if squares is not None:
+                    charge += 2 * x * np.bincount(squares.indices, squares.data, len(x))
+        return self.model.variables[variable].spread(charge) + 0.0
+
+    def costs_by_row(self, table: str) -> Array:
+        """All costs charged to a table, as period x row. A cost without periods is spread by their hours."""
+        hours = self.model.hours
+        total = np.zeros((len(hours), self.model.case.count(table)))
+        for term in self.model.costs.values():
+            if term.table == table:
+                values = self.value(term.expression)
+                total += values if values.ndim == 2 else values * hours / hours.sum()
+        return total

@@ -1,0 +1,160 @@
+"""From a case and a list of plugins to a verified result."""
+
+import platform
+import sys
+import time
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from gridclear import __version__
+from gridclear.audit import Audit, Check
+from gridclear.cases.case import Case
+from gridclear.errors import InputError, PluginError, Problem, nearest
+from gridclear.files.documents import parsed
+from gridclear.plugin import Plugin
+from gridclear.registry import Hooks, PluginLike, Registry
+from gridclear.result import Result
+from gridclear.run import Run
+from gridclear.solvers.control import Control
+
+PluginOptions = Mapping[str, Mapping[str, Any]]
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyscipopt", "highspy", "clarabel", "piqp")
+
+
+def _options(
+    plugins: Iterable[Plugin], defaults: PluginOptions, given: PluginOptions, registry: Registry
+) -> dict[str, Any]:
+    names = {plugin.name for plugin in plugins}
+    for name in defaults.keys() - names - registry.broken.keys():
+        registry.get(name)
+    for name in sorted(given.keys() - names):
+        raise PluginError(
+            f"options are set for {registry.get(name).name}, which is not in this run; add it with -p {name}"
+        )
+    options, problems = {}, []
+    for plugin in plugins:
+        try:
+            options[plugin.name] = parsed(
+                plugin.Options,
+                {**defaults.get(plugin.name, {}), **given.get(plugin.name, {})},
+                f"options of {plugin.name}",
+            )
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(problems)
+    return options
+
+
+def _likely_misspellings(case: Case, registry: Registry) -> Iterable[str]:
+    known = {name: set(table.by_name) for name, table in case.schemas.items()}
+    for plugin in registry.plugins.values():
+        for table in plugin.tables:
+            known.setdefault(table.name, set()).update(table.by_name)
+    for name, frame in case.tables.items():
+        if name not in known and (likely := nearest(name, known, cutoff=0.8)):
+            yield f"{case.origin(name).file}: this table is not used; did you mean {likely!r}?"
+        series = [key.partition(".")[2] for key in case.series if key.startswith(f"{name}.")]
+        for header in [*frame.columns, *series] if name in known else ():
+            if header not in known[name] and (likely := nearest(header, known[name] - set(frame.columns), cutoff=0.8)):
+                yield f"{case.origin(name).file}: the column {header!r} is not used; did you mean {likely!r}?"
+            elif header not in known[name] and header in series:
+                yield f"{name}.{header}: no plugin declares this series, so it is not used"
+
+
+def _declared(case: Case, plugins: Iterable[Plugin]) -> Case:
+    try:
+        return case.replace(declarations=[table for plugin in plugins for table in plugin.tables])
+    except ValueError as error:
+        raise PluginError(f"two plugins declare one column differently: {error}") from error
+
+
+def start_run(
+    case: Case,
+    plugins: Iterable[PluginLike] | None,
+    add: Iterable[PluginLike],
+    without: Collection[str],
+    options: PluginOptions,
+    control: Control,
+    registry: Registry,
+) -> Run:
+    """Compose the plugins, then prepare and validate the case."""
+    started, add = time.perf_counter(), list(add)
+    for name in set(without) - registry.broken.keys():
+        registry.get(name)
+    chosen = [*case.plugins, *registry.called_for(case)] if plugins is None else list(plugins)
+    while True:
+        composition = registry.compose([*chosen, *add], without)
+        if not composition:
+            raise PluginError("the list of plugins is empty, so there is no model")
+        run = Run(
+            _declared(case, composition), composition, _options(composition, case.options, options, registry), control
+        )
+        run.hooks.call("gridclear_prepare", run=run)
+        # Preparation can make the data call for more plugins.
+        more = set(registry.called_for(run.case)) - set(chosen) if plugins is None else set()
+        if not more:
+            break
+        chosen += sorted(more)
+    problems: list[Problem] = [p for found in Hooks(composition).call("gridclear_validate", run=run) for p in found]
+    if problems:
+        raise InputError(problems)
+    unloaded = [f"plugin {name!r} is broken and was left out: {reason}" for name, reason in registry.broken.items()]
+    run.notes[:0] = [*case.notes, *_likely_misspellings(run.case, registry), *unloaded]
+    run.seconds["validate"] = time.perf_counter() - started
+    return run
+
+
+def audit_result(result: Result, registry: Registry, objects: Mapping[str, Plugin]) -> Audit:
+    """Every plugin's checks on the result and on its stages."""
+    summary = result.summary
+    plugins = registry.compose([objects.get(name, name) for name in summary["plugins"]])
+    options = _options(plugins, {}, summary["options"], registry)
+    typed = all(
+        column.name in getattr(result.case.schemas.get(t.name), "by_name", ())
+        for p in plugins
+        for t in p.tables
+        for column in t.columns
+    )
+    run = Run(result.case if typed else _declared(result.case, plugins), plugins, options, Control())
+    result.case = run.case
+    audit = Audit(run.case)
+    try:
+        run.hooks.call("gridclear_verify", run=run, result=result, audit=audit)
+    except InputError as error:
+        audit.checks.append(Check("complete tables", False, float("nan"), f": {error}"))
+    for name, stage in result.stages.items():
+        if stage.solved:
+            audit.checks += [
+                replace(check, name=f"{name}: {check.name}") for check in audit_result(stage, registry, objects).checks
+            ]
+    return audit
+
+
+def _versions() -> dict[str, str]:
+    from importlib.metadata import version
+
+    return {"gridclear": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in _LIBRARIES if name in sys.modules
+    }
+
+
+def finish_run(run: Run, registry: Registry) -> Result:
+    """Solve, by the composition's algorithm if it has one, and verify."""
+    run.control.say("solving")
+    with run.control.catching_interrupts():
+        result: Result = run.hooks.call("gridclear_algorithm", run=run) or run.solve()
+    summary = result.summary
+    if run.control.expired and summary["status"] in ("feasible", "no_solution"):
+        summary["notes"].append(run.control.why_stopped)
+    summary["notes"] = list(dict.fromkeys([*run.notes, *summary["notes"]]))
+    if result.solved:
+        with run.timing("verify"):
+            audit = audit_result(result, registry, run.plugins)
+        summary["verified"] = audit.passed
+        if not audit.passed:
+            summary["status"] = "failed_verification"
+            summary["notes"] += [f"do not use these numbers: {check}" for check in audit.failures]
+    summary.update(versions=_versions(), seconds=run.seconds)
+    return result

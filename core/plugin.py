@@ -1,0 +1,37 @@
+"""What a plugin declares about itself."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+from gridclear import schemas
+
+if TYPE_CHECKING:
+    from gridclear.cases.case import Case
+
+
+class Plugin:
+    """Subclass it, set `name`, and mark methods with `@hookimpl`. The docstring's first line describes it."""
+
+    name: ClassVar[str] = ""
+    Options: ClassVar[type[schemas.Options]] = schemas.Options
+    tables: ClassVar[Sequence[schemas.Table]] = ()
+    """New tables, and new columns of existing ones."""
+    requires: ClassVar[Sequence[str]] = ()
+    """Plugins that join the composition with this one. Their hooks run first."""
+    conflicts: ClassVar[dict[str, str]] = {}
+    """Plugins that cannot run with this one, each with the reason."""
+    suspends: ClassVar[Sequence[str]] = ()
+    """Plugins whose hooks rest while this one takes their place. Their options still apply."""
+
+    def called_for(self, case: Case) -> bool:
+        """Whether the case's data asks for this plugin when no list is given."""
+        return False
+
+    def implements(self, hook: str) -> bool:
+        return callable(getattr(self, hook, None))
+
+    @property
+    def description(self) -> str:
+        return (type(self).__doc__ or "").strip().partition("\n")[0]

@@ -1,0 +1,160 @@
+"""Finds installed plugins, and turns a list of them into a checked composition."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+from gridclear import hooks
+from gridclear.errors import GridclearError, PluginError, suggestion
+from gridclear.plugin import Plugin
+
+if TYPE_CHECKING:
+    from gridclear.cases.case import Case
+
+ENTRY_POINT_GROUP = "gridclear.plugins"
+PluginLike = str | Plugin | type[Plugin]
+
+
+def _instance(candidate: Any) -> Plugin:
+    plugin = candidate() if isinstance(candidate, type) and issubclass(candidate, Plugin) else candidate
+    if not isinstance(plugin, Plugin) or not plugin.name:
+        raise PluginError(f"{candidate!r} is not a plugin: subclass gridclear.Plugin and set `name`")
+    return plugin
+
+
+class Hooks:
+    """One plugin manager, whose hooks run in the order of `plugins` and name the plugin that fails."""
+
+    def __init__(self, plugins: Iterable[Plugin]) -> None:
+        self._manager = pluggy.PluginManager("gridclear")
+        self._manager.add_hookspecs(hooks)
+        for plugin in reversed(list(plugins)):
+            try:
+                for name in dir(type(plugin)):
+                    if name.startswith("gridclear_") and self._manager.parse_hookimpl_opts(plugin, name) is None:
+                        raise PluginError(
+                            f"plugin {plugin.name!r} is broken: {name} lacks @hookimpl, so it would never run"
+                        )
+                self._manager.register(plugin, plugin.name)
+                self._manager.check_pending()
+            except pluggy.PluginValidationError as error:
+                raise PluginError(f"plugin {plugin.name!r} is broken: {error}") from error
+
+    def implementers(self, hook: str) -> list[str]:
+        return sorted(impl.plugin_name for impl in getattr(self._manager.hook, hook).get_hookimpls())
+
+    def call(self, hook: str, **arguments: Any) -> Any:
+        try:
+            return getattr(self._manager.hook, hook)(**arguments)
+        except (GridclearError, MemoryError):
+            raise
+        except Exception as error:
+            frames = [
+                (frame, line)
+                for frame, line in traceback.walk_tb(error.__traceback__)
+                if isinstance(frame.f_locals.get("self"), Plugin)
+            ]
+            if not frames:
+                raise
+            frame, line = frames[-1]
+            culprit, place = frame.f_locals["self"].name, f"{frame.f_code.co_filename}, line {line}"
+            raise PluginError(
+                f"plugin {culprit!r} failed in {hook} ({place}): {type(error).__name__}: {error}"
+            ) from error
+
+
+class Registry:
+    """The installed plugins. One that fails to load is set aside until a run asks for it."""
+
+    def __init__(self) -> None:
+        self.plugins: dict[str, Plugin] = {}
+        self.broken: dict[str, str] = {}
+        origins: dict[str, str] = {}
+        for entry in sorted(
+            entry_points(group=ENTRY_POINT_GROUP),
+            key=lambda entry: (entry.name, not entry.value.startswith("gridclear.")),
+        ):
+            try:
+                if origins.setdefault(entry.name, entry.value) != entry.value:
+                    self.plugins.pop(entry.name, None)
+                    raise PluginError(f"{origins[entry.name]} has the same name")
+                plugin = _instance(entry.load())
+                if plugin.name != entry.name:
+                    raise PluginError(f"it calls itself {plugin.name!r}")
+                self.plugins[entry.name] = plugin
+            except Exception as error:
+                self.broken[entry.name] = f"{entry.value}: {type(error).__name__}: {error}"
+
+    def get(self, plugin: PluginLike) -> Plugin:
+        if not isinstance(plugin, str):
+            return _instance(plugin)
+        if plugin in self.broken:
+            raise PluginError(f"plugin {plugin!r} is broken: {self.broken[plugin]}")
+        if plugin not in self.plugins:
+            raise PluginError(
+                f"no plugin is named {plugin!r}{suggestion(plugin, self.plugins) or '; see `gridclear plugins`'}"
+            )
+        return self.plugins[plugin]
+
+    @cached_property
+    def file_hooks(self) -> Hooks:
+        """The hooks of every sound plugin that reads or writes files."""
+        sound = []
+        for plugin in self.plugins.values():
+            if plugin.implements("gridclear_read") or plugin.implements("gridclear_write"):
+                try:
+                    Hooks([plugin])
+                    sound.append(plugin)
+                except PluginError as error:
+                    self.broken[plugin.name] = str(error)
+        return Hooks(sound)
+
+    def called_for(self, case: Case) -> list[str]:
+        names = []
+        for name, plugin in self.plugins.items():
+            try:
+                names += [name] if plugin.called_for(case) else []
+            except Exception as error:
+                self.broken[name] = f"called_for: {type(error).__name__}: {error}"
+        return names
+
+    def compose(self, wanted: Iterable[PluginLike], without: Collection[str] = ()) -> list[Plugin]:
+        """The plugins and all they require, in an order that does not depend on the order asked for."""
+        chosen: dict[str, Plugin] = {}
+        # Objects first, so that one can stand in for the installed plugin of its name.
+        for item in sorted(wanted, key=lambda item: isinstance(item, str)):
+            name = item if isinstance(item, str) else self.get(item).name
+            if name not in without and name not in chosen:
+                chosen[name] = self.get(item)
+        pending = list(chosen.values())
+        for plugin in pending:
+            for name in plugin.requires:
+                if name in without:
+                    raise PluginError(f"{plugin.name} requires {name}, so {name} cannot be left out")
+                if name not in chosen:
+                    chosen[name] = self.get(name)
+                    pending.append(chosen[name])
+        for _, plugin in sorted(chosen.items()):
+            for name in sorted(plugin.conflicts.keys() & chosen.keys() - {plugin.name}):
+                raise PluginError(f"{plugin.name} cannot run with {name}: {plugin.conflicts[name]}")
+        algorithms = sorted(name for name, plugin in chosen.items() if plugin.implements("gridclear_algorithm"))
+        if len(algorithms) > 1:
+            raise PluginError(
+                f"{algorithms[0]} cannot run with {algorithms[1]}: both are algorithms, and only one can drive a run"
+            )
+        try:
+            return [
+                chosen[name]
+                for name in TopologicalSorter(
+                    {name: sorted(chosen[name].requires) for name in sorted(chosen)}
+                ).static_order()
+            ]
+        except CycleError as error:
+            raise PluginError(f"these plugins require each other in a circle: {' -> '.join(error.args[1])}") from error

@@ -1,0 +1,136 @@
+"""The result of a run: a summary, long tables, and the case they describe."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridclear.arrays import Array
+from gridclear.cases.case import Case
+from gridclear.errors import refusal
+from gridclear.schemas.results import SOLVED, Summary
+
+_NOT_FIGURES = {"format_version", "objective", "bound", "prices_support_dispatch", "input_hash"}
+
+
+class Result:
+    """Tables and summary entries are attributes: `result.nodes`, `result.status`, `result.welfare`."""
+
+    def __init__(self, case: Case, summary: Mapping[str, Any]) -> None:
+        self.case = case
+        """The prepared case that the tables describe."""
+        self.summary: dict[str, Any] = Summary.model_validate(summary).model_dump()
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.stages: dict[str, Result] = {}
+        """Results that this one builds on or compares with, such as `competitive`."""
+        self.cases: dict[str, Case] = {}
+        """Cases that the run made, such as `extended_case`."""
+
+    def __getattr__(self, name: str) -> Any:
+        for holder in ("tables", "summary"):
+            if name in self.__dict__.get(holder, ()):
+                return self.__dict__[holder][name]
+        raise AttributeError(
+            f"the result has no {name!r}; its status is {self.__dict__.get('summary', {}).get('status')}"
+        )
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.tables[name]
+
+    @property
+    def solved(self) -> bool:
+        return self.summary["status"] in SOLVED
+
+    def _keys(self, table: str, ids: pd.Index) -> dict[str, Any]:
+        periods = self.case.timeline.ids
+        return {
+            "period": periods.array.take(np.repeat(np.arange(len(periods)), len(ids))),
+            table.removesuffix("s"): ids.array.take(np.tile(np.arange(len(ids)), len(periods))),
+        }
+
+    def add(self, table: str, ids: Iterable[str] | None = None, /, **columns: Any) -> None:
+        """Add period x component arrays to a long table, keyed by `period` and the table's name in the singular.
+
+        `ids` is needed only for a new table that is not one of the case's.
+        """
+        if table not in self.tables:
+            self.tables[table] = pd.DataFrame(
+                self._keys(table, self.case.ids(table) if ids is None else pd.Index(list(ids), dtype="str"))
+            )
+        frame, periods = self.tables[table], len(self.case.timeline)
+        for name, values in columns.items():
+            frame[name] = np.broadcast_to(values, (periods, len(frame) // periods)).ravel()
+
+    def array(self, table: str, column: str, ids: Iterable[str] | None = None) -> Array:
+        """A column of a long table as period x component, whatever the order of its rows."""
+        index = self.case.ids(table) if ids is None else pd.Index(list(ids), dtype="str")
+        periods, frame = self.case.timeline.ids, self.tables.get(table)
+        if not len(index):
+            return np.empty((len(periods), 0))
+        keys = self._keys(table, index)
+        if frame is None or any(name not in frame for name in (column, *keys)):
+            raise refusal(table, "is missing from the result", column=column)
+        try:
+            values: Array = frame[column].to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise refusal(table, "holds text where numbers belong", column=column) from error
+        if not all(frame[name].array.equals(expected) for name, expected in keys.items()):
+            given = pd.MultiIndex.from_frame(frame[list(keys)].astype("str"))
+            order = (
+                given.get_indexer(pd.MultiIndex.from_arrays(list(keys.values()))) if given.is_unique else np.array([-1])
+            )
+            if len(order) != len(frame) or (order < 0).any():
+                raise refusal(table, f"must have exactly one row for each {' and '.join(keys)}")
+            values = values[order]
+        return values.reshape(len(periods), len(index))
+
+    def wide(self, table: str, column: str) -> pd.DataFrame:
+        """A column with periods down and ids across: `result.wide("nodes", "price")`."""
+        ids = self.tables[table][table.removesuffix("s")].unique()
+        return pd.DataFrame(self.array(table, column, ids), index=self.case.timeline.ids, columns=pd.Index(ids))
+
+    def headline(self) -> dict[str, Any]:
+        """The summary's single values that a reader wants first."""
+        return {
+            k: v
+            for k, v in self.summary.items()
+            if k not in _NOT_FIGURES and isinstance(v, str | int | float | np.number) and v != ""
+        }
+
+    def write(self, path: str | Path, format: str | None = None) -> None:
+        """Write atomically: a folder of `parquet` (the default) or `csv` tables, an `.xlsx` workbook or an `.html` report."""
+        from gridclear.api import write
+
+        write(self, path, format)
+
+    def __repr__(self) -> str:
+        return f"Result({self.status}, total_cost={self.total_cost}, welfare={self.welfare}, tables: {', '.join(self.tables)})"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{escape(name)}</th><td>{escape(formatted(name, value))}</td></tr>"
+            for name, value in self.headline().items()
+        )
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        return (
+            f"<p><b>gridclear result</b> with {escape(', '.join(self.tables))}</p><table>{rows}</table><ul>{notes}</ul>"
+        )
+
+
+def formatted(name: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return (
+            "unknown"
+            if not np.isfinite(value)
+            else f"{value:.4%}"
+            if name == "gap"
+            else f"{round(value, 4) + 0:,.{2 if abs(value) >= 100 else 4}f}"
+        )
+    return str(value)

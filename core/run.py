@@ -1,0 +1,128 @@
+"""One run: a case, a composition with its options, and the steps that algorithms drive."""
+
+from __future__ import annotations
+
+import copy
+import time
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from gridclear.cases.case import Case
+from gridclear.diagnosis import explain_infeasibility
+from gridclear.errors import PluginError
+from gridclear.modelling.model import Model
+from gridclear.modelling.solution import Solution
+from gridclear.plugin import Plugin
+from gridclear.registry import Hooks
+from gridclear.result import Result
+from gridclear.solvers.control import Control
+from gridclear.solvers.routing import solve_program
+
+
+class Run:
+    """What every hook receives."""
+
+    def __init__(self, case: Case, plugins: Sequence[Plugin], options: Mapping[str, Any], control: Control) -> None:
+        self.case = case
+        self.options = dict(options)
+        """Each plugin's `Options` instance, by the plugin's name."""
+        self.control = control
+        self.notes: list[str] = []
+        self.seconds: dict[str, float] = {}
+        self._compose(plugins)
+
+    def _compose(self, plugins: Sequence[Plugin]) -> None:
+        self.plugins = {plugin.name: plugin for plugin in plugins}
+        self.suspended = {name for plugin in plugins for name in plugin.suspends} & self.plugins.keys()
+        self.hooks = Hooks(plugin for plugin in plugins if plugin.name not in self.suspended)
+
+    def note(self, message: str) -> None:
+        """Tell the user, in the summary."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def variant(
+        self,
+        case: Case | None = None,
+        *,
+        without: Collection[str] = (),
+        adding: Sequence[Plugin] = (),
+        control: Control | None = None,
+    ) -> Run:
+        """This run on another prepared case, or with other plugins. Notes and timings are shared."""
+        other = copy.copy(self)
+        other.case, other.control = case or self.case, control or self.control
+        if without or adding:
+            other.options = {**{plugin.name: plugin.Options() for plugin in adding}, **self.options}
+            other._compose([*(plugin for name, plugin in self.plugins.items() if name not in without), *adding])
+        return other
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - started
+
+    def build(self, lazy: bool = True) -> Model:
+        """Assemble a model from the plugins. With `lazy` off it holds every constraint from the start."""
+        with self.timing("build"):
+            model = Model(self.case, lazy)
+            self.hooks.call("gridclear_add_variables", run=self, model=model)
+            self.hooks.call("gridclear_add_constraints", run=self, model=model)
+            if self.hooks.implementers("gridclear_scip_model"):
+                model.extend_scip = lambda scip, variables: self.hooks.call(
+                    "gridclear_scip_model", run=self, scip=scip, variables=variables
+                )
+        return model
+
+    def require_blocks(self, algorithm: str) -> None:
+        """For algorithms that work on the blocks themselves, and so cannot honour the SCIP hook."""
+        for name in self.hooks.implementers("gridclear_scip_model"):
+            raise PluginError(
+                f"{algorithm} cannot run with {name}: it works on the model's blocks, and {name} writes to SCIP directly"
+            )
+
+    def clear(self, model: Model) -> Solution:
+        """Solve and price the model, adding held-back constraints until none is broken."""
+        with self.timing("solve"):
+            while True:
+                solution = self._clear_once(model)
+                rows = model.rows
+                if solution.solved:
+                    self.hooks.call("gridclear_add_violated", run=self, model=model, solution=solution)
+                if model.rows == rows:
+                    return solution
+
+    def _clear_once(self, model: Model) -> Solution:
+        solution: Solution | None = self.hooks.call("gridclear_clear", run=self, model=model)
+        if solution is not None:
+            return solution
+        if model.extend_scip:
+            from gridclear.solvers.scip_extension import solve_extended
+
+            return Solution(model, *solve_extended(model, self.control))
+        program = model.program()
+        return Solution(model, program, solve_program(program, self.control))
+
+    def result(self, solution: Solution) -> Result:
+        """The tables of a solution, or the explanation of why there is none."""
+        answer = solution.answer
+        with self.timing("results"):
+            result = Result(self.case, {"status": answer.status, "solver": answer.engine, "notes": list(answer.notes)})
+            result.summary["plugins"] = list(self.plugins)
+            result.summary["options"] = {name: self.options[name].model_dump(mode="json") for name in self.plugins}
+            if solution.solved:
+                result.summary.update(objective=answer.objective, bound=answer.bound, gap=answer.gap)
+                result.summary["prices_support_dispatch"] = answer.prices_support_dispatch and answer.duals is not None
+                self.hooks.call("gridclear_results", run=self, solution=solution, result=result)
+            elif answer.status == "infeasible":
+                self.control.say("infeasible; finding out where")
+                explain_infeasibility(solution.model, self.control, result)
+        return result
+
+    def solve(self) -> Result:
+        """Build, clear and tabulate, without any algorithm."""
+        return self.result(self.clear(self.build()))

@@ -1,0 +1,1 @@
+"""Solver back ends, and the routing of a program to them."""

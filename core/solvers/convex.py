@@ -1,0 +1,56 @@
+"""Solves one convex program with linear rows: picks an engine, checks its answer, and falls back."""
+
+from collections.abc import Callable
+
+from gridclear.modelling.program import Answer, Program
+from gridclear.solvers import interior
+from gridclear.solvers.certificate import TOLERANCE, optimality_error
+from gridclear.solvers.control import Control
+from gridclear.solvers.polish import polished
+
+SIMPLEX_UP_TO = 12_000
+"""Rows. Beyond them the simplex method loses to interior points on grids."""
+_POLISH_UP_TO = 4_000
+
+
+def _highs(program: Program, control: Control) -> Answer:
+    from gridclear.solvers import highs
+
+    return highs.solve_continuous(program, control)
+
+
+_ENGINES: dict[str, Callable[[Program, Control], Answer]] = {
+    "highs": _highs,
+    "piqp": interior.solve_piqp,
+    "clarabel": interior.solve_clarabel,
+}
+
+
+def _engine_order(program: Program, requested: str) -> list[str]:
+    if program.quadratic.any():
+        order = ["piqp", "clarabel", "highs"]
+    else:
+        order = ["highs", "clarabel", "piqp"] if program.rows <= SIMPLEX_UP_TO else ["clarabel", "piqp", "highs"]
+    return sorted(order, key=lambda name: name != requested)
+
+
+def solve_convex(program: Program, control: Control, polish: bool = True) -> Answer:
+    failures: list[str] = []
+    for name in _engine_order(program, control.engine):
+        if control.expired:
+            break
+        answer = _ENGINES[name](program, control)
+        if polish and name != "highs" and program.columns <= _POLISH_UP_TO:
+            answer = polished(program, answer)
+        if answer.x is not None and answer.duals is not None:
+            error = optimality_error(program, answer.x, answer.duals)
+            if error > TOLERANCE:
+                failures.append(f"{name}: its answer misses the optimality conditions")
+                continue
+        elif answer.status == "no_solution":
+            failures += answer.notes
+            continue
+        return (
+            answer.noting(f"fell back to {name} after {'; '.join(failures)}") if failures and answer.solved else answer
+        )
+    return Answer("no_solution", notes=() if control.expired else (f"every engine failed: {'; '.join(failures)}",))

@@ -1,0 +1,87 @@
+"""HiGHS: linear and mixed-integer linear programs, and small quadratic ones."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from gridclear.arrays import Array
+from gridclear.modelling.program import Answer, Program
+from gridclear.solvers.control import Control, search_progress
+
+_Status = highspy.HighsModelStatus
+_INTERRUPTIBLE_FROM = 20_000  # Columns. Smaller programs end sooner than a person can press Ctrl-C.
+
+
+def load(program: Program, control: Control, **options: Any) -> Any:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, "time_limit": control.remaining, **options}.items():
+        highs.setOptionValue(name, value)
+    matrix = program.matrix
+    sizes = (program.columns, program.rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, program.offset)
+    vectors = (program.cost, program.lower, program.upper, program.row_lower, program.row_upper)
+    entries = (matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data)
+    highs.passModel(*sizes, *vectors, *entries, program.integer.astype(np.int32))
+    if program.quadratic.any():
+        curved = np.flatnonzero(program.quadratic).astype(np.int32)
+        starts = np.searchsorted(curved, np.arange(program.columns + 1)).astype(np.int32)
+        highs.passHessian(
+            program.columns,
+            len(curved),
+            int(highspy.HessianFormat.kTriangular),
+            starts,
+            curved,
+            2 * program.quadratic[curved],
+        )
+        highs.setOptionValue("qp_regularization_value", 0.0)
+        highs.setOptionValue("qp_iteration_limit", 1000 + 20 * program.columns)
+    return highs
+
+
+def _stop_on_request(callback: Any, control: Control) -> None:
+    def check(event: Any) -> None:
+        if control.interrupted:
+            event.interrupt()
+
+    callback.subscribe(check)
+
+
+def _without_solution(highs: Any) -> Answer:
+    status = highs.getModelStatus()
+    if status in (_Status.kInfeasible, _Status.kUnbounded):
+        return Answer("infeasible" if status == _Status.kInfeasible else "unbounded", engine="highs")
+    return Answer("no_solution", engine="highs", notes=(f"highs: {highs.modelStatusToString(status).lower()}",))
+
+
+def run_continuous(highs: Any, program: Program, control: Control) -> Answer:
+    """Solve what `highs` holds, from its basis if it has one."""
+    if program.columns > _INTERRUPTIBLE_FROM:
+        _stop_on_request(highs.cbSimplexInterrupt, control)
+    highs.run()
+    if highs.getModelStatus() != _Status.kOptimal:
+        return _without_solution(highs)
+    solution = highs.getSolution()
+    x = np.array(solution.col_value)
+    return Answer("optimal", x, np.array(solution.row_dual), program.objective(x), program.objective(x), "highs")
+
+
+def solve_continuous(program: Program, control: Control) -> Answer:
+    return run_continuous(load(program, control), program, control)
+
+
+def solve_discrete(program: Program, control: Control, start: Array | None = None, **options: Any) -> Answer:
+    highs = load(program, control, mip_rel_gap=control.gap, **options)
+    if start is not None:
+        highs.setSolution(program.columns, np.arange(program.columns, dtype=np.int32), start)
+    _stop_on_request(highs.cbMipInterrupt, control)
+    if control.progress:
+        highs.cbMipInterrupt.subscribe(
+            lambda e: control.say(search_progress(e.data_out.mip_primal_bound, e.data_out.mip_dual_bound))
+        )
+    highs.run()
+    info = highs.getInfo()
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible or highs.getModelStatus() == _Status.kUnbounded:
+        return _without_solution(highs).replace(bound=info.mip_dual_bound)
+    x = np.array(highs.getSolution().col_value)
+    proven = highs.getModelStatus() == _Status.kOptimal
+    return Answer("optimal" if proven else "feasible", x, None, program.objective(x), info.mip_dual_bound, "highs")

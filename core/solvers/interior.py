@@ -1,0 +1,150 @@
+"""The interior-point engines, PIQP and Clarabel, on a program scaled to per unit."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.arrays import Array
+from gridclear.modelling.program import Answer, Program
+from gridclear.solvers.control import Control
+
+
+def _typical(values: Array) -> float:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(2.0 ** np.round(np.log2(np.median(sizes)))) if len(sizes) else 1.0
+
+
+def _in_per_unit(engine: Callable[[Program, Control], Answer], program: Program, control: Control) -> Answer:
+    """Solve with typical quantities and costs near 1; powers of two keep the scaling exact."""
+    size = _typical(np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper]))
+    price = _typical(program.cost) if program.cost.any() else _typical(program.quadratic * size)
+    scaled = program.replace(
+        cost=program.cost / price,
+        quadratic=program.quadratic * size / price,
+        squares=None if program.squares is None else program.squares * size,
+        **{name: getattr(program, name) / size for name in ("lower", "upper", "row_lower", "row_upper")},
+    )
+    answer = engine(scaled, control)
+    if answer.x is None or answer.duals is None:
+        return answer
+    x = np.clip(answer.x * size, program.lower, program.upper)
+    objective = program.objective(x)
+    bound = objective - max(answer.objective - answer.bound, 0.0) * size * price
+    return answer.replace(x=x, duals=answer.duals * price, objective=objective, bound=bound)
+
+
+def _hessian(program: Program) -> sp.csc_matrix:
+    curved = np.flatnonzero(program.quadratic)
+    starts = np.searchsorted(curved, np.arange(program.columns + 1))
+    return sp.csc_matrix((2 * program.quadratic[curved], curved, starts), shape=(program.columns, program.columns))
+
+
+def _piqp(program: Program, control: Control) -> Answer:
+    import piqp
+
+    equal = program.row_lower == program.row_upper
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs, settings.eps_rel, settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = (
+        1e-8,
+        1e-9,
+        1e-8,
+        1e-9,
+    )
+    settings.max_iter = 100
+    equalities = (sp.csc_matrix(program.matrix if equal.all() else program.matrix[equal]), program.row_lower[equal])
+    ranges = (
+        (None,) * 3
+        if equal.all()
+        else (sp.csc_matrix(program.matrix[~equal]), program.row_lower[~equal], program.row_upper[~equal])
+    )
+    solver.setup(_hessian(program), program.cost, *equalities, *ranges, program.lower, program.upper)
+    status = solver.solve()
+    if status not in (piqp.PIQP_SOLVED, piqp.PIQP_MAX_ITER_REACHED):
+        # Its verdicts of infeasibility rest on a heuristic, so another engine gets the last word.
+        return Answer("no_solution", engine="piqp", notes=(f"piqp: {status.name.removeprefix('PIQP_').lower()}",))
+    result = solver.result
+    duals = np.empty(program.rows)
+    duals[equal], duals[~equal] = -result.y, result.z_l - result.z_u
+    return Answer("optimal", np.array(result.x), duals, result.info.primal_obj, result.info.dual_obj, "piqp")
+
+
+def _cones(program: Program, curved: Array) -> tuple[list[sp.csr_array], list[Array], list[int]]:
+    """Convex rows `a @ x + s @ x**2 <= b` as second-order cones: with t = b - a @ x, |(t - k, 2 sqrt(k s) x)| <= t + k."""
+    assert program.squares is not None
+    upper_side = np.isfinite(program.row_upper[curved])
+    sign = sp.diags_array(np.where(upper_side, 1.0, -1.0))
+    linear, squares = sign @ program.matrix[curved], sp.coo_array(sign @ program.squares[curved])
+    limit = np.where(upper_side, program.row_upper[curved], -program.row_lower[curved])
+    count = len(curved)
+    # k near the size of t keeps the cone well scaled.
+    balance = np.maximum(np.bincount(squares.row, squares.data, count), np.abs(limit))
+    roots = sp.csr_array(
+        (-2 * np.sqrt(balance[squares.row] * squares.data), (np.arange(squares.nnz), squares.col)),
+        (squares.nnz, program.columns),
+    )
+    order = np.argsort(np.concatenate([np.arange(count), np.arange(count), squares.row]), kind="stable")
+    matrix = sp.vstack([linear, linear, roots], format="csr")[order]
+    sizes = 2 + np.bincount(squares.row, minlength=count)
+    return [matrix], [np.concatenate([limit + balance, limit - balance, np.zeros(squares.nnz)])[order]], sizes.tolist()
+
+
+def _clarabel(program: Program, control: Control) -> Answer:
+    import clarabel
+
+    straight = np.ones(program.rows, dtype=bool) if program.squares is None else np.diff(program.squares.indptr) == 0
+    equal = straight & (program.row_lower == program.row_upper)
+    below, above = (straight & ~equal & np.isfinite(bound) for bound in (program.row_upper, program.row_lower))
+    capped, floored = np.isfinite(program.upper), np.isfinite(program.lower)
+    identity = sp.eye_array(program.columns, format="csr")
+    matrices = [
+        program.matrix[equal],
+        program.matrix[below],
+        -program.matrix[above],
+        identity[capped],
+        -identity[floored],
+    ]
+    limits = [
+        program.row_upper[equal],
+        program.row_upper[below],
+        -program.row_lower[above],
+        program.upper[capped],
+        -program.lower[floored],
+    ]
+    ends = np.cumsum([len(limit) for limit in limits])
+    cones = [clarabel.ZeroConeT(int(ends[0])), clarabel.NonnegativeConeT(int(ends[-1] - ends[0]))]
+    curved, sizes = np.flatnonzero(~straight), list[int]()
+    if len(curved):
+        cone_matrices, cone_limits, sizes = _cones(program, curved)
+        matrices, limits = matrices + cone_matrices, limits + cone_limits
+        cones += [clarabel.SecondOrderConeT(size) for size in sizes]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+    settings.time_limit = control.remaining
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-8 if len(curved) else 1e-9
+    matrix = sp.csc_matrix(sp.vstack(matrices))
+    solver = clarabel.DefaultSolver(_hessian(program), program.cost, matrix, np.concatenate(limits), cones, settings)
+    solver.set_termination_callback(lambda _: control.interrupted)
+    solution = solver.solve()
+    status = str(solution.status)
+    if status in ("PrimalInfeasible", "DualInfeasible"):
+        return Answer("infeasible" if status == "PrimalInfeasible" else "unbounded", engine="clarabel")
+    if status not in ("Solved", "AlmostSolved"):
+        return Answer("no_solution", engine="clarabel", notes=(f"clarabel: {status}",))
+    z, duals = np.array(solution.z), np.zeros(program.rows)
+    duals[equal] -= z[: ends[0]]
+    duals[below] -= z[ends[0] : ends[1]]
+    duals[above] += z[ends[1] : ends[2]]
+    heads = ends[-1] + np.cumsum([0, *sizes])[:-1]
+    duals[curved] = np.where(np.isfinite(program.row_upper[curved]), -1.0, 1.0) * (z[heads] + z[heads + 1])
+    return Answer("optimal", np.array(solution.x), duals, solution.obj_val, solution.obj_val_dual, "clarabel")
+
+
+def solve_piqp(program: Program, control: Control) -> Answer:
+    return _in_per_unit(_piqp, program, control)
+
+
+def solve_clarabel(program: Program, control: Control) -> Answer:
+    """Also takes convex rows with squares, each bounded on one side."""
+    return _in_per_unit(_clarabel, program, control)

@@ -1,0 +1,55 @@
+"""Runs independent solves on several cores."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from gridclear.errors import GridclearError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_worker_task: list[Callable[[int], Any]] = []  # Filled only inside a forked worker.
+
+
+def _adopt(task: Callable[[int], Any], parent: int) -> None:
+    import ctypes
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: a killed run leaves no workers behind.
+    if os.getppid() != parent:
+        os._exit(1)
+    _worker_task[:] = [task]
+
+
+def _run(position: int) -> Any:
+    return _worker_task[0](position)
+
+
+def parallel_map(function: Callable[[Item], Outcome], items: Sequence[Item], workers: int) -> Iterator[Outcome]:
+    """`map`, in order. On Linux it forks, because PIQP holds the interpreter lock; only outcomes are copied."""
+    workers = min(workers, len(items))
+    if workers <= 1:
+        yield from map(function, items)
+    elif sys.platform != "linux" or multiprocessing.current_process().daemon:
+        with ThreadPoolExecutor(workers) as threads:
+            yield from threads.map(function, items)
+    else:
+        task = (lambda position: function(items[position]), os.getpid())
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _adopt, task)
+        try:
+            with warnings.catch_warnings():
+                # The idle threads of BLAS and Arrow, which Python warns of, are not used by the workers.
+                warnings.simplefilter("ignore", DeprecationWarning)
+                outcomes = pool.map(_run, range(len(items)))
+            yield from outcomes
+        except BrokenProcessPool as error:
+            raise GridclearError("a worker process died, perhaps for lack of memory; try --workers 1") from error
+        finally:
+            pool.shutdown(cancel_futures=True)

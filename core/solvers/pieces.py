@@ -1,0 +1,76 @@
+"""Splits a program into the parts that share no row, such as independent periods."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.arrays import Array, Sparse
+from gridclear.modelling.program import Answer, Program, joined_engines
+from gridclear.schemas.results import Status
+
+Piece = tuple[Array, Array]
+"""The positions of its rows and of its columns."""
+
+_WORST_FIRST: tuple[Status, ...] = ("infeasible", "no_solution", "unbounded", "feasible", "locally_optimal", "optimal")
+
+
+def grouped(labels: Array, count: int) -> list[Array]:
+    """The positions that carry each label from 0 to `count - 1`."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(count + 1)))[1:-1]
+
+
+def column_components(pattern: Sparse, labels: Array) -> Array:
+    """A number for each column, equal for those that rows join or that share a label."""
+    _, labels = np.unique(labels, return_inverse=True)
+    count = int(labels.max(initial=-1)) + 1
+    entries = labels[pattern.indices]
+    leading = np.repeat(
+        entries[pattern.indptr[:-1][np.diff(pattern.indptr) > 0]], np.diff(pattern.indptr)[np.diff(pattern.indptr) > 0]
+    )
+    joins = entries != leading
+    if not joins.any():
+        return labels
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sp.csr_array((np.ones(joins.sum()), (entries[joins], leading[joins])), shape=(count, count))
+    components: Array = connected_components(graph, directed=False)[1][labels]
+    return components
+
+
+def pieces_by(program: Program, components: Array) -> list[Piece]:
+    """A piece for each component. A row without columns goes to the first."""
+    pattern, count = program.pattern, int(components.max(initial=-1)) + 1
+    filled = np.diff(pattern.indptr) > 0
+    of_row = np.zeros(program.rows, dtype=int)
+    of_row[filled] = components[pattern.indices[pattern.indptr[:-1][filled]]]
+    return list(zip(grouped(of_row, count), grouped(components, count), strict=True))
+
+
+def independent_pieces(program: Program, smallest: int) -> list[Piece]:
+    """Groups of periods that share nothing, merged up to `smallest` columns to save calls."""
+    if len(program.exclusive) or program.columns < 2 * smallest or program.period.min() == program.period.max():
+        return [(np.arange(program.rows), np.arange(program.columns))]
+    components = column_components(program.pattern, program.period)
+    sizes = np.bincount(components)
+    _, merged = np.unique((np.cumsum(sizes) - sizes) // smallest, return_inverse=True)
+    return pieces_by(program, merged[components])
+
+
+def worst(statuses: list[Status]) -> Status:
+    return min(statuses, key=_WORST_FIRST.index)
+
+
+def joined(program: Program, pieces: list[Piece], answers: list[Answer]) -> Answer:
+    engine = joined_engines(*(answer.engine for answer in answers))
+    whole = Answer(worst([answer.status for answer in answers]), engine=engine).noting(
+        *(n for a in answers for n in a.notes)
+    )
+    if not all(answer.solved for answer in answers):
+        return whole
+    x, duals = np.empty(program.columns), np.empty(program.rows)
+    for (rows, columns), answer in zip(pieces, answers, strict=True):
+        x[columns], duals[rows] = answer.x, np.nan if answer.duals is None else answer.duals
+    bound = program.offset + sum(answer.bound for answer in answers)
+    return whole.replace(
+        x=x, duals=None if np.isnan(duals).any() else duals, objective=program.objective(x), bound=bound
+    )

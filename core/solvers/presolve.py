@@ -1,0 +1,102 @@
+"""Removes fixed columns and turns one-variable rows into bounds; restores values and duals afterwards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.arrays import Array
+from gridclear.modelling.program import Answer, Program
+
+_FEASIBLE = 1e-7
+
+
+@dataclass
+class _Pass:
+    """One-variable rows that became bounds together."""
+
+    rows: Array
+    columns: Array
+    coefficients: Array
+    sets_lower: Array
+    sets_upper: Array
+
+
+class Presolved:
+    def __init__(self, original: Program) -> None:
+        self.original = original
+        self._passes: list[_Pass] = []
+        lower, upper = original.lower.copy(), original.upper.copy()
+        live = np.isfinite(original.row_lower) | np.isfinite(original.row_upper)
+        paired = np.zeros(original.columns, dtype=bool)
+        paired[original.exclusive.ravel()] = True
+        pattern = original.pattern
+        pattern.data = (pattern.data != 0).astype(float)
+        curved = (
+            np.zeros(original.rows, dtype=bool) if original.squares is None else np.diff(original.squares.indptr) > 0
+        )
+        for _ in range(20):
+            free = (lower < upper) | paired
+            self._values = np.where(free, 0.0, lower)
+            known = original.activity(self._values)
+            counts = pattern @ free.astype(float)
+            # A balance keeps its row, so that its dual is settled with its group.
+            single = np.flatnonzero(live & (counts == 1) & ~curved & (original.price_group < 0))
+            if not len(single) or _ == 19:
+                break
+            self._to_bounds(single, free, known, lower, upper)
+            live[single] = False
+        empty = live & (counts == 0)
+        slack = _FEASIBLE * (10 + np.abs(known))
+        missed = empty & ((known < original.row_lower - slack) | (known > original.row_upper + slack))
+        self.infeasible = bool(missed.any() or (lower > upper).any() or np.isinf(self._values).any())
+        self.rows, self.columns = np.flatnonzero(live & ~empty), np.flatnonzero(free)
+        self._unpriced = empty & (original.price_group >= 0)
+        shifted = original.replace(
+            lower=lower, upper=upper, row_lower=original.row_lower - known, row_upper=original.row_upper - known
+        )
+        unchanged = len(self.rows) == original.rows and len(self.columns) == original.columns
+        self.program = (shifted if unchanged else shifted.part(self.rows, self.columns)).replace(
+            offset=original.objective(self._values)
+        )
+
+    def _to_bounds(self, rows: Array, free: Array, known: Array, lower: Array, upper: Array) -> None:
+        entries = self.original.matrix[rows].tocoo()
+        kept = free[entries.col] & (entries.data != 0)
+        rows, columns, coefficients = rows[entries.row[kept]], entries.col[kept], entries.data[kept]
+        ends = np.sort(
+            [
+                (bound[rows] - known[rows]) / coefficients
+                for bound in (self.original.row_lower, self.original.row_upper)
+            ],
+            axis=0,
+        )
+        whole = self.original.integer[columns]
+        least, most = (
+            np.where(whole, np.ceil(ends[0] - 1e-9), ends[0]),
+            np.where(whole, np.floor(ends[1] + 1e-9), ends[1]),
+        )
+        lower_before, upper_before = lower[columns], upper[columns]
+        np.maximum.at(lower, columns, least)
+        np.minimum.at(upper, columns, most)
+        sets = (least == lower[columns]) & (least > lower_before), (most == upper[columns]) & (most < upper_before)
+        self._passes.append(_Pass(rows, columns, coefficients, *sets))
+        crossed = (lower > upper) & (lower <= upper + _FEASIBLE * (10 + np.abs(upper)))
+        lower[crossed] = upper[crossed]
+
+    def restored(self, answer: Answer) -> Answer:
+        if answer.x is None:
+            return answer
+        x = self._values.copy()
+        x[self.columns] = answer.x
+        if answer.duals is None:
+            return answer.replace(x=x)
+        duals, unpriced = np.zeros(self.original.rows), self._unpriced.copy()
+        duals[self.rows] = answer.duals
+        if answer.unpriced is not None:
+            unpriced[self.rows] = answer.unpriced
+        for step in reversed(self._passes):
+            reduced = self.original.reduced_costs(x, duals)[step.columns]
+            carrying = np.flatnonzero(np.where(reduced > 0, step.sets_lower, step.sets_upper))
+            carrying = carrying[np.unique(step.columns[carrying], return_index=True)[1]]
+            duals[step.rows[carrying]] = reduced[carrying] / step.coefficients[carrying]
+        return answer.replace(x=x, duals=duals, unpriced=unpriced)

@@ -1,0 +1,127 @@
+"""Programs with squares in their rows, such as losses: successive QPs, bounded by the convex relaxation."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.arrays import Array
+from gridclear.modelling.program import Answer, Program, joined_engines
+from gridclear.solvers.certificate import TOLERANCE, optimality_error
+from gridclear.solvers.control import Control
+from gridclear.solvers.convex import solve_convex
+from gridclear.solvers.interior import solve_clarabel
+from gridclear.solvers.parallel import parallel_map
+
+_MOST_STEPS = 60
+_RESIDUAL = 1e-3  # MW in a large program; a small one is cheap enough to go on to rounding error.
+_SMALL = 2_000
+
+
+def convex_sides(program: Program) -> tuple[Array, Array]:
+    """For each row, whether its lower and its upper bound enclose a convex set."""
+    if program.squares is None:
+        return np.ones(program.rows, dtype=bool), np.ones(program.rows, dtype=bool)
+    return (program.squares > 0).sum(axis=1) == 0, (program.squares < 0).sum(axis=1) == 0
+
+
+def convex_relaxation(program: Program) -> Program:
+    """Without the nonconvex side of any row: `loss == r * f**2` becomes `loss >= r * f**2`."""
+    lower_convex, upper_convex = convex_sides(program)
+    lower, upper = np.where(lower_convex, program.row_lower, -np.inf), np.where(upper_convex, program.row_upper, np.inf)
+    kept = sp.diags_array((np.isfinite(lower) | np.isfinite(upper)).astype(float))
+    squares = None if program.squares is None else sp.csr_array(kept @ program.squares)
+    return program.replace(row_lower=lower, row_upper=upper, squares=squares)
+
+
+def linearised(program: Program, x: Array) -> Program:
+    """With each square in a row replaced by its tangent at `x`."""
+    if program.squares is None:
+        return program
+    height = program.squares @ x**2
+    matrix = sp.csr_array(program.matrix + program.squares @ sp.diags_array(2 * x))
+    return program.replace(
+        matrix=matrix, squares=None, row_lower=program.row_lower + height, row_upper=program.row_upper + height
+    )
+
+
+def _successive_qps(program: Program, control: Control, start: Array | None, start_duals: Array | None) -> Answer:
+    assert program.squares is not None
+    sizes = abs(program.squares)
+    curved = np.diff(sizes.indptr) > 0
+    price = float(np.abs(program.cost[program.cost != 0]).mean()) if program.cost.any() else 1.0
+    x = np.zeros(program.columns) if start is None else start
+    duals = np.full(program.rows, price / 2) if start_duals is None else start_duals
+    small = program.columns <= _SMALL
+    objective, residual, damping = np.inf, np.inf, 0.01 * price
+    for step in range(1, _MOST_STEPS + 1):
+        # The Lagrangian's curvature, made positive; the floor stops flows from drifting where prices are zero.
+        curvature = sizes.T @ np.maximum(np.abs(duals), damping)
+        model = linearised(program, x)
+        answer = solve_convex(
+            model.replace(cost=model.cost - 2 * curvature * x, quadratic=model.quadratic + curvature), control
+        )
+        if answer.x is None or answer.duals is None:
+            return Answer("no_solution", engine=answer.engine, notes=answer.notes)
+        move, x, duals = answer.x - x, answer.x, answer.duals
+        before, objective = objective, program.objective(x)
+        activity = program.activity(x)
+        missed = np.maximum(program.row_lower - activity, activity - program.row_upper)
+        missed = np.where(duals != 0, np.minimum(sizes @ move**2, np.abs(missed)), missed)
+        last, residual = residual, float(missed[curved].max(initial=0.0))
+        price_error = float(np.abs(2 * move * (curvature + program.squares.T @ duals)).max()) / price
+        control.say(f"successive QP {step}: objective {objective:,.2f}, largest residual {residual:.2g}")
+        tight = small and step < _MOST_STEPS // 2
+        steady = abs(objective - before) <= 1e-5 * max(abs(objective), 1.0) or residual < 1e-9
+        if steady and residual <= (1e-8 if tight else _RESIDUAL) and price_error <= (1e-7 if tight else 1e-4):
+            return answer.replace(status="locally_optimal", objective=objective, bound=-np.inf)
+        if step > 3 and residual > max(0.9 * last, _RESIDUAL):
+            damping *= 3
+    return Answer("no_solution", engine=answer.engine, notes=(f"successive QPs did not settle in {_MOST_STEPS} steps",))
+
+
+def _is_global(program: Program, answer: Answer) -> bool:
+    """A KKT point whose multipliers all press on convex sides also solves the convex relaxation."""
+    assert answer.duals is not None
+    lower_convex, upper_convex = convex_sides(program)
+    noise = 1e-7 * max(float(np.abs(answer.duals).max()), 1e-9)
+    return not ((answer.duals > noise) & ~lower_convex).any() and not ((answer.duals < -noise) & ~upper_convex).any()
+
+
+def solve_relaxation(program: Program, control: Control) -> Answer:
+    relaxation = convex_relaxation(program)
+    answer = solve_clarabel(relaxation, control)
+    if (
+        answer.x is not None
+        and answer.duals is not None
+        and optimality_error(relaxation, answer.x, answer.duals) > 100 * TOLERANCE
+    ):
+        return answer.replace(status="feasible", bound=-np.inf)
+    return answer
+
+
+def solve_curved(
+    program: Program, control: Control, start: Array | None, start_duals: Array | None, bound: bool
+) -> Answer:
+    relaxation = None
+    if bound and control.workers > 1 and program.columns > _SMALL:
+        jobs = [
+            lambda: _successive_qps(program, control, start, start_duals),
+            lambda: solve_relaxation(program, control),
+        ]
+        answer, relaxation = parallel_map(lambda job: job(), jobs, 2)
+    else:
+        answer = _successive_qps(program, control, start, start_duals)
+    if not answer.solved and not control.expired:
+        # A tangent can be infeasible where the curve is not, so only the relaxation proves infeasibility.
+        relaxation = relaxation or solve_relaxation(program, control)
+        if not relaxation.solved:
+            return relaxation if relaxation.status == "infeasible" else answer
+        answer = _successive_qps(program, control, relaxation.x, relaxation.duals)
+    if not answer.solved:
+        return answer
+    if _is_global(program, answer):
+        return answer.replace(status="optimal", bound=answer.objective)
+    if not bound:
+        return answer
+    relaxation = relaxation or solve_relaxation(program, control)
+    proven = min(relaxation.bound, answer.objective) if relaxation.solved else -np.inf
+    return answer.replace(bound=proven, engine=joined_engines(answer.engine, relaxation.engine))

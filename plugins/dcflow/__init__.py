@@ -1,0 +1,38 @@
+"""DC load flow, (3.2) and (3.14), with HVDC links."""
+
+from gridclear import Audit, Case, Model, Plugin, Result, Run, Solution, hookimpl
+from gridclear.plugins.dcflow import checks, lines, links
+from gridclear.plugins.dcflow.grid import DcFlowOptions, Grid
+
+__all__ = ["DcFlow", "DcFlowOptions", "Grid", "lines", "links"]
+
+
+class DcFlow(Plugin):
+    """DC load flow with line limits, phase shifts, angle limits and HVDC links."""
+
+    name = "dcflow"
+    Options = DcFlowOptions
+    requires = ("market",)
+
+    def called_for(self, case: Case) -> bool:
+        return bool(case.count("lines") or case.count("links"))
+
+    @hookimpl
+    def gridclear_add_variables(self, run: Run, model: Model) -> None:
+        grid = model.shared["dcflow"] = Grid.of(run)
+        if run.options["dcflow"].convention == "powermodels" and run.case.column("lines", "phase_shift").any():
+            run.note("the powermodels convention ignores the phase shifts in this case")
+        model.add_to("injection", "network", lines.add_variables(model, grid) + links.add_links(model))
+
+    @hookimpl
+    def gridclear_add_constraints(self, run: Run, model: Model) -> None:
+        lines.add_kirchhoff(model, model.shared["dcflow"])
+
+    @hookimpl
+    def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
+        lines.tabulate(solution, result, solution.model.shared["dcflow"])
+        links.tabulate(solution, result)
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        checks.verify(result, audit, Grid.of(run), links.verify(result, audit))

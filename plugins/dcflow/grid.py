@@ -1,0 +1,136 @@
+"""The lines' data under a convention, and the sensitivities that follow from it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+from pydantic import Field
+
+from gridclear import GridclearError, Options, Run
+from gridclear.arrays import Array, Sparse, membership
+from gridclear.plugins.market import connected_groups
+
+_JOINING_REACTANCE = 1e-9  # Stands in for 0 where a susceptance is needed.
+
+
+class DcFlowOptions(Options):
+    reliability_margin: float = Field(
+        0.0, ge=0, lt=1, description="Share of each line's capacity held back; ELMOD uses 0.2"
+    )
+    convention: Literal["matpower", "powermodels"] = Field(
+        "matpower", description="Susceptance 1/(x·tap) with phase shifts, or x/(r²+x²) without taps and shifts"
+    )
+
+
+def _against_an_earlier_line(start: Array, end: Array) -> Array:
+    """Lines that run opposite to the first line between the same two nodes."""
+    corridor = np.minimum(start, end) * (max(start.max(initial=0), end.max(initial=0)) + 1) + np.maximum(start, end)
+    _, first, which = np.unique(corridor, return_index=True, return_inverse=True)
+    opposite: Array = start != start[first[which]]
+    return opposite
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Angles are in radians times `base_mva`, so that `reactance * flow` in MW is an angle difference."""
+
+    start: Array
+    end: Array
+    reactance: Array
+    """Infinite for a line that carries nothing."""
+    loss_factor: Array
+    """MW lost for each MW² of flow."""
+    shift: Array
+    capacity: Array
+    """Period x line, less the margin."""
+    angle_min: Array
+    angle_max: Array
+    island: Array
+    """Of each node."""
+
+    @classmethod
+    def of(cls, run: Run) -> "Grid":
+        case, options = run.case, run.options["dcflow"]
+        start, end = case.positions("lines", "from_node"), case.positions("lines", "to_node")
+        x, r, tap = (case.column("lines", name) for name in ("reactance", "resistance", "tap_ratio"))
+        shift, least, most = (
+            np.radians(case.column("lines", name)) * case.base_mva for name in ("phase_shift", "angle_min", "angle_max")
+        )
+        if options.convention == "matpower":
+            reactance = x * tap
+        else:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                reactance = np.where(r == 0, x, (r**2 + x**2) / x) * np.where(
+                    _against_an_earlier_line(start, end), tap**2, 1.0
+                )
+            shift = np.zeros_like(shift)
+        conducts = np.isfinite(reactance)
+        capacity = case.values("lines", "capacity") * (1 - options.reliability_margin)
+        island = connected_groups(case.count("nodes"), start[conducts], end[conducts])
+        return cls(start, end, reactance, r / case.base_mva, shift, capacity, least, most, island)
+
+    def widened(self, factor: Array) -> "Grid":
+        """The grid with each line's circuits multiplied by `factor`."""
+        return replace(
+            self,
+            reactance=self.reactance / factor,
+            loss_factor=self.loss_factor / factor,
+            capacity=self.capacity * factor,
+        )
+
+    @property
+    def conducts(self) -> Array:
+        finite: Array = np.isfinite(self.reactance)
+        return finite
+
+    @property
+    def is_reference(self) -> Array:
+        """The first node of each island."""
+        first = np.zeros(len(self.island), dtype=bool)
+        first[np.unique(self.island, return_index=True)[1]] = True
+        return first
+
+    @cached_property
+    def incidence(self) -> Sparse:
+        """Line x node: 1 at the start, -1 at the end."""
+        return membership(self.start, len(self.island)) - membership(self.end, len(self.island))
+
+    def flow_limits(self) -> tuple[Array, Array]:
+        """The thermal and angle limits together, as least and greatest flow."""
+        usable = self.conducts & (self.reactance != 0)
+        ends = np.sort(
+            (np.stack([self.angle_min, self.angle_max]) - self.shift) / np.where(usable, self.reactance, 1.0), axis=0
+        )
+        capacity = np.where(self.conducts, self.capacity, 0.0)
+        return np.maximum(-capacity, np.where(usable, ends[0], -np.inf)), np.minimum(
+            capacity, np.where(usable, ends[1], np.inf)
+        )
+
+    @cached_property
+    def _flow_equations(self) -> tuple[Sparse, Any]:
+        from scipy.sparse.linalg import splu
+
+        susceptance = 1 / np.where(self.reactance == 0, _JOINING_REACTANCE, self.reactance)
+        reduced = self.incidence[:, ~self.is_reference]
+        flows = sp.csr_array(sp.diags_array(susceptance) @ reduced)
+        try:
+            return flows, splu(sp.csc_array(reduced.T @ flows), permc_spec="MMD_AT_PLUS_A")
+        except RuntimeError as error:
+            raise GridclearError(
+                "positive and negative reactances cancel in a loop, so injections do not determine the flows"
+            ) from error
+
+    def flows_from(self, injections: Array) -> Array:
+        """The flows (any x line) that injections (any x node) cause when each island's reference takes the rest."""
+        flows, factors = self._flow_equations
+        result: Array = (flows @ factors.solve(injections[:, ~self.is_reference].T)).T
+        return result
+
+    def shift_factors(self, weights: Array) -> Array:
+        """`weights` (any x line) times the PTDF matrix, as any x node."""
+        flows, factors = self._flow_equations
+        result = np.zeros((len(weights), len(self.island)))
+        result[:, ~self.is_reference] = factors.solve(flows.T @ weights.T).T
+        return result

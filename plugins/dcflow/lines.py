@@ -1,0 +1,66 @@
+"""Flows on AC lines, and what they mean for prices."""
+
+import numpy as np
+
+from gridclear import Expression, Model, Result, Solution
+from gridclear.arrays import Array, membership
+from gridclear.plugins.dcflow.grid import Grid
+
+
+def add_variables(model: Model, grid: Grid) -> Expression:
+    """Flows within their limits, (3.2). Returns what the lines deliver to each node."""
+    least, most = grid.flow_limits()
+    flow = model.add_variables("flow", "lines", lower=least, upper=most, limit="line")
+    model.add_variables("angle", "nodes", lower=-np.inf, where=~grid.is_reference)
+    return -(flow @ grid.incidence)
+
+
+def add_kirchhoff(model: Model, grid: Grid, replace: bool = False) -> None:
+    """The voltage law, (3.14). Written with x, not 1/x, which scales better and allows x = 0."""
+    flow, angle, reactance = model["flow"], model["angle"], np.where(grid.conducts, grid.reactance, 0.0)
+    law = reactance * flow == angle[:, grid.start] - angle[:, grid.end] - grid.shift
+    model.add_constraints("kirchhoff", law, "lines", where=grid.conducts, replace=replace)
+    columns = [model.variables["flow"].index[:, grid.conducts], model.variables["angle"].index[:, ~grid.is_reference]]
+    rows = [
+        model.constraints["kirchhoff"].index[:, grid.conducts],
+        model.constraints["balance"].index[:, ~grid.is_reference],
+    ]
+    model.dependent = np.hstack(columns).ravel(), np.hstack(rows).ravel()
+
+
+def update(model: Model, grid: Grid) -> None:
+    """Give an assembled model other reactances and capacities on the same lines."""
+    model.shared["dcflow"] = grid
+    model.set_bounds("flow", *grid.flow_limits())
+    add_kirchhoff(model, grid, replace=True)
+
+
+def island_average(result: Result, grid: Grid, values: Array) -> Array:
+    """For each node, the demand-weighted mean of `values` over its island; the plain mean without demand."""
+    weights = np.maximum(-result.array("nodes", "injection_demand"), 0.0)
+    members = membership(grid.island, int(grid.island.max()) + 1)
+    weights = np.where((weights @ members)[:, grid.island] > 1e-6, weights, 1.0)
+    means: Array = ((weights * values) @ members / (weights @ members))[:, grid.island]
+    return means
+
+
+def tabulate(solution: Solution, result: Result, grid: Grid) -> None:
+    model, flow = solution.model, solution.value("flow")
+    value_of_more_flow = -solution.reduced_cost("flow") / model.hours
+    binding = np.abs(value_of_more_flow) > 1e-7
+    result.add(
+        "lines",
+        flow=flow,
+        loss=0.0,
+        loading=np.abs(flow)
+        / np.where(model.case.values("lines", "capacity") > 0, model.case.values("lines", "capacity"), np.inf),
+        shadow_price=np.abs(value_of_more_flow * binding),
+        binding_direction=np.sign(value_of_more_flow * binding) + 0.0,
+        shadow_cost=solution.shadow_cost("flow", ["balance", "kirchhoff"]) / model.hours,
+    )
+    price = result.array("nodes", "price")
+    energy = island_average(result, grid, price)
+    angle = np.degrees(solution.value("angle") / model.case.base_mva)
+    result.add("nodes", angle=angle, price_energy=energy, price_congestion=price - energy, price_loss=0.0)
+    if np.nan_to_num(charge := solution.shadow_cost("angle", ["kirchhoff"]) / model.hours).any():
+        result.add("nodes", angle_shadow_cost=charge)

@@ -1,0 +1,202 @@
+"""Makes a case from the tables that MATPOWER and PowerModels share, given under PowerModels' names."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridclear import Case, InputError, Problem
+from gridclear.arrays import Array
+from gridclear.plugins.formats.source_table import SourceTable, stacked, without_defaults
+
+_ISOLATED, _REFERENCE = 4, 3
+
+
+@dataclass
+class BusBranch:
+    """Every table has a column `key`. Power is in units of `megawatts`, angles in units of `degrees`."""
+
+    bus: SourceTable
+    load: SourceTable
+    shunt: SourceTable
+    gen: SourceTable
+    """With the list of cost parameters in `cost`."""
+    branch: SourceTable
+    dcline: SourceTable
+    base_mva: float
+    problems: list[Problem]
+    megawatts: float = 1.0
+    degrees: float = 1.0
+    node_columns: dict[str, Array] = field(default_factory=dict)
+
+    def in_service(self, table: SourceTable, status: str, *buses: str) -> SourceTable:
+        isolated = _bus_names(self.bus, "index")[self.bus.numbers("bus_type", 1) == _ISOLATED]
+        cut_off = np.any([pd.Index(_bus_names(table, name)).isin(isolated) for name in buses], axis=0)
+        return table.where((table.numbers(status, 1) > 0) & ~cut_off)
+
+
+def _bus_names(table: SourceTable, column: str) -> Array:
+    return np.array([f"{number:.15g}" for number in table.numbers(column)], dtype=object)
+
+
+def _costs(gen: SourceTable, megawatts: float) -> tuple[dict[str, Array], list[tuple[int, float, float]]]:
+    """Polynomial coefficients by unit, and the points of piecewise-linear curves; each row by its own model."""
+    coefficients, points = np.zeros((len(gen), 3)), []
+    faults = {"is not a list of numbers": [], "has a term above the square": [], "needs two or more points": []}  # type: dict[str, list[int]]
+    models = gen.numbers("model")
+    gen.refuse(~np.isin(models, (1, 2)), "model", "must be 1 (piecewise linear) or 2 (polynomial)")
+    for row, (model, cost) in enumerate(zip(models, gen.cells("cost", required=True), strict=True)):
+        if not isinstance(cost, list) or not all(
+            isinstance(value, int | float) and abs(value) < 1e300 for value in cost
+        ):
+            faults["is not a list of numbers"].append(row)
+        elif model == 2:
+            coefficients[row, : len(cost)] = cost[::-1][:3]
+            faults["has a term above the square"] += [row] * any(cost[:-3])
+        elif len(cost) < 4 or len(cost) % 2:
+            faults["needs two or more points"].append(row)
+        else:
+            points += [(row, output * megawatts, total) for output, total in zip(cost[::2], cost[1::2], strict=True)]
+    for message, rows in faults.items():
+        gen.refuse(np.isin(np.arange(len(gen)), rows), "cost", message)
+    constant, linear, square = coefficients.T
+    return {
+        "marginal_cost": linear / megawatts,
+        "quadratic_cost": square / megawatts**2,
+        "no_load_cost": constant,
+    }, points
+
+
+def _generators(data: BusBranch) -> dict[str, Any]:
+    gen = data.in_service(data.gen, "gen_status", "gen_bus")
+    costs, points = _costs(gen, data.megawatts)
+    limits = {"capacity": gen.numbers("pmax") * data.megawatts, "min_output": gen.numbers("pmin", 0) * data.megawatts}
+    units = {
+        "id": gen.texts("key"),
+        "node": _bus_names(gen, "gen_bus"),
+        **limits,
+        **costs,
+        "technology": gen.texts("type"),
+    }
+    units = without_defaults(units, quadratic_cost=0, no_load_cost=0, min_output=0, technology="")
+    names = {
+        "node": "gen_bus",
+        "capacity": "pmax",
+        "min_output": "pmin",
+        "marginal_cost": "cost",
+        "quadratic_cost": "cost",
+    }
+    tables = {"generators": (units, gen.origin_of(**names))}
+    if points:
+        rows, outputs, totals = (list(values) for values in zip(*points, strict=True))
+        tables["cost_curves"] = {"generator": units["id"][rows], "output": outputs, "cost": totals}, gen.origin_of(rows)
+    return tables
+
+
+def _lines(data: BusBranch) -> dict[str, Any]:
+    branch = data.in_service(data.branch, "br_status", "f_bus", "t_bus")
+    rating, tap = branch.numbers("rate_a", 0) * data.megawatts, branch.numbers("tap", 1)
+    least, most = (branch.numbers(name, 0) * data.degrees for name in ("angmin", "angmax"))
+    unlimited = (least == 0) & (most == 0)
+    lines = {
+        "id": branch.texts("key"),
+        "from_node": _bus_names(branch, "f_bus"),
+        "to_node": _bus_names(branch, "t_bus"),
+        "reactance": branch.numbers("br_x"),
+        "resistance": branch.numbers("br_r", 0),
+        "capacity": np.where(rating == 0, np.nan, rating),
+        "tap_ratio": np.where(tap == 0, 1.0, tap),
+        "phase_shift": branch.numbers("shift", 0) * data.degrees,
+        "angle_min": np.where(unlimited | (least <= -360), np.nan, least),
+        "angle_max": np.where(unlimited | (most >= 360), np.nan, most),
+    }
+    names = {
+        "from_node": "f_bus",
+        "to_node": "t_bus",
+        "reactance": "br_x",
+        "capacity": "rate_a",
+        "tap_ratio": "tap",
+        "angle_min": "angmin",
+    }
+    return {
+        "lines": (
+            without_defaults(lines, tap_ratio=1, phase_shift=0, angle_min=None, angle_max=None),
+            branch.origin_of(**names),
+        )
+    }
+
+
+def _links(data: BusBranch, dcline: SourceTable) -> dict[str, Any]:
+    least, most, share = (
+        dcline.numbers("pminf") * data.megawatts,
+        dcline.numbers("pmaxf") * data.megawatts,
+        dcline.numbers("loss1", 0),
+    )
+    dcline.refuse(
+        (share != 0) & (least < 0), "loss1", "is not supported with a negative least flow, where it would make energy"
+    )
+    dcline.refuse(
+        [isinstance(cost, list) and any(cost) for cost in dcline.cells("cost")], "cost", "of a DC line is not supported"
+    )
+    ends = {"from_node": _bus_names(dcline, "f_bus"), "to_node": _bus_names(dcline, "t_bus")}
+    links = {"id": dcline.texts("key"), **ends, "capacity": most, "min_flow": least, "efficiency": 1 - share}
+    return (
+        {"links": (links, dcline.origin_of(from_node="f_bus", to_node="t_bus", capacity="pmaxf", min_flow="pminf"))}
+        if len(dcline)
+        else {}
+    )
+
+
+def _demands(data: BusBranch, dcline: SourceTable) -> dict[str, Any]:
+    """Loads; and, never elastic, shunt conductance and the DC lines' constant losses."""
+    parts = []
+    for table, prefix, bus, column in (
+        (data.in_service(data.load, "status", "load_bus"), "", "load_bus", "pd"),
+        (data.in_service(data.shunt, "status", "shunt_bus"), "shunt ", "shunt_bus", "gs"),
+        (dcline, "dcline ", "t_bus", "loss0"),
+    ):
+        table = table.where(table.numbers(column, 0) != 0)
+        columns = {
+            "id": prefix + table.texts("key"),
+            "node": _bus_names(table, bus),
+            "quantity": table.numbers(column, 0) * data.megawatts,
+        }
+        parts.append((columns | ({"elasticity": 0.0} if prefix else {}), table.origin_of(node=bus, quantity=column)))
+    return {"demands": stacked(parts)}
+
+
+def _refuse_joint_references(case: Case, bus: SourceTable) -> None:
+    """Two reference buses in one island would fix an angle difference."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    ends = case.positions("lines", "from_node"), case.positions("lines", "to_node")
+    island = connected_components(coo_array((np.ones(len(ends[0])), ends), shape=(len(bus), len(bus))), directed=False)[
+        1
+    ]
+    reference = bus.numbers("bus_type", 1) == _REFERENCE
+    repeated = pd.Index(np.where(reference, island, -1)).duplicated() & reference
+    bus.refuse(repeated, "bus_type", "is a second reference bus in its island, which is not supported")
+
+
+def to_case(data: BusBranch) -> Case:
+    connected = data.bus.numbers("bus_type", 1) != _ISOLATED
+    bus, dcline = data.bus.where(connected), data.in_service(data.dcline, "br_status", "f_bus", "t_bus")
+    nodes = {"id": _bus_names(bus, "index"), "voltage_kv": bus.numbers("base_kv", np.nan)}
+    nodes |= {name: values[connected] for name, values in data.node_columns.items()}
+    tables = {
+        "nodes": (nodes, bus.origin_of(id="index")),
+        **_generators(data),
+        **_lines(data),
+        **_links(data, dcline),
+        **_demands(data, dcline),
+    }
+    if not data.problems:
+        origins = {name: origin for name, (_, origin) in tables.items()}
+        case = Case({name: columns for name, (columns, _) in tables.items()}, origins=origins, base_mva=data.base_mva)
+        if (bus.numbers("bus_type", 1) == _REFERENCE).sum() > 1:
+            _refuse_joint_references(case, bus)
+    if data.problems:
+        raise InputError(dict.fromkeys(data.problems))
+    return case

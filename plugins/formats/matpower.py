@@ -1,0 +1,113 @@
+"""MATPOWER case files, format version 2."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridclear import Case, InputError, Problem
+from gridclear.arrays import Array
+from gridclear.cases.origin import Origin
+from gridclear.errors import refusal
+from gridclear.plugins.formats.bus_branch import BusBranch, to_case
+from gridclear.plugins.formats.matlab import Field, read_fields
+from gridclear.plugins.formats.source_table import SourceTable
+
+# The leading columns of each table, and how many of them are needed.
+_COLUMNS = {
+    "bus": ("index bus_type pd qd gs bs area vm va base_kv zone", 11),
+    "gen": ("gen_bus pg qg qmax qmin vg mbase gen_status pmax pmin", 10),
+    "branch": ("f_bus t_bus br_r br_x br_b rate_a rate_b rate_c tap shift br_status angmin angmax", 11),
+    "dcline": ("f_bus t_bus br_status pf pt qf qt vf vt pminf pmaxf qminf qmaxf qmint qmaxt loss0 loss1", 17),
+}
+_HARMLESS = {
+    "version",
+    "baseMVA",
+    "gencost",
+    "areas",
+    "gentype",
+    "genfuel",
+    "f",
+    "success",
+    "et",
+    "iterations",
+    "name",
+    "casename",
+}
+
+
+def _numbers(path: Path, name: str, table: Field, needed: int) -> list[Array]:
+    rows = []
+    for row, line in zip(table.rows, table.lines, strict=True):
+        if len(row) < needed or (name != "gencost" and len(row) != len(table.rows[0])):
+            raise refusal(
+                path, f"this row of {name} has {len(row)} columns, not {max(needed, len(table.rows[0]))}", line
+            )
+        try:
+            rows.append(np.array(row, dtype=float))
+        except ValueError:
+            at = next(
+                at
+                for at, cell in enumerate(row)
+                if pd.isna(pd.to_numeric(cell, errors="coerce")) and cell.lower() != "nan"
+            )
+            raise refusal(
+                path, f"{row[at][:40]!r} in {name} is not a plain number, and nothing is evaluated", line, str(at + 1)
+            ) from None
+    return rows
+
+
+def _table(path: Path, name: str, fields: dict[str, Field], problems: list[Problem]) -> SourceTable:
+    table, (names, needed) = fields.get(name, Field(0)), _COLUMNS[name]
+    values = np.array(_numbers(path, name, table, needed)).reshape(
+        len(table.rows), len(table.rows[0]) if table.rows else needed
+    )
+    columns = dict(zip(names.split(), values.T, strict=False))
+    return SourceTable(
+        pd.DataFrame({**columns, "key": np.arange(1, len(values) + 1)}), Origin(str(path), table.lines), problems
+    )
+
+
+def _with_costs(path: Path, gen: SourceTable, fields: dict[str, Field]) -> SourceTable:
+    gencost = fields["gencost"]
+    if len(gencost.rows) not in (len(gen), 2 * len(gen)):  # A second half prices reactive power.
+        raise refusal(path, f"gencost has {len(gencost.rows)} rows for {len(gen)} generators", gencost.line)
+    rows, parameters = _numbers(path, "gencost", gencost, 4)[: len(gen)], []
+    for row, line in zip(rows, gencost.lines, strict=False):
+        count = row[3] * (2 if row[0] == 1 else 1)
+        if not 0 <= count <= len(row) - 4 or row[3] % 1:
+            raise refusal(path, f"gencost announces {count:g} parameters and has {len(row) - 4}", line, "ncost")
+        parameters.append(row[4 : 4 + int(count)].tolist())
+    frame = gen.frame.assign(model=[row[0] for row in rows], cost=pd.Series(parameters, dtype=object))
+    for name, column, at in (("gen_name", "key", 0), ("gen_name", "type", 2), ("genfuel", "type", 0)):
+        labels = [row[at] for row in fields.get(name, Field(0)).rows if len(row) > at]
+        if len(labels) == len(gen) and (column != "key" or len(set(labels)) == len(labels)):
+            frame[column] = labels
+    return SourceTable(frame, gen.origin, gen.problems)
+
+
+def read_matpower(path: Path) -> Case:
+    fields = read_fields(path)
+    problems = [
+        Problem(str(path), f"has no mpc.{name}")
+        for name in ("baseMVA", "bus", "gen", "branch", "gencost")
+        if name not in fields
+    ]
+    for name, table in fields.items():
+        if name not in _HARMLESS | _COLUMNS.keys() and not name.endswith(("_name", "_names")) and table.rows:
+            problems.append(Problem(str(path), f"mpc.{name} may change the result, and is not supported", table.line))
+    if "version" in fields and fields["version"].rows != [["2"]]:
+        problems.append(Problem(str(path), "only version 2 of the case format is supported", fields["version"].line))
+    if problems:
+        raise InputError(problems)
+    base = _numbers(path, "baseMVA", fields["baseMVA"], 1)
+    if np.size(base) != 1 or not 0 < base[0][0] < np.inf:
+        raise refusal(path, "baseMVA must be one positive number", fields["baseMVA"].line)
+    bus, gen, branch, dcline = (_table(path, name, fields, problems) for name in _COLUMNS)
+    numbers = bus.frame["index"]
+    at_bus = SourceTable(bus.frame.assign(key=numbers, load_bus=numbers, shunt_bus=numbers), bus.origin, problems)
+    for column in ("pd", "gs"):
+        bus.numbers(column)
+    data = BusBranch(bus, at_bus, at_bus, _with_costs(path, gen, fields), branch, dcline, float(base[0][0]), problems)
+    data.node_columns["zone"] = bus.texts("area")
+    return to_case(data)

@@ -1,0 +1,55 @@
+"""Generation, demand, the nodal balance and the welfare accounts: (3.1), (3.3), (4.1), (5.5)."""
+
+from collections.abc import Generator
+from typing import Any
+
+from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
+from gridclear.plugins.market import accounts, balance, demand, generation
+from gridclear.plugins.market.cost_curves import curve_problems
+from gridclear.plugins.market.demand import Demands
+from gridclear.plugins.market.generation import Units
+from gridclear.plugins.market.options import MarketOptions
+from gridclear.plugins.market.topology import at_nodes, connected_groups
+
+__all__ = ["Demands", "Market", "MarketOptions", "Units", "at_nodes", "connected_groups"]
+
+
+class Market(Plugin):
+    """Generation, demand, nodal balances, prices and welfare."""
+
+    name = "market"
+    Options = MarketOptions
+
+    def called_for(self, case: Case) -> bool:
+        return True
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> list[Problem]:
+        return [*curve_problems(run.case), *demand.problems(run.case, run.options["market"])]
+
+    @hookimpl
+    def gridclear_add_variables(self, run: Run, model: Model) -> None:
+        generation.add_variables(model, Units.of(run))
+        demand.add_variables(model, Demands.of(run))
+
+    @hookimpl
+    def gridclear_add_constraints(self, run: Run, model: Model) -> None:
+        generation.add_costs(model, Units.of(run))
+        demand.add_costs(model, Demands.of(run))
+        balance.add_balance(run, model)
+
+    @hookimpl(wrapper=True)
+    def gridclear_results(self, run: Run, solution: Solution, result: Result) -> Generator[None, Any, Any]:
+        price = balance.tabulate(solution, result)
+        generation.tabulate(solution, result, Units.of(run), price)
+        demand.tabulate(solution, result, Demands.of(run), price)
+        others = yield
+        accounts.tabulate(solution, result)
+        return others
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        balance.verify(result, audit)
+        generation.verify(result, audit, Units.of(run))
+        demand.verify(result, audit, Demands.of(run))
+        accounts.verify(result, audit)

@@ -1,0 +1,58 @@
+"""The energy balance of each node, (3.3), whose dual is the price."""
+
+import numpy as np
+
+from gridclear import Audit, Model, Result, Run, Solution
+from gridclear.arrays import Array
+from gridclear.plugins.market.topology import market_areas
+
+_PREFIX = "injection_"
+
+
+def add_balance(run: Run, model: Model) -> None:
+    areas = market_areas(run.case)
+    count = int(areas.max()) + 1
+    if "network" not in model.parts["injection"] and count < len(areas):
+        run.note("no network plugin runs, so connected nodes clear as one copper plate")
+        imports = model.add_variables("copper_plate_import", "nodes", lower=-np.inf)
+        model.add_constraints("copper_plate", imports.sum_by(areas, count) == 0)
+        model.add_to("injection", "network", imports)
+    groups = areas + count * np.arange(len(model.hours))[:, None]
+    model.add_constraints("balance", model["injection"] == 0, "nodes", price_groups=groups)
+
+
+def tabulate(solution: Solution, result: Result) -> Array:
+    """Returns the prices."""
+    model = solution.model
+    price: Array = solution.dual("balance") / model.hours
+    result.add(
+        "nodes",
+        price=price,
+        **{_PREFIX + name: solution.value(part) for name, part in sorted(model.parts["injection"].items())},
+    )
+    known = ~np.isnan(price)
+    if known.any():
+        mean = np.average(price[known], weights=np.broadcast_to(model.hours, price.shape)[known])
+        result.summary.update(price_min=price[known].min(), price_mean=mean, price_max=price[known].max())
+    if not known.all() and solution.answer.duals is not None:
+        nodes = model.case.ids("nodes")[~known.all(axis=0)]
+        more = f" and {len(nodes) - 5} more nodes" if len(nodes) > 5 else ""
+        result.summary["notes"].append(
+            f"prices are null at {', '.join(nodes[:5])}{more} in periods when nothing there can supply or take one more MWh"
+        )
+    return price
+
+
+def injections(result: Result) -> dict[str, Array]:
+    """Each part of the balance, by name."""
+    return {
+        name.removeprefix(_PREFIX): result.array("nodes", name)
+        for name in result.tables["nodes"]
+        if name.startswith(_PREFIX)
+    }
+
+
+def verify(result: Result, audit: Audit) -> None:
+    result.array("nodes", "price")
+    parts = list(injections(result).values())
+    audit.equal("nodal balance", sum(parts), 0.0, "nodes", tolerance=1e-3 + 1e-6 * np.abs(parts).sum(axis=0))

@@ -1,0 +1,12 @@
+"""The options of `market`."""
+
+from pydantic import Field
+
+from gridclear import Options
+
+
+class MarketOptions(Options):
+    reference_price: float | None = Field(None, gt=0, description="Reference price of demands that have none")
+    elasticity: float | None = Field(None, le=0, description="Elasticity of demands that have none; ELMOD uses -0.25")
+    co2_price: float = Field(0.0, ge=0, description="Price of a tonne of CO2")
+    value_of_lost_load: float | None = Field(None, gt=0, description="Price at which fixed demand may be shed")

@@ -1,0 +1,34 @@
+"""Pumped storage and batteries, (3.19)-(3.21)."""
+
+from gridclear import Audit, Case, Model, Plugin, Result, Run, Solution, hookimpl
+from gridclear.plugins.storage import formulation, outcome
+from gridclear.plugins.storage.stores import StorageOptions, Stores
+
+__all__ = ["Storage", "StorageOptions"]
+
+
+class Storage(Plugin):
+    """Storage with efficiencies, standing loss, inflow, and an initial or cyclic level."""
+
+    name = "storage"
+    Options = StorageOptions
+    requires = ("market",)
+
+    def called_for(self, case: Case) -> bool:
+        return case.count("storages") > 0
+
+    @hookimpl
+    def gridclear_add_variables(self, run: Run, model: Model) -> None:
+        formulation.add_variables(model, Stores.of(run))
+
+    @hookimpl
+    def gridclear_add_constraints(self, run: Run, model: Model) -> None:
+        formulation.add_constraints(model, Stores.of(run))
+
+    @hookimpl
+    def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
+        outcome.tabulate(solution, result, Stores.of(run))
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        outcome.verify(result, audit, Stores.of(run))

@@ -1,0 +1,93 @@
+"""The results of storage, and their checks."""
+
+import numpy as np
+
+from gridclear import Audit, Result, Solution
+from gridclear.plugins.market import at_nodes
+from gridclear.plugins.storage.stores import Stores
+
+
+def tabulate(solution: Solution, result: Result, stores: Stores) -> None:
+    model, timeline = solution.model, solution.model.case.timeline
+    charge, discharge = solution.value("charge"), solution.value("discharge")
+    shadow = {
+        f"shadow_cost_{v}": solution.shadow_cost(v, ["balance", "storage_balance"], ["storage"]) / model.hours
+        for v in ("charge", "discharge")
+    }
+    # Without losses, costs or other constraints, charging while discharging is only an engine's arbitrary choice.
+    harmless = (stores.charge_efficiency * stores.discharge_efficiency == 1) & (stores.marginal_cost == 0)
+    idle = np.minimum(charge, discharge) * (harmless & (np.abs(list(shadow.values())).sum(axis=0) < 1e-9))
+    charge, discharge = charge - idle, discharge - idle
+    output, cost = discharge - charge, solution.costs_by_row("storages")
+    revenue = model.hours * np.where(output == 0, 0.0, result.array("nodes", "price")[:, stores.node] * output)
+    levels = {
+        "level": solution.value("level"),
+        "spill": solution.value("spill"),
+        "water_value": solution.dual("storage_balance") / timeline.weight,
+    }
+    result.add(
+        "storages",
+        output=output,
+        charge=charge,
+        discharge=discharge,
+        **levels,
+        revenue=revenue,
+        cost=cost,
+        profit=revenue - cost,
+        **shadow,
+    )
+    both = np.minimum(charge, discharge)
+    if (both > 1e-3).any():
+        result.summary["simultaneous_storage"] = energy = float((model.hours * both).sum())
+        result.summary["notes"].append(
+            f"{(both > 1e-3).any(axis=0).sum()} storages are charging while discharging ({energy:,.1f} MWh); storage.simultaneous=false forbids it"
+        )
+
+
+def verify(result: Result, audit: Audit, stores: Stores) -> None:
+    case = result.case
+    charge, discharge, level, spill = (
+        result.array("storages", name) for name in ("charge", "discharge", "level", "spill")
+    )
+    audit.between("charge limits", charge, 0.0, stores.charge_power, "storages")
+    audit.between("discharge limits", discharge, 0.0, stores.power, "storages")
+    audit.between("storage levels", level, stores.least_level, stores.energy, "storages")
+    audit.between("spill", spill, 0.0, stores.inflow, "storages")
+    opening, released = stores.opening_level(level), case.timeline.duration * discharge / stores.discharge_efficiency
+    stored = case.timeline.duration * (stores.charge_efficiency * charge + stores.inflow - spill)
+    audit.equal("storage balance", level, opening + stored - released, "storages")
+    audit.equal("storage output", result.array("storages", "output"), discharge - charge, "storages")
+    audit.equal(
+        "storage by node",
+        result.array("nodes", "injection_storages"),
+        at_nodes(case, "storages", discharge - charge),
+        "nodes",
+    )
+    audit.equal(
+        "storage cost",
+        result.summary.get("costs", {}).get("storage", np.nan),
+        (case.timeline.hours * stores.marginal_cost * discharge).sum(),
+    )
+    if stores.options.shared_limit:
+        audit.at_most(
+            "shared power limit", charge + discharge, np.maximum(stores.power, stores.charge_power), "storages"
+        )
+    if stores.options.stored_first:
+        audit.at_most("release from stock", released, opening, "storages")
+    if not stores.options.simultaneous:
+        audit.at_most("no charging while discharging", np.minimum(charge, discharge), 0.0, "storages")
+    if result.prices_support_dispatch:
+        price, value = result.array("nodes", "price")[:, stores.node], result.array("storages", "water_value")
+        buying = stores.charge_efficiency * value - price - result.array("storages", "shadow_cost_charge")
+        selling = (
+            price
+            - stores.marginal_cost
+            - value / stores.discharge_efficiency
+            - result.array("storages", "shadow_cost_discharge")
+        )
+        audit.no_better_choice(
+            "prices support charging", charge, 0.0, stores.charge_power, buying, "storages", scale=price
+        )
+        audit.no_better_choice(
+            "prices support discharging", discharge, 0.0, stores.power, selling, "storages", scale=price
+        )

@@ -1,0 +1,69 @@
+"""The options and data of storage."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from gridclear import Options, Run
+from gridclear.arrays import Array
+
+
+class StorageOptions(Options):
+    shared_limit: bool = Field(False, description="Pump and turbine share one limit, (3.20)")
+    stored_first: bool = Field(False, description="Only what was stored before a period can be released in it, (3.21)")
+    simultaneous: bool = Field(
+        True, description="Allow charging while discharging; forbidding it takes binary variables"
+    )
+
+
+@dataclass(frozen=True)
+class Stores:
+    options: StorageOptions
+    node: Array
+    power: Array
+    charge_power: Array
+    energy: Array
+    least_level: Array
+    charge_efficiency: Array
+    discharge_efficiency: Array
+    inflow: Array
+    marginal_cost: Array
+    retained: Array
+    """The share of the level that outlasts a period."""
+    initial_level: Array
+    """Period x store: nonzero only where a scenario starts and the store is not cyclic."""
+    before: Array
+    """The period whose level each period starts from; the last one for a scenario's first."""
+    carries: Array
+    """Period x store: whether that level counts."""
+
+    @classmethod
+    def of(cls, run: Run) -> "Stores":
+        case, timeline = run.case, run.case.timeline
+        power, charge_power, cyclic = (
+            case.values("storages", "power"),
+            case.values("storages", "charge_power"),
+            case.column("storages", "cyclic"),
+        )
+        return cls(
+            run.options["storage"],
+            case.positions("storages", "node"),
+            power,
+            np.where(np.isnan(charge_power), power, charge_power),
+            case.values("storages", "energy"),
+            timeline.is_last * case.column("storages", "final_level"),
+            *(
+                case.values("storages", name)
+                for name in ("charge_efficiency", "discharge_efficiency", "inflow", "marginal_cost")
+            ),
+            retained=(1 - case.column("storages", "standing_loss")) ** timeline.duration,
+            initial_level=(timeline.is_first & ~cyclic) * case.column("storages", "initial_level"),
+            before=np.where(timeline.previous < 0, timeline.last_of_scenario, timeline.previous),
+            carries=~timeline.is_first | cyclic,
+        )
+
+    def opening_level(self, level: Any) -> Any:
+        """What is left of the earlier level in each period, for an array or an expression."""
+        return self.retained * (self.carries * level[self.before] + self.initial_level)

@@ -1,0 +1,85 @@
+"""The vocabulary in which the core and plugins declare their tables."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+ColumnType = Literal["text", "number", "integer", "boolean"]
+
+
+class Column(BaseModel):
+    """One column of a case table."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str
+    meaning: str
+    type: ColumnType = "number"
+    unit: str = ""
+    required: bool = False
+    default: float | bool | str | None = None
+    at_least: float | None = None
+    above: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+    allows_infinity: bool = False
+    varies: bool = False
+    """Whether a `TABLE.COLUMN` series may give the column over time."""
+    refers_to: str | None = None
+    """The table whose ids the values must name."""
+
+    def __init__(self, name: str, meaning: str = "", **fields: Any) -> None:
+        super().__init__(name=name, meaning=meaning, **fields)
+
+
+class Rule(BaseModel):
+    """A condition across the columns of one table.
+
+    `broken` receives a function from a column's name to its values (period x row for a column that
+    varies) and returns a mask of the cells at fault.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    column: str
+    message: str
+    broken: Callable[[Callable[[str], Any]], Any]
+
+    def __init__(self, column: str, message: str, broken: Callable[[Callable[[str], Any]], Any]) -> None:
+        super().__init__(column=column, message=message, broken=broken)
+
+
+class Table(BaseModel):
+    """A case table. Declaring a name that exists adds columns and rules to that table."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str
+    meaning: str = ""
+    columns: tuple[Column, ...]
+    rules: tuple[Rule, ...] = ()
+
+    def __init__(self, name: str, *columns: Column, meaning: str = "", rules: Iterable[Rule] = ()) -> None:
+        super().__init__(name=name, columns=columns, meaning=meaning, rules=tuple(rules))
+
+    @property
+    def by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
+
+    def extended(self, other: "Table") -> "Table":
+        known = self.by_name
+        for column in other.columns:
+            if column.name in known and known[column.name].type != column.type:
+                raise ValueError(f"{self.name}.{column.name} is already declared as {known[column.name].type}")
+        columns = [*self.columns, *(column for column in other.columns if column.name not in known)]
+        rules = [*self.rules, *(rule for rule in other.rules if rule not in self.rules)]
+        return Table(self.name, *columns, meaning=self.meaning or other.meaning, rules=rules)
+
+
+def id_column() -> Column:
+    return Column("id", "Unique name", type="text", required=True)
+
+
+def reference(name: str, table: str, meaning: str) -> Column:
+    return Column(name, meaning, type="text", required=True, refers_to=table)

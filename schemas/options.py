@@ -1,0 +1,34 @@
+"""Options of plugins, settings of a run, and the contents of `case.toml`."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+CASE_FORMAT_VERSION = 1
+
+
+class Options(BaseModel):
+    """Base of every plugin's options. An unknown name is an error."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Settings(Options):
+    """How a run is solved."""
+
+    solver: Literal["auto", "scip", "highs", "clarabel", "piqp"] = "auto"
+    gap: float | None = Field(None, ge=0, lt=1, description="Relative gap at which a search stops")
+    time_limit: float | None = Field(None, gt=0, description="Seconds of searching")
+    workers: int | None = Field(None, ge=1, description="Processes; the default is one for each core")
+
+
+class CaseManifest(Options):
+    """`case.toml`."""
+
+    format_version: int = Field(CASE_FORMAT_VERSION, ge=1)
+    base_mva: float = Field(100.0, gt=0)
+    description: str = ""
+    plugins: list[str] = []
+    options: dict[str, dict[str, Any]] = {}

@@ -1,0 +1,185 @@
+"""The tables of the case format. Plugins declare further tables and columns."""
+
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from gridclear.schemas.columns import Column, Rule, Table, id_column, reference
+
+PRICE = "currency/MWh"
+
+
+def _given(values: Any) -> Any:
+    return ~np.isnan(values)
+
+
+def _mixed_demand_forms(column: Callable[[str], Any]) -> Any:
+    return _given(column("quantity")) == (_given(column("intercept")) | _given(column("slope")))
+
+
+def _half_given(first: str, second: str) -> Rule:
+    return Rule(second, f"is needed where {first} is given", lambda c: _given(c(first)) & ~_given(c(second)))
+
+
+_ENDS = (
+    reference("from_node", "nodes", "Where a positive flow starts"),
+    reference("to_node", "nodes", "Where it ends"),
+)
+_NO_LOOP = Rule(
+    "to_node", "is the same as from_node", lambda c: (c("from_node") == c("to_node")) & (c("to_node") != "")
+)
+_NODE = reference("node", "nodes", "Where it is connected")
+_FIRM = Column("firm", "Owner; without one it counts under `unassigned`", type="text")
+_TECHNOLOGY = Column("technology", "Label for reports and presets", type="text")
+
+NODES = Table(
+    "nodes",
+    id_column(),
+    Column("zone", "Bidding zone", type="text"),
+    Column("country", "Country", type="text"),
+    Column("x", "Longitude", unit="degrees"),
+    Column("y", "Latitude", unit="degrees"),
+    Column("voltage_kv", "Nominal voltage", unit="kV", at_least=0),
+    meaning="Places that have a price.",
+)
+
+LINES = Table(
+    "lines",
+    id_column(),
+    *_ENDS,
+    Column("reactance", "Series reactance; 0 joins the two angles", unit="per unit", required=True),
+    Column("capacity", "Thermal limit", unit="MW", default=inf, at_least=0, allows_infinity=True, varies=True),
+    Column("resistance", "Series resistance", unit="per unit", default=0.0),
+    Column("phase_shift", "Subtracted from the angle difference", unit="degrees", default=0.0),
+    Column("tap_ratio", "Off-nominal turns ratio", default=1.0, above=0),
+    Column("angle_min", "Least angle difference, from minus to", unit="degrees", default=-inf, allows_infinity=True),
+    Column("angle_max", "Greatest angle difference", unit="degrees", default=inf, allows_infinity=True),
+    Column("length_km", "Route length", unit="km", at_least=0),
+    Column("circuits", "Number of parallel circuits", default=1.0, above=0),
+    Column("voltage_kv", "Nominal voltage", unit="kV", at_least=0),
+    meaning="AC lines and transformers. Values are for the whole line, all circuits.",
+    rules=[_NO_LOOP, Rule("angle_min", "exceeds angle_max", lambda c: c("angle_min") > c("angle_max"))],
+)
+
+LINKS = Table(
+    "links",
+    id_column(),
+    *_ENDS,
+    Column("capacity", "Most power sent", unit="MW", required=True, at_least=0, allows_infinity=True, varies=True),
+    Column("efficiency", "Share of the power sent that arrives, either way", default=1.0, above=0, at_most=1),
+    Column(
+        "min_flow", "Least flow; empty is minus capacity, 0 is one-way", unit="MW", allows_infinity=True, varies=True
+    ),
+    Column("marginal_cost", "Cost of the power sent, either way", unit=PRICE, default=0.0, at_least=0, varies=True),
+    meaning="Controllable HVDC links.",
+    rules=[_NO_LOOP, Rule("min_flow", "exceeds capacity", lambda c: c("min_flow") > c("capacity"))],
+)
+
+GENERATORS = Table(
+    "generators",
+    id_column(),
+    _NODE,
+    Column("capacity", "Greatest output", unit="MW", required=True, varies=True),
+    Column("marginal_cost", "Cost of each MWh, without CO2", unit=PRICE, required=True, varies=True),
+    _FIRM,
+    _TECHNOLOGY,
+    Column("availability", "Share of capacity that is available", default=1.0, at_least=0, at_most=1, varies=True),
+    Column(
+        "min_output", "Least output while on; negative for a unit that can consume", unit="MW", default=0.0, varies=True
+    ),
+    Column(
+        "quadratic_cost", "Hourly cost per output squared", unit="currency/MW²h", default=0.0, at_least=0, varies=True
+    ),
+    Column("no_load_cost", "Cost of each hour on", unit="currency/h", default=0.0),
+    Column("emission_factor", "CO2 emitted", unit="t/MWh", default=0.0),
+    Column("must_take", "All available output is fed in, at any price", type="boolean", default=False),
+    Column("committable", "Can be switched off and on", type="boolean", default=False),
+    Column("must_run", "Stays on whenever it is available", type="boolean", default=False),
+    Column("startup_cost", "Cost of a (hot) start", unit="currency", default=0.0, at_least=0),
+    Column("min_up", "Least time on after a start", unit="h", default=0.0, at_least=0),
+    Column("min_down", "Least time off after a stop", unit="h", default=0.0, at_least=0),
+    Column("ramp_up", "Fastest rise while on", unit="MW/h", default=inf, at_least=0, allows_infinity=True),
+    Column("ramp_down", "Fastest fall while on", unit="MW/h", default=inf, at_least=0, allows_infinity=True),
+    Column(
+        "initial_hours",
+        "Hours on (positive) or off (negative) before the first period; empty leaves the first state free",
+        unit="h",
+        allows_infinity=True,
+    ),
+    meaning="Generating units.",
+    rules=[
+        Rule("capacity", "must be at least 0", lambda c: (c("capacity") < 0) & (c("min_output") >= 0)),
+        Rule("min_output", "exceeds capacity", lambda c: (c("min_output") > c("capacity")) & (c("min_output") != 0)),
+        Rule("must_take", "cannot hold for a committable unit", lambda c: c("must_take") & c("committable")),
+        Rule("initial_hours", "must be positive (on) or negative (off), not 0", lambda c: c("initial_hours") == 0),
+    ],
+)
+
+COST_CURVES = Table(
+    "cost_curves",
+    reference("generator", "generators", "The unit"),
+    Column("output", "Output at this point", unit="MW", required=True),
+    Column("cost", "Total hourly cost at this point", unit="currency/h", required=True),
+    meaning="Points of convex piecewise-linear costs, two or more a unit. They add to the unit's other costs.",
+)
+
+DEMANDS = Table(
+    "demands",
+    id_column(),
+    _NODE,
+    Column("quantity", "Fixed or reference demand; negative is an injection", unit="MW", varies=True),
+    Column("intercept", "Price at which demand is zero", unit=PRICE, varies=True),
+    Column("slope", "Fall in price per MW of demand", unit="currency/MW²h", above=0, varies=True),
+    Column("reference_price", "Price at which `quantity` is demanded", unit=PRICE, above=0, varies=True),
+    Column("elasticity", "Point elasticity at the reference; 0 is fixed demand", at_most=0, varies=True),
+    meaning="Consumers: `quantity`; or `intercept` and `slope`; or `quantity`, `reference_price` and `elasticity`.",
+    rules=[
+        Rule("quantity", "give either quantity, or intercept and slope", _mixed_demand_forms),
+        _half_given("intercept", "slope"),
+        _half_given("slope", "intercept"),
+        Rule(
+            "elasticity",
+            "does not apply with intercept and slope",
+            lambda c: _given(c("slope")) & _given(c("elasticity")),
+        ),
+    ],
+)
+
+STORAGES = Table(
+    "storages",
+    id_column(),
+    _NODE,
+    Column("power", "Greatest discharge", unit="MW", required=True, at_least=0, varies=True),
+    Column("energy", "Greatest level", unit="MWh", default=inf, at_least=0, allows_infinity=True),
+    Column("charge_power", "Greatest charge; empty is `power`", unit="MW", at_least=0, varies=True),
+    Column("charge_efficiency", "Share of the power drawn that is stored", default=1.0, above=0, at_most=1),
+    Column("discharge_efficiency", "Share of the energy released that is fed in", default=1.0, above=0, at_most=1),
+    Column("standing_loss", "Share of the level lost each hour", default=0.0, at_least=0, below=1),
+    Column("inflow", "Natural inflow, which may be spilled", unit="MW", default=0.0, at_least=0, varies=True),
+    Column("marginal_cost", "Cost of each MWh discharged", unit=PRICE, default=0.0, varies=True),
+    Column("initial_level", "Level before the first period, unless cyclic", unit="MWh", default=0.0, at_least=0),
+    Column("final_level", "Least level after the last period", unit="MWh", default=0.0, at_least=0),
+    Column("cyclic", "Starts at the level it ends with", type="boolean", default=False),
+    _FIRM,
+    _TECHNOLOGY,
+    meaning="Pumped storage, batteries and reservoirs.",
+    rules=[
+        Rule(
+            "initial_level", "exceeds energy", lambda c: (c("initial_level") > c("energy")) & (c("standing_loss") == 0)
+        ),
+        Rule("final_level", "exceeds energy", lambda c: c("final_level") > c("energy")),
+    ],
+)
+
+PERIODS = Table(
+    "periods",
+    id_column(),
+    Column("duration", "Length, which storage, ramps and minimum times see", unit="h", default=1.0, above=0),
+    Column("weight", "How often the period counts, or its scenario's probability", default=1.0, above=0),
+    Column("scenario", "Periods of one scenario follow each other; scenarios are apart", type="text"),
+    meaning="Time steps, in order. Without this table they come from the series, or there is one, named `1`.",
+)
+
+STANDARD_TABLES = {t.name: t for t in (NODES, LINES, LINKS, GENERATORS, COST_CURVES, DEMANDS, STORAGES, PERIODS)}
