@@ -212,7 +212,10 @@ class Model:
         def stacked(matrices: Iterable[Any]) -> Any:
             return sp.vstack([widened(matrix, self.columns) for matrix in (empty.matrix, *matrices)], format="csr")
 
-        squares = None
+        squares = dependent = defining = None
+        if self.dependent is not None:
+            dependent, defining = np.zeros(self.columns, dtype=bool), np.zeros(self.rows, dtype=bool)
+            dependent[self.dependent[0]] = defining[self.dependent[1]] = True
         if any(block.squares is not None for block in constraints):
             squares = stacked(sp.csr_array((len(b.lower), 0)) if b.squares is None else b.squares for b in constraints)
         return Program(
@@ -228,6 +231,8 @@ class Model:
             np.concatenate([empty.price_group, *(block.price_group for block in constraints)]),
             squares,
             offset,
+            dependent=dependent,
+            defining=defining,
         )
 
     def to_scip(self) -> Any:

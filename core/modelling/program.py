@@ -16,6 +16,17 @@ def _filled(value: Any, count: int, dtype: type = float) -> Array:
     return np.broadcast_to(np.asarray(value, dtype=dtype), (count,))
 
 
+def _submatrix(matrix: Sparse, rows: Array, columns: Array) -> Sparse:
+    chosen = matrix[rows]
+    if not len(columns) or 10 * chosen.nnz > matrix.shape[1] or (np.diff(columns) <= 0).any():
+        return chosen[:, columns]
+    # Indexing by columns takes time in proportion to the whole width, which would make a year's periods quadratic.
+    position = np.minimum(np.searchsorted(columns, chosen.indices), len(columns) - 1).astype(np.int32)
+    kept = columns[position] == chosen.indices
+    starts = np.concatenate([[0], np.cumsum(kept)]).astype(np.int32)[chosen.indptr]
+    return sp.csr_array((chosen.data[kept], position[kept], starts), shape=(len(rows), len(columns)))
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """Minimise `offset + cost @ x + quadratic @ x**2` subject to bounds on x and on
@@ -37,6 +48,9 @@ class Program:
     offset: float = 0.0
     exclusive: Array = field(default_factory=lambda: np.empty((0, 2), dtype=int))
     """Pairs of columns of which at most one is nonzero (SOS1)."""
+    dependent: Array | None = None
+    defining: Array | None = None
+    """Masks of as many columns as equality rows that determine them."""
 
     @classmethod
     def empty(cls) -> Program:
@@ -111,6 +125,8 @@ class Program:
         vectors = {
             k: np.concatenate([getattr(self, k), _filled(v, count, getattr(self, k).dtype)]) for k, v in added.items()
         }
+        if self.dependent is not None:
+            vectors["dependent"] = np.concatenate([self.dependent, np.zeros(count, dtype=bool)])
         matrix = (
             widened(self.matrix, width)
             if entries is None
@@ -132,6 +148,7 @@ class Program:
         return self.replace(
             matrix=sp.vstack([self.matrix, added], format="csr"),
             squares=squares,
+            defining=None if self.defining is None else np.concatenate([self.defining, np.zeros(count, dtype=bool)]),
             row_lower=np.concatenate([self.row_lower, _filled(lower, count)]),
             row_upper=np.concatenate([self.row_upper, _filled(upper, count)]),
             price_group=np.concatenate([self.price_group, _filled(-1, count, np.int32)]),
@@ -139,7 +156,7 @@ class Program:
 
     def part(self, rows: Array, columns: Array) -> Program:
         """These rows and columns alone (as positions), as if every other column were zero."""
-        squares = None if self.squares is None else self.squares[rows][:, columns]
+        squares = None if self.squares is None else _submatrix(self.squares, rows, columns)
         exclusive = self.exclusive
         if len(exclusive):
             position = np.full(self.columns, -1)
@@ -147,10 +164,12 @@ class Program:
             exclusive = position[exclusive][(position[exclusive] >= 0).all(axis=1)]
         return Program(
             *(getattr(self, name)[columns] for name in ("cost", "quadratic", "lower", "upper", "integer", "period")),
-            self.matrix[rows][:, columns],
+            _submatrix(self.matrix, rows, columns),
             *(getattr(self, name)[rows] for name in ("row_lower", "row_upper", "price_group")),
             squares if squares is not None and squares.count_nonzero() else None,
             exclusive=exclusive,
+            dependent=None if self.dependent is None else self.dependent[columns],
+            defining=None if self.defining is None else self.defining[rows],
         )
 
 

@@ -8,14 +8,22 @@ from gridclear.solvers.certificate import TOLERANCE, optimality_error
 from gridclear.solvers.control import Control
 from gridclear.solvers.polish import polished
 
-SIMPLEX_UP_TO = 12_000
-"""Rows. Beyond them the simplex method loses to interior points on grids."""
+_SIMPLEX_UP_TO = 5_000  # Rows. Beyond them the plain simplex method loses to interior points on grids.
 _POLISH_UP_TO = 4_000
 
 
-def _highs(program: Program, control: Control) -> Answer:
-    from gridclear.solvers import highs
+def suits_working_set(program: Program) -> bool:
+    linear = program.squares is None and not program.quadratic.any()
+    return linear and program.defining is not None and int(program.defining.sum()) > _SIMPLEX_UP_TO
 
+
+def _highs(program: Program, control: Control) -> Answer:
+    from gridclear.solvers import highs, working_set
+
+    if suits_working_set(program):
+        answer = working_set.solve(program, control)
+        if answer is not None or control.engine != "highs":
+            return answer or Answer("no_solution")
     return highs.solve_continuous(program, control)
 
 
@@ -30,7 +38,11 @@ def _engine_order(program: Program, requested: str) -> list[str]:
     if program.quadratic.any():
         order = ["piqp", "clarabel", "highs"]
     else:
-        order = ["highs", "clarabel", "piqp"] if program.rows <= SIMPLEX_UP_TO else ["clarabel", "piqp", "highs"]
+        order = (
+            ["highs", "clarabel", "piqp"]
+            if program.rows <= _SIMPLEX_UP_TO or suits_working_set(program)
+            else ["clarabel", "piqp", "highs"]
+        )
     return sorted(order, key=lambda name: name != requested)
 
 

@@ -38,7 +38,7 @@ def load(program: Program, control: Control, **options: Any) -> Any:
     return highs
 
 
-def _stop_on_request(callback: Any, control: Control) -> None:
+def stop_on_request(callback: Any, control: Control) -> None:
     def check(event: Any) -> None:
         if control.interrupted:
             event.interrupt()
@@ -53,27 +53,35 @@ def _without_solution(highs: Any) -> Answer:
     return Answer("no_solution", engine="highs", notes=(f"highs: {highs.modelStatusToString(status).lower()}",))
 
 
-def run_continuous(highs: Any, program: Program, control: Control) -> Answer:
+def change_vectors(highs: Any, program: Program) -> None:
+    """Load another program's costs and bounds, and keep the matrix and the basis."""
+    columns, rows = np.arange(program.columns, dtype=np.int32), np.arange(program.rows, dtype=np.int32)
+    highs.changeColsCost(program.columns, columns, program.cost)
+    highs.changeColsBounds(program.columns, columns, program.lower, program.upper)
+    highs.changeRowsBounds(program.rows, rows, program.row_lower, program.row_upper)
+
+
+def run_continuous(highs: Any) -> Answer:
     """Solve what `highs` holds, from its basis if it has one."""
-    if program.columns > _INTERRUPTIBLE_FROM:
-        _stop_on_request(highs.cbSimplexInterrupt, control)
     highs.run()
     if highs.getModelStatus() != _Status.kOptimal:
         return _without_solution(highs)
-    solution = highs.getSolution()
-    x = np.array(solution.col_value)
-    return Answer("optimal", x, np.array(solution.row_dual), program.objective(x), program.objective(x), "highs")
+    solution, objective = highs.getSolution(), highs.getObjectiveValue()
+    return Answer("optimal", np.array(solution.col_value), np.array(solution.row_dual), objective, objective, "highs")
 
 
 def solve_continuous(program: Program, control: Control) -> Answer:
-    return run_continuous(load(program, control), program, control)
+    highs = load(program, control)
+    if program.columns > _INTERRUPTIBLE_FROM:
+        stop_on_request(highs.cbSimplexInterrupt, control)
+    return run_continuous(highs)
 
 
 def solve_discrete(program: Program, control: Control, start: Array | None = None, **options: Any) -> Answer:
     highs = load(program, control, mip_rel_gap=control.gap, **options)
     if start is not None:
         highs.setSolution(program.columns, np.arange(program.columns, dtype=np.int32), start)
-    _stop_on_request(highs.cbMipInterrupt, control)
+    stop_on_request(highs.cbMipInterrupt, control)
     if control.progress:
         highs.cbMipInterrupt.subscribe(
             lambda e: control.say(search_progress(e.data_out.mip_primal_bound, e.data_out.mip_dual_bound))

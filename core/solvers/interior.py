@@ -18,7 +18,7 @@ def _typical(values: Array) -> float:
 def _in_per_unit(engine: Callable[[Program, Control], Answer], program: Program, control: Control) -> Answer:
     """Solve with typical quantities and costs near 1; powers of two keep the scaling exact."""
     size = _typical(np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper]))
-    price = _typical(program.cost) if program.cost.any() else _typical(program.quadratic * size)
+    price = 4 * _typical(program.cost if program.cost.any() else program.quadratic * size)
     scaled = program.replace(
         cost=program.cost / price,
         quadratic=program.quadratic * size / price,

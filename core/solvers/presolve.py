@@ -22,20 +22,23 @@ class _Pass:
 
 
 class Presolved:
-    def __init__(self, original: Program) -> None:
+    def __init__(self, original: Program, keep_shape: bool = False) -> None:
+        """`keep_shape` spares the fixed columns of the defining rows, so that all periods look alike."""
         self.original = original
         self._passes: list[_Pass] = []
         lower, upper = original.lower.copy(), original.upper.copy()
         live = np.isfinite(original.row_lower) | np.isfinite(original.row_upper)
-        paired = np.zeros(original.columns, dtype=bool)
-        paired[original.exclusive.ravel()] = True
+        spared = np.zeros(original.columns, dtype=bool)
+        spared[original.exclusive.ravel()] = True
         pattern = original.pattern
+        if keep_shape and original.defining is not None:
+            spared[pattern[original.defining].indices] = True
         pattern.data = (pattern.data != 0).astype(float)
         curved = (
             np.zeros(original.rows, dtype=bool) if original.squares is None else np.diff(original.squares.indptr) > 0
         )
         for _ in range(20):
-            free = (lower < upper) | paired
+            free = (lower < upper) | spared
             self._values = np.where(free, 0.0, lower)
             known = original.activity(self._values)
             counts = pattern @ free.astype(float)
@@ -50,7 +53,7 @@ class Presolved:
         missed = empty & ((known < original.row_lower - slack) | (known > original.row_upper + slack))
         self.infeasible = bool(missed.any() or (lower > upper).any() or np.isinf(self._values).any())
         self.rows, self.columns = np.flatnonzero(live & ~empty), np.flatnonzero(free)
-        self._unpriced = empty & (original.price_group >= 0)
+        self._unpriced = (pattern @ (lower < upper).astype(float) == 0) & (original.price_group >= 0)
         shifted = original.replace(
             lower=lower, upper=upper, row_lower=original.row_lower - known, row_upper=original.row_upper - known
         )
@@ -93,7 +96,7 @@ class Presolved:
         duals, unpriced = np.zeros(self.original.rows), self._unpriced.copy()
         duals[self.rows] = answer.duals
         if answer.unpriced is not None:
-            unpriced[self.rows] = answer.unpriced
+            unpriced[self.rows] |= answer.unpriced
         for step in reversed(self._passes):
             reduced = self.original.reduced_costs(x, duals)[step.columns]
             carrying = np.flatnonzero(np.where(reduced > 0, step.sets_lower, step.sets_upper))

@@ -22,7 +22,7 @@ def settled(program: Program, answer: Answer) -> Answer:
     group, column, slope = effect.row[kept], effect.col[kept], effect.data[kept]
     near = 1e-7 * (10 + np.abs(x))
     can_rise, can_fall = (x < program.upper - near)[column], (x > program.lower + near)[column]
-    shared = (np.bincount(column, minlength=program.columns) > 1)[column]
+    shared = (np.bincount(column, minlength=program.columns) > 1)[column] & (can_rise | can_fall)
     pinned = np.bincount(group[(can_rise & can_fall) | shared], minlength=count) > 0
     if pinned[groups[groups >= 0]].all():
         return answer

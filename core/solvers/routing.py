@@ -6,7 +6,7 @@ from gridclear.arrays import Array
 from gridclear.errors import GridclearError
 from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
 from gridclear.solvers.control import Control
-from gridclear.solvers.convex import solve_convex
+from gridclear.solvers.convex import solve_convex, suits_working_set
 from gridclear.solvers.parallel import parallel_map
 from gridclear.solvers.pieces import Piece, independent_pieces, joined
 from gridclear.solvers.presolve import Presolved
@@ -22,7 +22,7 @@ def solve_continuous(
     program: Program, control: Control, start: Array | None = None, start_duals: Array | None = None, bound: bool = True
 ) -> Answer:
     """Solve as if nothing were discrete. `start` and `bound` matter only where rows hold squares."""
-    presolved = Presolved(program.relaxed())
+    presolved = Presolved(program.relaxed(), keep_shape=suits_working_set(program))
     reduced = presolved.program
     if presolved.infeasible:
         return Answer("infeasible", engine="presolve")

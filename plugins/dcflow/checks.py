@@ -25,7 +25,9 @@ def verify(result: Result, audit: Audit, grid: Grid, from_links: Array) -> None:
         where=grid.conducts,
         tolerance=tolerance,
     )
-    audit.between("angle limits", across, grid.angle_min, grid.angle_max, "lines", tolerance=tolerance)
+    audit.between(
+        "angle limits", across, grid.angle_min, grid.angle_max, "lines", where=grid.within_island, tolerance=tolerance
+    )
     if "injection_losses" not in result.tables["nodes"]:
         audit.equal("no losses", result.array("lines", "loss"), 0.0, "lines")
     price = result.array("nodes", "price")

@@ -86,6 +86,11 @@ class Grid:
         return finite
 
     @property
+    def within_island(self) -> Array:
+        same: Array = self.island[self.start] == self.island[self.end]
+        return same
+
+    @property
     def is_reference(self) -> Array:
         """The first node of each island."""
         first = np.zeros(len(self.island), dtype=bool)

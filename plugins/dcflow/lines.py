@@ -20,6 +20,10 @@ def add_kirchhoff(model: Model, grid: Grid, replace: bool = False) -> None:
     flow, angle, reactance = model["flow"], model["angle"], np.where(grid.conducts, grid.reactance, 0.0)
     law = reactance * flow == angle[:, grid.start] - angle[:, grid.end] - grid.shift
     model.add_constraints("kirchhoff", law, "lines", where=grid.conducts, replace=replace)
+    if not replace and not grid.conducts.all():
+        # A line without susceptance carries nothing, so its angle limits cannot be limits on its flow.
+        across = (angle[:, grid.start] - angle[:, grid.end]).between(grid.angle_min, grid.angle_max)
+        model.add_constraints("angle_limit", across, "lines", where=~grid.conducts & grid.within_island)
     columns = [model.variables["flow"].index[:, grid.conducts], model.variables["angle"].index[:, ~grid.is_reference]]
     rows = [
         model.constraints["kirchhoff"].index[:, grid.conducts],
