@@ -66,6 +66,12 @@ class Result:
         for name, values in columns.items():
             frame[name] = np.broadcast_to(values, (periods, len(frame) // periods)).ravel()
 
+    def add_total(self, name: str, values: Any) -> None:
+        """Put the sum of a period x anything array in the summary, and its sums by period in the table `periods`."""
+        by_period = np.reshape(values, (len(self.case.timeline), -1)).sum(axis=1)
+        self.tables.setdefault("periods", pd.DataFrame({"period": self.case.timeline.ids}))[name] = by_period
+        self.summary[name] = float(by_period.sum())
+
     def array(self, table: str, column: str, ids: Iterable[str] | None = None) -> Array:
         """A column of a long table as period x component, whatever the order of its rows."""
         index = self.case.ids(table) if ids is None else pd.Index(list(ids), dtype="str")

@@ -160,6 +160,8 @@ class Case:
 
     def select_periods(self, positions: slice | Iterable[int]) -> Case:
         rows = positions if isinstance(positions, slice) else list(positions)
+        if not len(self.periods.iloc[rows]):
+            raise GridclearError(f"the selection holds none of the case's {len(self.periods)} periods")
         return self.replace(
             {name: frame.iloc[rows] for name, frame in {"periods": self.periods, **self.series}.items()}
         )

@@ -14,7 +14,7 @@ _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _INFINITIES = {"∞": "inf", "+∞": "inf", "-∞": "-inf", "unlimited": "inf", "infinite": "inf"}
 _TRUE = {"true", "t", "yes", "y", "1", "1.0", "1,0", "on", "x", "wahr", "ja", "vrai", "oui"}
 _FALSE = {"false", "f", "no", "n", "0", "0.0", "0,0", "off", "falsch", "nein", "faux", "non"}
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?")
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9]|\.0)?")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?|[+-]?\d+")
 _SPACE_GROUPS = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 
@@ -106,7 +106,7 @@ def undeclared(cells: Array, decimal_comma: bool) -> Array:
         texts = [text.replace(",", ".") for text in texts]
     if any(texts) and all(_PLAIN_NUMBER.fullmatch(text) for text in texts if text):
         numbers = np.array([float(text or "nan") for text in texts])
-        if all(as_text(float(number)) == text for number, text in zip(numbers, texts, strict=True)):
+        if all(as_text(float(number)) == text.removesuffix(".0") for number, text in zip(numbers, texts, strict=True)):
             return numbers
     return np.array([text or None for text in texts], dtype=object)
 

@@ -7,12 +7,23 @@ from gridclear import __version__
 _CASE = "a case folder, a file of a supported format, or example:NAME"
 
 
+def _span(text: str) -> slice:
+    try:
+        start, stop = (int(end) if end else None for end in text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError("write it as START:STOP, such as 0:168") from None
+    return slice(start, stop)
+
+
 def _composition(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "-p", "--plugin", action="append", default=[], help="add a plugin to those that the data calls for"
     )
     command.add_argument("--without", action="append", default=[], metavar="PLUGIN", help="leave a plugin out")
     command.add_argument("--set", action="append", default=[], metavar="PLUGIN.OPTION=VALUE", help="set an option")
+    command.add_argument(
+        "--periods", type=_span, metavar="START:STOP", help="only these periods, counted from 0 without STOP"
+    )
 
 
 def parser() -> argparse.ArgumentParser:

@@ -26,13 +26,19 @@ def _composition(arguments: Namespace) -> dict[str, Any]:
     return {"options": options, "add": arguments.plugin, "without": arguments.without}
 
 
+def _case(source: str, arguments: Namespace) -> Any:
+    return api.read_case(source).select_periods(arguments.periods) if arguments.periods else source
+
+
 def solve(arguments: Namespace) -> int:
     if arguments.output and Path(arguments.output).is_dir():
         check_output_folder(Path(arguments.output))
     settings = {name: getattr(arguments, name) for name in ("solver", "gap", "time_limit", "workers")}
     with display.stdout_to_stderr(), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # A failed verification is in the notes.
-        result = api.solve(arguments.case, **_composition(arguments), **settings, progress=display.Progress())
+        result = api.solve(
+            _case(arguments.case, arguments), **_composition(arguments), **settings, progress=display.Progress()
+        )
     try:
         if arguments.output:
             result.write(arguments.output, arguments.format)
@@ -48,9 +54,9 @@ def convert(arguments: Namespace) -> int:
     if (Path(source) / "summary.json").is_file():
         api.read_result(source).write(target, arguments.format)
     elif target.suffix in (".lp", ".mps", ".cip"):
-        api.build(source, **_composition(arguments)).write(target)
+        api.build(_case(source, arguments), **_composition(arguments)).write(target)
     else:
-        case = api.read_case(source)
+        case = api.read_case(_case(source, arguments))
         if arguments.without:
             raise GridclearError("--without applies only to the export of a model; a case cannot store it")
         if arguments.plugin or arguments.set:
@@ -66,7 +72,7 @@ def convert(arguments: Namespace) -> int:
 
 
 def validate(arguments: Namespace) -> int:
-    run = api.prepare(arguments.case, **_composition(arguments))
+    run = api.prepare(_case(arguments.case, arguments), **_composition(arguments))
     print(f"valid: {run.case!r} with {', '.join(run.plugins)}")
     for note in run.notes:
         print(f"warning: {display.printable(note)}", file=sys.stderr)

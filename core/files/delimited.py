@@ -82,7 +82,9 @@ def table_from_rows(
         )
     else:
         filled = [_header_score(row, keys)[1] for _, row in rows[:_HEADER_SEARCH]]
-        start = next(at for at, count in enumerate(filled) if count > 1 or max(filled) == 1)
+        start = next(
+            at for at, count in enumerate(filled) if count > 1 or max(filled) == 1 or not as_text(rows[at][1][0])
+        )
     header = [as_text(cell) for cell in rows[start][1]]
     width = len(header)
     named = max((at + 1 for at, name in enumerate(header) if name), default=0)

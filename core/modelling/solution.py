@@ -57,13 +57,13 @@ class Solution:
         for name in set(own_constraints) & self.model.constraints.keys():
             block = self.model.constraints[name]
             duals[block.start : block.start + len(block.lower)] = 0.0
-        charge = -self.program.weighted_rows(x, duals)
-        for name, term in self.model.costs.items():
-            if name not in own_costs:
-                linear, squares = term.expression.linear, term.expression.squares
-                charge += np.bincount(linear.indices, linear.data, len(x))
-                if squares is not None:
-                    charge += 2 * x * np.bincount(squares.indices, squares.data, len(x))
+        charge = self.program.reduced_costs(x, duals)
+        for name in set(own_costs) & self.model.costs.keys():
+            own = self.model.costs[name].expression
+            charge -= np.bincount(own.linear.indices, own.linear.data, len(x))
+            if own.squares is not None:
+                charge -= 2 * x * np.bincount(own.squares.indices, own.squares.data, len(x))
+        charge[np.abs(charge) < 1e-10] = 0.0
         return self.model.variables[variable].spread(charge) + 0.0
 
     def costs_by_row(self, table: str) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from gridclear.arrays import membership
 from gridclear.modelling.export import scip_model
 from gridclear.modelling.model import Model
 from gridclear.modelling.program import Answer, Program, joined_engines
@@ -26,9 +27,13 @@ def _linear_view(problem: engine.ScipProblem, program: Program) -> tuple[Program
     def unclipped(values: list[float]) -> Any:
         return np.where(np.abs(values) >= 1e20, np.copysign(np.inf, values), values)
 
-    view = program.with_columns(len(variables) - program.columns).replace(
-        lower=unclipped([variable.getLbOriginal() for variable in variables]),
-        upper=unclipped([variable.getUbOriginal() for variable in variables]),
+    lower, upper = unclipped([v.getLbOriginal() for v in variables]), unclipped([v.getUbOriginal() for v in variables])
+    view = program.with_columns(len(variables) - program.columns, lower[program.columns :], upper[program.columns :])
+    # A changed bound becomes a row, so that its dual is not taken for that of the case's own limit.
+    changed = np.flatnonzero((lower != view.lower) | (upper != view.upper))
+    view = view.with_rows(membership(changed, view.columns), lower[changed], upper[changed]).replace(
+        lower=np.minimum(lower, view.lower),
+        upper=np.maximum(upper, view.upper),
         cost=np.array([variable.getObj() for variable in variables]),
         integer=np.array([variable.vtype() in ("BINARY", "INTEGER") for variable in variables]),
         offset=scip.getObjoffset(),

@@ -15,7 +15,11 @@ def _read_json_case(path: Path) -> Case:
         from gridclear.plugins.formats.powermodels import read_powermodels
 
         return read_powermodels(path, document)
-    raise refusal(path, "is JSON, but not a PowerModels case")
+    if "thermal_generators" in keys:
+        from gridclear.plugins.formats.pglib_uc import read_pglib_uc
+
+        return read_pglib_uc(path, document)
+    raise refusal(path, "is JSON, but neither a PowerModels nor a PGLib-UC case")
 
 
 class Formats(Plugin):
@@ -32,6 +36,11 @@ class Formats(Plugin):
             from gridclear.plugins.formats.pypsa_files import read_pypsa_folder
 
             return read_pypsa_folder(source)
+        for folder in (source, source / "SourceData"):
+            if (folder / "gen.csv").is_file() and (folder / "bus.csv").is_file():
+                from gridclear.plugins.formats.rts_gmlc import read_rts_gmlc
+
+                return read_rts_gmlc(folder)
         if ending == ".m":
             from gridclear.plugins.formats.matpower import read_matpower
 

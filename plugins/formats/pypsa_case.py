@@ -166,8 +166,8 @@ def _commitment(network: Network, duration: Array, weight: Array) -> Columns:
             up_before > 0, up_before, -np.where(down_before > 0, down_before, np.maximum(min_down, 1))
         )
         * step,
-        "startup_ramp": units.numbers("ramp_limit_start_up", np.nan) * rating,
-        "shutdown_ramp": units.numbers("ramp_limit_shut_down", np.nan) * rating,
+        "startup_ramp": units.numbers("ramp_limit_start_up", 1) * rating,
+        "shutdown_ramp": units.numbers("ramp_limit_shut_down", 1) * rating,
     }
     columns = {name: np.where(committable, values, np.nan) for name, values in committed.items()}
     initial_output = np.where(up_before > 0, units.numbers("p_init", np.nan), 0.0)

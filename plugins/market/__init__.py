@@ -5,13 +5,14 @@ from typing import Any
 
 from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
 from gridclear.plugins.market import accounts, balance, demand, generation
+from gridclear.plugins.market.accounts import summarise
 from gridclear.plugins.market.cost_curves import curve_problems
 from gridclear.plugins.market.demand import Demands
 from gridclear.plugins.market.generation import Units
 from gridclear.plugins.market.options import MarketOptions
 from gridclear.plugins.market.topology import at_nodes, connected_groups
 
-__all__ = ["Demands", "Market", "MarketOptions", "Units", "at_nodes", "connected_groups"]
+__all__ = ["Demands", "Market", "MarketOptions", "Units", "at_nodes", "connected_groups", "summarise"]
 
 
 class Market(Plugin):

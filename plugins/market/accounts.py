@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Audit, Result, Solution
-from gridclear.plugins.market.balance import injections
+from gridclear.plugins.market.balance import injections, price_figures
 
 _NETWORK_PARTS = ("network", "losses")
 _MONEY = ["revenue", "cost", "profit"]
@@ -44,18 +44,40 @@ def _surpluses(result: Result) -> dict[str, float]:
     }
 
 
-def tabulate(solution: Solution, result: Result) -> None:
-    model, summary = solution.model, result.summary
-    costs = {name: float(solution.value(term.expression).sum()) for name, term in model.costs.items()}
-    utility = -costs.pop("utility")
-    summary.update(costs=costs, total_cost=sum(costs.values()), welfare=utility - sum(costs.values()))
-    shares = _surpluses(result)
-    summary.update(shares)
+def summarise(result: Result) -> None:
+    """The summary's costs, price figures and surpluses, and the table `firms`, from the other tables."""
+    summary, periods = result.summary, result.tables["periods"]
+    summary["costs"] = {
+        name.removeprefix("cost_"): float(periods[name].sum()) for name in periods if name.startswith("cost_")
+    }
+    for name in summary["costs"]:
+        summary.pop(f"cost_{name}", None)
+    total_cost, shares = sum(summary["costs"].values()), _surpluses(result)
+    summary.update(
+        total_cost=total_cost,
+        welfare=float(result.array("demands", "utility").sum()) - total_cost,
+        **price_figures(result),
+        **shares,
+    )
     result.tables["firms"] = firms(result)
-    accounted = {*_owned_tables(result), "demands", "links"}
-    foreign_costs = any(term.table not in accounted for term in model.costs.values())
-    if foreign_costs or model.parts["injection"].keys() - {"generation", "demand", *_NETWORK_PARTS, *accounted}:
+    if "other_surplus" in summary:
         summary["other_surplus"] = summary["welfare"] - sum(shares.values())
+
+
+def tabulate(solution: Solution, result: Result) -> None:
+    model, shares = solution.model, solution.model.hours / solution.model.hours.sum()
+    costs = {name: solution.value(term.expression) for name, term in model.costs.items()}
+    through_scip = solution.program.objective(solution.answer.point) - sum(values.sum() for values in costs.values())
+    if model.extend_scip and abs(through_scip) > 1e-6:
+        costs["scip"] = np.array(through_scip)
+    for name, values in costs.items():
+        if name != "utility":
+            result.add_total(f"cost_{name}", values if values.ndim == 2 else values.sum() * shares)
+    accounted = {*_owned_tables(result), "demands", "links"}
+    foreign_costs = "scip" in costs or any(term.table not in accounted for term in model.costs.values())
+    if foreign_costs or model.parts["injection"].keys() - {"generation", "demand", *_NETWORK_PARTS, *accounted}:
+        result.summary["other_surplus"] = None
+    summarise(result)
 
 
 def verify(result: Result, audit: Audit) -> None:

@@ -31,9 +31,6 @@ def tabulate(solution: Solution, result: Result) -> Array:
         **{_PREFIX + name: solution.value(part) for name, part in sorted(model.parts["injection"].items())},
     )
     known = ~np.isnan(price)
-    if known.any():
-        mean = np.average(price[known], weights=np.broadcast_to(model.hours, price.shape)[known])
-        result.summary.update(price_min=price[known].min(), price_mean=mean, price_max=price[known].max())
     if not known.all() and solution.answer.duals is not None:
         nodes = model.case.ids("nodes")[~known.all(axis=0)]
         more = f" and {len(nodes) - 5} more nodes" if len(nodes) > 5 else ""
@@ -41,6 +38,16 @@ def tabulate(solution: Solution, result: Result) -> Array:
             f"prices are null at {', '.join(nodes[:5])}{more} in periods when nothing there can supply or take one more MWh"
         )
     return price
+
+
+def price_figures(result: Result) -> dict[str, float]:
+    price = result.array("nodes", "price")
+    known = ~np.isnan(price)
+    figures = {} if known.all() else {"null_prices": int((~known).sum())}
+    if not known.any():
+        return {**figures}
+    mean = np.average(price[known], weights=np.broadcast_to(result.case.timeline.hours, price.shape)[known])
+    return {"price_min": price[known].min(), "price_mean": mean, "price_max": price[known].max(), **figures}
 
 
 def injections(result: Result) -> dict[str, Array]:
@@ -53,6 +60,9 @@ def injections(result: Result) -> dict[str, Array]:
 
 
 def verify(result: Result, audit: Audit) -> None:
-    result.array("nodes", "price")
+    figures = price_figures(result)
+    audit.equal(
+        "price figures", [result.summary.get(name, np.nan) for name in figures], list(figures.values()), list(figures)
+    )
     parts = list(injections(result).values())
     audit.equal("nodal balance", sum(parts), 0.0, "nodes", tolerance=1e-3 + 1e-6 * np.abs(parts).sum(axis=0))

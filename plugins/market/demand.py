@@ -106,9 +106,9 @@ def tabulate(solution: Solution, result: Result, demands: Demands, price: Array)
         surplus=-solution.costs_by_row("demands") - payment,
         shadow_cost=(charges[0] - charges[1]) / hours,
     )
-    result.summary["demand"] = float((hours * quantity).sum())
+    result.add_total("demand", hours * quantity)
     if demands.value_of_lost_load is not None:
-        result.summary["lost_load"] = float((hours * lost).sum())
+        result.add_total("lost_load", hours * lost)
 
 
 def verify(result: Result, audit: Audit, demands: Demands) -> None:

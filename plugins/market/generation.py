@@ -110,7 +110,7 @@ def tabulate(solution: Solution, result: Result, units: Units, price: Array) -> 
         shadow_cost=shadow_cost / model.hours,
     )
     if (factors := model.case.column("generators", "emission_factor")).any():
-        result.summary["emissions"] = float((model.hours * factors * output).sum())
+        result.add_total("emissions", model.hours * factors * output)
 
 
 def verify(result: Result, audit: Audit, units: Units) -> None:

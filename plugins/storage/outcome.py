@@ -38,9 +38,9 @@ def tabulate(solution: Solution, result: Result, stores: Stores) -> None:
     )
     both = np.minimum(charge, discharge)
     if (both > 1e-3).any():
-        result.summary["simultaneous_storage"] = energy = float((model.hours * both).sum())
+        result.add_total("simultaneous_storage", model.hours * both)
         result.summary["notes"].append(
-            f"{(both > 1e-3).any(axis=0).sum()} storages are charging while discharging ({energy:,.1f} MWh); storage.simultaneous=false forbids it"
+            "some storages are charging while discharging; storage.simultaneous=false forbids it"
         )
 
 

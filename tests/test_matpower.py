@@ -1,0 +1,113 @@
+import json
+
+import numpy as np
+import pytest
+from cases import solved, values
+from pytest import approx
+
+import gridclear
+
+CASE = """function mpc = tiny
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+  1  3   0 0 0 0 1 1 0 230 1 1.1 0.9;  % gaps in the numbers
+  10 1 120 0 5 0 1 1 0 230 1 1.1 0.9;
+  25 1 -15 0 0 0 1 1 0 230 1 1.1 0.9;
+  30 4  99 0 0 0 1 1 0 230 1 1.1 0.9;
+];
+mpc.gen = [
+  1  0 0 0 0 1 100 1 80 0;
+  10 0 0 0 0 1 100 1 90 0;
+  10 0 0 0 0 1 100 0 90 0;
+];
+mpc.branch = [
+  1  10 0 0.1 0 0 0 0 0 0 1 -360 360;
+  1  10 0 0.1 0 0 0 0 3 0 1 0 0;
+  10 25 0 0.1 0 0 0 0 0 0 1 -360 360;
+  1  25 0 0.1 0 1 0 0 0 0 0 -360 360;
+];
+mpc.gencost = [
+  2 0 0 3 0.05 10 7 0 0 0;
+  1 0 0 3 0 0 20 400 90 2500;
+  2 0 0 2 1 0 0 0 0 0;
+];
+mpc.bus_name = { 'a; 100% ]'; 'b'; 'c'; 'd' };
+"""
+COST = (0.05 * 80**2 + 800 + 7) + (400 + 10 * 30)
+
+
+def written(tmp_path, text):
+    (tmp_path / "tiny.m").write_text(text)
+    return tmp_path / "tiny.m"
+
+
+def test_each_row_is_read_by_its_own_rule(tmp_path):
+    result = solved(written(tmp_path, CASE))
+    assert values(result, "generators", "output") == approx([80, 30])
+    assert values(result, "lines", "flow") == approx([60, 20, -15])
+    assert result.wide("nodes", "price").iloc[0].to_dict() == approx({"1": 30, "10": 30, "25": 30})
+    assert result.total_cost == approx(COST)
+
+
+def test_a_dc_line_with_losses(tmp_path):
+    dcline = "mpc.dcline = [1 10 1 0 0 0 0 1 1 10 10 0 0 0 0 2 0.1];"
+    assert solved(written(tmp_path, CASE + dcline)).total_cost == approx(COST + 3 * 30)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", "row 27: .* does not run"),
+        (CASE + "system('touch executed');", "row 27: .* does not run"),
+        (CASE.replace("0.9;\n];", "0.9;\n] / 1000;"), "row 9: .* does not run"),
+        (CASE.replace("= 100;", "= 100 * 2;"), "row 3: .* does not run"),
+        (CASE.replace("120", "240/2"), "row 6, column 3: '240/2' in bus is not a plain number"),
+        (CASE.replace("120 0", "120"), "row 6: this row of bus has 12 columns"),
+        (CASE.replace("2 0 0 3 0.05 10 7 0", "2 0 0 4 1 0.05 10 7"), "has a term above the square"),
+        (CASE.replace("10 25 0", "10 26 0"), "row 18, column t_bus: '26' is not in nodes"),
+        (CASE.replace("10 1 120", "10 3 120"), "second reference bus"),
+        (CASE + "mpc.reserves.req = 60;", "row 27: mpc.reserves.req may change the result"),
+        (CASE[: CASE.index("10 25")], "row 15: the table branch is never closed"),
+        (CASE[: CASE.index("mpc.gencost")], "has no mpc.gencost"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_line(tmp_path, text, message):
+    with pytest.raises(gridclear.InputError, match=message):
+        gridclear.read_case(written(tmp_path, text))
+
+
+def powermodels_document():
+    branch = {"br_r": 0, "br_x": 0.1, "br_status": 1, "tap": 1, "shift": 0, "angmin": -1, "angmax": 1}
+    return {
+        "baseMVA": 100,
+        "per_unit": True,
+        "bus": {str(n): {"index": n, "bus_type": 1} for n in (1, 10, 25)},
+        "load": {"1": {"load_bus": 10, "pd": 1.2, "status": 1}, "2": {"load_bus": 25, "pd": -0.15, "status": 1}},
+        "shunt": {"1": {"shunt_bus": 10, "gs": 0.05, "status": 1}},
+        "gen": {
+            "1": {"gen_bus": 1, "pmax": 0.8, "pmin": 0, "gen_status": 1, "model": 2, "cost": [500, 1000, 7]},
+            "2": {
+                "gen_bus": 10,
+                "pmax": 0.9,
+                "pmin": 0,
+                "gen_status": 1,
+                "model": 1,
+                "cost": [0, 0, 0.2, 400, 0.9, 2500],
+            },
+        },
+        "branch": {"1": branch | {"f_bus": 1, "t_bus": 10}, "2": branch | {"f_bus": 10, "t_bus": 25, "rate_a": 0.2}},
+    }
+
+
+def test_powermodels_json_is_scaled_from_per_unit(tmp_path):
+    (tmp_path / "tiny.json").write_text(json.dumps(powermodels_document()))
+    result = solved(tmp_path / "tiny.json")
+    assert result.total_cost == approx(COST)
+    assert result.case.lines[["capacity", "angle_max"]].iloc[1].tolist() == approx([20, np.degrees(1)])
+
+
+def test_powermodels_storage_is_refused_by_name(tmp_path):
+    (tmp_path / "tiny.json").write_text(json.dumps(powermodels_document() | {"storage": {"1": {"energy": 1}}}))
+    with pytest.raises(gridclear.InputError, match="storage may change the result"):
+        gridclear.read_case(tmp_path / "tiny.json")

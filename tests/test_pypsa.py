@@ -1,0 +1,55 @@
+import pytest
+from cases import public_data, solved, values, write_files
+from pytest import approx
+
+import gridclear
+
+NETWORK = {
+    "snapshots": ",snapshot,objective,stores,generators\n0,2030-01-01 00:00:00,6,2,2\n1,2030-01-01 02:00:00,6,2,2\n",
+    "buses": "name,v_nom\n001,380\nb,380\nc,220\n",
+    "lines": "name,bus0,bus1,type,x,length,num_parallel,s_nom,s_max_pu\n1,001,b,Al/St 240/40 4-bundle 380.0,999,100,2,100,0.7\n2,001,b,,12.3,0,1,500,1\n",
+    "transformers": "name,bus0,bus1,x,s_nom\n1,b,c,0.1,2000\n",
+    "generators": "name,bus,p_nom,marginal_cost,active\nwind,001,200,1,True\ngas,c,300,50,True\nretired,c,300,0,False\n",
+    "generators-p_max_pu": ",wind\n1,0.25\n0,1.0\n",
+    "loads": "name,bus,p_set\nd,c,200\n",
+}
+
+
+def test_types_weights_series_and_inactive_rows(tmp_path):
+    result = solved(write_files(tmp_path, **NETWORK))
+    assert result.case.lines["reactance"].tolist() == approx([12.3 * 100 / 380**2] * 2 + [0.005])
+    assert values(result, "generators", "output", "wind") == approx([140, 50])
+    assert result.total_cost == approx(6 * (140 + 60 * 50 + 50 + 150 * 50))
+    assert result.case.timeline.duration.tolist() == [[2], [2]]
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        (
+            {"generators": "name,bus,p_nom,p_nom_extendable\nwind,b,1,True\n"},
+            "generators.csv, row 2, column p_nom_extendable",
+        ),
+        ({"generators": "name,bus,p_nom,e_sum_max\nwind,b,1,5\n"}, "column e_sum_max"),
+        ({"generators-p_set": ",gas\n0,1\n1,2\n"}, "column p_set"),
+        ({"stores": "name,bus,e_nom\ns,b,5\n"}, "stores are not supported"),
+        ({"global_constraints": "name,constant\nco2,5\n"}, "global_constraints are not supported"),
+        ({"links": "name,bus0,bus1,bus2,p_nom\nk,b,c,001,5\n"}, "column bus2"),
+        ({"links": "name,bus0,bus1,p_nom,p_min_pu,efficiency\nk,b,c,5,-1,0.9\n"}, "column efficiency"),
+        (
+            {"lines": "name,bus0,bus1,type\n1,001,b,Al/St 240/40 4-bundle 380\n"},
+            "did you mean 'Al/St 240/40 4-bundle 380.0'",
+        ),
+        ({"loads": "name,bus,p_set\nd,cc,200\n"}, "loads.csv, row 2, column bus: 'cc' is not in nodes"),
+        ({"generators-p_max_pu": ",wind\n0,1\n"}, "has no row for period '1'"),
+        ({"generators-p_max_pu": ",wnd\n0,1\n1,1\n"}, "did you mean 'wind'"),
+    ],
+)
+def test_what_the_model_lacks_is_refused_by_name(tmp_path, files, message):
+    with pytest.raises(gridclear.InputError, match=message):
+        gridclear.read_case(write_files(tmp_path, **NETWORK | files))
+
+
+def test_pypsa_s_own_investment_example_is_refused():
+    with pytest.raises(gridclear.InputError, match=r"(?s)global_constraints.*p_nom_extendable.*s_nom_extendable"):
+        gridclear.read_case(public_data("pypsa/ac-dc-meshed"))

@@ -1,0 +1,62 @@
+import numpy as np
+import oracle
+import pytest
+from cases import random_grid, solved
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import gridclear
+from gridclear.modelling.program import Answer
+from gridclear.solvers import convex, highs, working_set
+from gridclear.solvers.certificate import optimality_error
+from gridclear.solvers.control import Control
+from gridclear.solvers.pieces import independent_pieces
+from gridclear.solvers.routing import solve_continuous
+
+
+@given(st.integers(0, 10_000), st.integers(1, 6))
+def test_the_working_set_agrees_with_the_plain_simplex_method(seed, periods):
+    program = gridclear.build(random_grid(seed, 12, periods, storage=True)).program()
+    answer = working_set.solve(program, Control())
+    assert answer.objective == approx(highs.solve_continuous(program, Control()).objective)
+    assert optimality_error(program, answer.x, answer.duals) < 1e-7
+
+
+@given(st.integers(0, 10_000))
+def test_presolve_restores_valid_duals(seed):
+    rng, program = np.random.default_rng(seed), gridclear.build(random_grid(seed, elastic=True)).program()
+    caps = np.eye(program.columns)[[0, 0, 1, 2]] * rng.uniform(0.5, 2, (4, 1))
+    caps[3, 3] = 1.0
+    program = program.fixed(np.array([3]), 1.0).with_rows(caps, upper=rng.uniform(5, 30, 4))
+    answer = solve_continuous(program, Control())
+    assert optimality_error(program, answer.x, answer.duals) < 1e-7
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_independent_periods_are_solved_apart(workers):
+    grid = random_grid(5, 20, periods=150)
+    assert len(independent_pieces(gridclear.build(grid).program(), 1)) == 150
+    result = solved(grid, workers=workers)
+    for period in (0, 77, 149):
+        assert result.array("nodes", "price")[period] == approx(oracle.dispatch(grid, period)[1])
+
+
+def test_storage_keeps_periods_together():
+    assert len(independent_pieces(gridclear.build(random_grid(5, periods=6, storage=True)).program(), 1)) == 1
+
+
+def test_an_engine_that_claims_a_wrong_optimum_is_overruled(monkeypatch):
+    def wrong(program, control):
+        return Answer("optimal", np.zeros(program.columns), np.zeros(program.rows), 0.0, 0.0, "highs")
+
+    monkeypatch.setitem(convex._ENGINES, "highs", wrong)
+    result = solved(random_grid(2))
+    assert result.total_cost == approx(oracle.dispatch(random_grid(2))[0])
+    assert any("fell back to clarabel" in note for note in result.notes)
+
+
+def test_no_time_means_no_solution_not_a_wrong_one():
+    result = gridclear.solve(random_grid(2), time_limit=1e-9)
+    assert (result.status, result.tables) == ("no_solution", {})
+    assert "stopped by the time limit" in result.notes
