@@ -24,12 +24,11 @@ def _least_violation(program: Program, rows: Array, control: Control) -> tuple[P
     """Also returns what must be added to each row's left-hand side."""
     slack = membership(rows, program.rows).T
     free = program.replace(cost=np.zeros(program.columns), quadratic=np.zeros(program.columns), offset=0.0)
-    free = free.with_columns(2 * len(rows), cost=1.0, entries=sp.hstack([slack, -slack]))
     # A slack joins the period of its row, which keeps periods apart.
     entries = sp.coo_array(program.matrix[rows])
     period = np.zeros(len(rows), dtype=np.int32)
     np.maximum.at(period, entries.row, program.period[entries.col])
-    free = free.replace(period=np.concatenate([program.period, period, period]))
+    free = free.with_columns(2 * len(rows), cost=1.0, entries=sp.hstack([slack, -slack]), period=np.tile(period, 2))
     answer = solve_program(free, control)
     added = np.zeros(program.rows)
     if answer.solved:

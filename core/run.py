@@ -105,7 +105,7 @@ class Run:
 
             return Solution(model, *solve_extended(model, self.control))
         program = model.program()
-        return Solution(model, program, solve_program(program, self.control))
+        return Solution(model, program, solve_program(program, self.control, globally=model.solve_globally))
 
     def result(self, solution: Solution) -> Result:
         """The tables of a solution, or the explanation of why there is none."""

@@ -43,6 +43,8 @@ class Model:
         """As many columns as equality rows that determine them; a solver may eliminate both."""
         self.shared: dict[str, Any] = {}
         """What plugins keep from one hook to the next, under their own names."""
+        self.solve_globally = False
+        """Whether nonconvex rows go to SCIP's global search instead of a local method."""
         self.extend_scip: Callable[[Any, dict[str, Array]], object] | None = None
         self.columns = self.rows = 0
         self._expressions: dict[str, Expression] = {}

@@ -117,11 +117,11 @@ class Program:
         upper: Any = np.inf,
         cost: Any = 0.0,
         integer: Any = False,
-        entries: Sparse | None = None,
+        entries: Sparse | None = None, period: Any = -1,
     ) -> Program:
         """More columns at the end; `entries` are their coefficients in the existing rows."""
         width = self.columns + count
-        added = {"cost": cost, "quadratic": 0.0, "lower": lower, "upper": upper, "integer": integer, "period": -1}
+        added = {"cost": cost, "quadratic": 0.0, "lower": lower, "upper": upper, "integer": integer, "period": period}
         vectors = {
             k: np.concatenate([getattr(self, k), _filled(v, count, getattr(self, k).dtype)]) for k, v in added.items()
         }

@@ -5,6 +5,7 @@ import numpy as np
 from gridclear.arrays import Array
 from gridclear.errors import GridclearError
 from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
+from gridclear.solvers import discrete
 from gridclear.solvers.control import Control
 from gridclear.solvers.convex import solve_convex, suits_working_set
 from gridclear.solvers.parallel import parallel_map
@@ -57,9 +58,7 @@ def search(program: Program, control: Control, start: Array | None = None) -> An
         return Answer("no_solution")
     linear = program.squares is None and not program.quadratic.any() and not len(program.exclusive)
     if linear and control.engine != "scip":
-        from gridclear.solvers import highs
-
-        answer = highs.solve_discrete(program, control, start)
+        answer = discrete.solve(program, control, start)
         if answer.status != "no_solution" or control.expired:
             return answer
     from gridclear.solvers import scip

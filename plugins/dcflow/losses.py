@@ -1,0 +1,85 @@
+"""Transmission losses, (3.16): r·f², half at each end of the line."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from gridclear import Audit, Model, Options, Plugin, Problem, Result, Run, Solution, hookimpl
+from gridclear.plugins.dcflow import lines, piecewise
+from gridclear.plugins.dcflow.grid import Grid
+
+
+class LossOptions(Options):
+    method: Literal["exact", "piecewise", "global"] = Field(
+        "exact", description="Successive QPs; linear segments, for mixed-integer models; or SCIP's global search, for small ones"
+    )
+    segments: int = Field(4, ge=1, le=100, description="Segments from zero flow to a line's capacity, if piecewise")
+
+
+def add_loss_curve(model: Model, grid: Grid, replace: bool = False) -> None:
+    curve = model["loss"] == grid.loss_factor * model["flow"] ** 2
+    model.add_constraints("line_loss", curve, "lines", where=grid.loss_factor != 0, replace=replace)
+
+
+class Losses(Plugin):
+    """Quadratic line losses, exact also where prices are negative."""
+
+    name = "losses"
+    Options = LossOptions
+    requires = ("dcflow",)
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> list[Problem]:
+        case, resistance = run.case, run.case.column("lines", "resistance")
+        if not resistance.any():
+            run.note("no line has a resistance, so there are no losses")
+        if run.options["losses"].method != "piecewise":
+            return []
+        unlimited = np.isinf(case.values("lines", "capacity")).any(axis=0) & (resistance != 0)
+        origin = case.origin("lines")
+        return origin.problems(unlimited, "capacity", "is needed for piecewise losses, whose segments end there") + origin.problems(
+            resistance < 0, "resistance", "must be at least 0 for piecewise losses"
+        )
+
+    @hookimpl
+    def gridclear_add_variables(self, run: Run, model: Model) -> None:
+        grid = model.shared["dcflow"]
+        loss = model.add_variables("loss", "lines", lower=-np.inf, where=grid.loss_factor != 0)
+        model.add_to("injection", "losses", -0.5 * (loss @ abs(grid.incidence)))
+
+    @hookimpl
+    def gridclear_add_constraints(self, run: Run, model: Model) -> None:
+        options = run.options["losses"]
+        if options.method == "piecewise":
+            piecewise.add_segments(model, model.shared["dcflow"], options.segments)
+        else:
+            add_loss_curve(model, model.shared["dcflow"])
+            model.solve_globally |= options.method == "global"
+
+    @hookimpl
+    def gridclear_add_violated(self, run: Run, model: Model, solution: Solution) -> None:
+        if run.options["losses"].method == "piecewise":
+            piecewise.forbid_burning(model, model.shared["dcflow"], run.options["losses"].segments, solution)
+
+    @hookimpl
+    def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
+        model, grid, loss = solution.model, solution.model.shared["dcflow"], solution.value("loss")
+        price = result.array("nodes", "price")
+        if "line_loss" in model.constraints:
+            marginal_cost = grid.loss_factor * solution.value("flow") * (price[:, grid.start] + price[:, grid.end])
+        else:
+            marginal_cost = -solution.dual("flow_in_segments") / model.hours
+        component = -grid.shift_factors(np.nan_to_num(marginal_cost))
+        component -= lines.island_average(result, grid, component)
+        result.add("lines", loss=loss)
+        result.add("nodes", price_loss=component, price_congestion=result.array("nodes", "price_congestion") - component)
+        result.add_total("losses", model.hours * loss)
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        grid, options = Grid.of(run), run.options["losses"]
+        flow, loss = result.array("lines", "flow"), result.array("lines", "loss")
+        expected = piecewise.loss_at(grid, options.segments, flow) if options.method == "piecewise" else grid.loss_factor * flow**2
+        audit.equal("losses follow the flows", loss, expected, "lines", tolerance=0.01)
+        audit.equal("losses by node", result.array("nodes", "injection_losses"), -0.5 * (loss @ abs(grid.incidence)), "nodes")

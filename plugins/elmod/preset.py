@@ -1,0 +1,71 @@
+"""Fills blank cells with the technology defaults of appendix D.1."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from gridclear import Case, Options, Plugin, Run, hookimpl
+from gridclear.cases.cells import header_key
+
+# Start-up fuel is in MWh per MW. The steam mark-up follows from footnote 9; those of the gas plants are assumed.
+TECHNOLOGIES = pd.DataFrame(
+    {
+        "nuclear": (0.40, 16.7, "nuclear", 0, True, 0.07),
+        "lignite": (0.40, 6.2, "lignite", 0, True, 0.07),
+        "coal": (0.38, 6.2, "coal", 4, False, 0.07),
+        "steam": (0.38, 6.2, "oil", 3, False, 0.07),
+        "ccgt": (0.33, 3.5, "gas", 2, False, 0.12),
+        "gas": (0.20, 1.1, "gas", 0, False, 0.20),
+        "chp": (0.30, 0.0, "gas", 0, True, 0.07),
+    },
+    index=["minimum", "startup_fuel", "fuel", "min_down", "must_run", "part_load_markup"],
+).T
+_SYNONYMS = {"browncoal": "lignite", "hardcoal": "coal", "oil": "steam", "fueloil": "steam", "ocgt": "gas", "gasturbine": "gas", "naturalgas": "gas"}
+_PUMP_EFFICIENCY = 0.75
+
+
+class ElmodOptions(Options):
+    nuclear_price: float = Field(3.0, ge=0, description="Per MWh of fuel, for start-ups")
+    lignite_price: float = Field(6.3, ge=0, description="Likewise")
+    coal_price: float = Field(7.3, ge=0, description="Likewise")
+    gas_price: float = Field(20.5, ge=0, description="Likewise")
+    oil_price: float = Field(27.2, ge=0, description="Likewise")
+    part_load: bool = Field(True, description="Fill part-load mark-ups, which make the costs quadratic")
+
+
+def _filled(case: Case, table: str, defaults: dict[str, Any]) -> Case:
+    frame = case.table(table)
+    columns = {name: pd.Series(values, index=frame.index, dtype=object) for name, values in defaults.items()}
+    return case.with_columns(table, **{n: frame[n].astype(object).where(frame[n].notna(), v) if n in frame else v for n, v in columns.items()})
+
+
+class Elmod(Plugin):
+    """Preset: minimum output, start-up costs, down times and part load by technology, as in ELMOD."""
+
+    name = "elmod"
+    Options = ElmodOptions
+    requires = ("unitcommit",)
+
+    @hookimpl
+    def gridclear_prepare(self, run: Run) -> None:
+        case, options = run.case, run.options["elmod"]
+        given = case.column("generators", "technology")
+        kinds = [_SYNONYMS.get(key, key) for key in map(header_key, given)]
+        known = TECHNOLOGIES.reindex(kinds).reset_index(drop=True)
+        refused = case.generators["committable"].eq(False).fillna(False).to_numpy(dtype=bool) if "committable" in case.generators else False
+        known.loc[case.column("generators", "must_take") | refused] = np.nan
+        capacity = case.values("generators", "capacity").min(axis=0)
+        fuel_price = known["fuel"].map(lambda fuel: getattr(options, f"{fuel}_price"), na_action="ignore")
+        defaults = {
+            "committable": known["fuel"].notna(),
+            "must_run": known["must_run"],
+            "min_output": known["minimum"].mask(case.column("generators", "chp"), TECHNOLOGIES.loc["chp", "minimum"]) * capacity,
+            "startup_cost": known["startup_fuel"] * fuel_price * capacity,
+            "min_down": known["min_down"],
+        }
+        case = _filled(case, "generators", defaults | ({"part_load_markup": known["part_load_markup"]} if options.part_load else {}))
+        run.case = _filled(case, "storages", {"charge_efficiency": _PUMP_EFFICIENCY}) if case.count("storages") else case
+        if others := sorted({name or "(blank)" for name, kind in zip(given, kinds, strict=True) if kind not in TECHNOLOGIES.index}):
+            run.note(f"elmod has no commitment defaults for {', '.join(others)}, and leaves them as they are")

@@ -1,0 +1,61 @@
+"""Unit commitment, (3.4), (3.17) and (3.18), with start-ups, ramps, reserve and part load."""
+
+import numpy as np
+
+from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
+from gridclear.plugins.unitcommit import checks, clearing, limits, logic, outcome, startup
+from gridclear.plugins.unitcommit.declarations import TABLES, UnitCommitOptions, problems
+from gridclear.plugins.unitcommit.fleet import Fleet
+
+__all__ = ["UnitCommit", "UnitCommitOptions"]
+
+
+class UnitCommit(Plugin):
+    """Commitment, start-up costs, ramps, spinning reserve, part load, and prices under commitment."""
+
+    name = "unitcommit"
+    Options = UnitCommitOptions
+    tables = TABLES
+    requires = ("market",)
+
+    def called_for(self, case: Case) -> bool:
+        ramps = any(np.isfinite(case.column("generators", name)).any() for name in ("ramp_up", "ramp_down"))
+        declared = case.count("reserves") > 0 or "part_load_markup" in case.generators or "chp" in case.generators
+        return bool(case.column("generators", "committable").any() or ramps or declared)
+
+    @hookimpl(trylast=True)
+    def gridclear_prepare(self, run: Run) -> None:
+        if (chp := run.case.column("generators", "chp")).any():
+            run.case = run.case.with_columns("generators", must_run=chp | run.case.column("generators", "must_run"))
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> list[Problem]:
+        return problems(run.case, run.options["unitcommit"])
+
+    @hookimpl
+    def gridclear_add_variables(self, run: Run, model: Model) -> None:
+        fleet = model.shared["unitcommit"] = Fleet.of(run)
+        logic.add_variables(model, fleet)
+        limits.add_variables(model, fleet)
+
+    @hookimpl
+    def gridclear_add_constraints(self, run: Run, model: Model) -> None:
+        fleet = model.shared["unitcommit"]
+        logic.add_transitions(model, fleet)
+        logic.add_minimum_times(model, fleet)
+        limits.add_output_limits(model, fleet)
+        limits.add_ramps(model, fleet)
+        limits.add_reserve(model, fleet)
+        startup.add_costs(model, fleet)
+
+    @hookimpl
+    def gridclear_clear(self, run: Run, model: Model) -> Solution | None:
+        return clearing.clear(run, model)
+
+    @hookimpl
+    def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
+        outcome.tabulate(run, solution, result, solution.model.shared["unitcommit"])
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        checks.verify(result, audit, Fleet.of(run))

@@ -1,0 +1,135 @@
+"""A rolling horizon that carries commitment, ramps and storage levels from window to window."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from pydantic import Field
+
+from gridclear import Case, Model, Options, Plugin, PluginError, Problem, Result, Run, hookimpl
+from gridclear.arrays import Array
+from gridclear.modelling.program import joined_engines
+from gridclear.plugins.market import summarise
+from gridclear.plugins.unitcommit.checks import hours_in_state
+from gridclear.plugins.unitcommit.fleet import ROUNDING
+from gridclear.plugins.unitcommit.outcome import PER_UNIT_CONSTRAINTS, make_whole_table
+
+_CARRIED = PER_UNIT_CONSTRAINTS | {"storage_balance", "release_from_stock"}
+
+
+class RollingOptions(Options):
+    window: float = Field(24.0, gt=0, description="Hours kept from each solve")
+    lookahead: float = Field(12.0, ge=0, description="Further hours that each solve sees")
+
+
+def _windows(case: Case, chain: Array, options: RollingOptions) -> Iterator[tuple[Array, int]]:
+    """The periods of each window, and how many of them are kept."""
+    start, first = case.timeline.start[chain, 0], 0
+    while first < len(chain):
+        kept, seen = (int(np.searchsorted(start, start[first] + hours - ROUNDING)) for hours in (options.window, options.window + options.lookahead))
+        kept = max(kept, first + 1)
+        yield chain[first : max(seen, kept)], kept - first
+        first = kept
+
+
+def _refuse_uncarried(model: Model, run: Run) -> None:
+    run.require_blocks("rolling")
+    period = model.program().period
+    for name, block in model.constraints.items():
+        entries = sp.coo_array(block.linear)
+        spans = ((np.diff(entries.row) == 0) & (np.diff(period[entries.col]) != 0)).any()
+        if name not in _CARRIED and len(block.lower) and (spans or block.periods is None):
+            raise PluginError(f"rolling cannot run with the constraints {name!r}: they span periods, and each window would apply them anew")
+
+
+def _state_after(run: Run, result: Result, kept: int) -> dict[str, dict[str, Array]]:
+    case, state = result.case, {}
+    if "unitcommit" in run.plugins:
+        on = result.array("generators", "on")[:kept] > 0.5
+        hours = hours_in_state(on, case.timeline.duration[:kept], case.column("generators", "initial_hours"))[-1]
+        output = np.where(on[-1], result.array("generators", "output")[kept - 1], 0.0)
+        state["generators"] = {"initial_hours": hours, "initial_output": output}
+        if case.count("reserves"):
+            state["generators"]["initial_reserve"] = np.maximum(result.array("generators", "reserve")[kept - 1], 0.0)
+    if "storage" in run.plugins and case.count("storages"):
+        state["storages"] = {"initial_level": np.clip(result.array("storages", "level")[kept - 1], 0, case.column("storages", "energy"))}
+    return state
+
+
+def _window_case(case: Case, periods: Array, state: dict[str, dict[str, Array]]) -> Case:
+    tables = {name: frame.iloc[periods] for name, frame in {"periods": case.periods, **case.series}.items()}
+    tables |= {name: case.table(name).assign(**columns) for name, columns in state.items()}
+    if case.timeline.following[periods[-1]] >= 0 and "final_level" in case.storages:
+        tables["storages"] = tables.get("storages", case.storages).drop(columns="final_level")
+    return case.replace(tables)
+
+
+def _stitched(run: Run, last: Result, parts: dict[str, list[pd.DataFrame]]) -> Result:
+    result = Result(run.case, last.summary | {"status": "feasible", "gap": None, "bound": None})
+    for name in list(parts):
+        frame = pd.concat(parts.pop(name), ignore_index=True)
+        if len(run.case.timeline.chains) > 1:
+            frame = frame.iloc[np.argsort(run.case.timeline.ids.get_indexer(frame["period"]), kind="stable")].reset_index(drop=True)
+        result.tables[name] = frame
+    totals = result.tables["periods"] = result.tables["periods"].fillna(0.0)
+    result.summary.update(totals.drop(columns="period").sum().to_dict())
+    result.summary.pop("null_prices", None)
+    summarise(result)
+    result.summary["objective"] = -result.welfare
+    if "unitcommit" in run.plugins:
+        result.tables["payments"] = make_whole_table(result)
+    return result
+
+
+class Rolling(Plugin):
+    """Solves window by window, carrying commitment, ramps and storage levels forward."""
+
+    name = "rolling"
+    Options = RollingOptions
+    requires = ("market",)
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> list[Problem]:
+        cyclic = run.case.column("storages", "cyclic") & ("storage" in run.plugins)
+        problems = run.case.origin("storages").problems(cyclic, "cyclic", "cannot hold in rolling windows; give initial_level and final_level")
+        if getattr(run.options.get("unitcommit"), "one_commitment", False):
+            problems.append(Problem("options of unitcommit", "one_commitment cannot hold in rolling windows, which take the scenarios in turn"))
+        return problems
+
+    @hookimpl
+    def gridclear_algorithm(self, run: Run) -> Result:
+        case = run.case
+        windows = [window for chain in case.timeline.chains for window in _windows(case, chain, run.options["rolling"])]
+        if len(windows) == 1:
+            return run.solve()
+        if "unitcommit" in run.plugins:
+            run.options["unitcommit"] = run.options["unitcommit"].model_copy(update={"lost_opportunity": False})
+        parts: dict[str, list[pd.DataFrame]] = {}
+        state: dict[str, dict[str, Array]] = {}
+        log, supported = [], True
+        for number, (periods, kept) in enumerate(windows):
+            run.control.say(f"window {number + 1} of {len(windows)}")
+            control = run.control.share(min(1.0, 2 / (len(windows) - number + 1))).replace(progress=None)
+            window = run.variant(_window_case(case, periods, {} if case.timeline.previous[periods[0]] < 0 else state), control=control)
+            model = window.build()
+            if number == 0:
+                _refuse_uncarried(model, run)
+            result = window.result(window.clear(model))
+            if not result.solved:
+                # Earlier windows may have led here, so the whole horizon is not proven infeasible.
+                run.note(f"the window from period {case.timeline.ids[periods[0]]} is {result.status.replace('_', ' ')}; a longer lookahead may help")
+                result.summary["status"] = result.status if number == 0 else "no_solution"
+                return result
+            for name, frame in result.tables.items():
+                if "period" in frame:
+                    parts.setdefault(name, []).append(frame.iloc[: len(frame) // len(periods) * kept])
+            for note in result.notes:
+                run.note(note)
+            log.append({"first_period": case.timeline.ids[periods[0]], "periods": kept, "status": result.status, "gap": result.gap, "solver": result.solver})
+            state, supported = _state_after(run, result, kept), supported and result.prices_support_dispatch
+        whole = _stitched(run, result, parts)
+        whole.tables["windows"] = pd.DataFrame(log)
+        whole.summary.update(solver=joined_engines(*whole.windows["solver"]), prices_support_dispatch=supported)
+        run.note("rolling windows do not see the whole horizon, so there is no gap; each window's is in the table `windows`")
+        return whole

@@ -1,0 +1,72 @@
+"""The costs of commitment: starts by time off, stops, no load, and part load (3.3.2)."""
+
+import numpy as np
+
+from gridclear import Expression, Model
+from gridclear.arrays import Array
+from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet, lagged_sum
+
+
+def startup_cost(fleet: Fleet, hours_off: Array | float) -> Array:
+    cost = fleet.case.column("generators", "startup_cost")
+    for kind in ("warm", "cold"):
+        after, dearer = (fleet.case.column("generators", name) for name in (f"{kind}_after", f"{kind}_startup_cost"))
+        cost = np.where(hours_off >= after - ROUNDING, dearer, cost)
+    return cost
+
+
+def part_load_factor(fleet: Fleet) -> Array:
+    """The hourly mark-up is this times the square of the capacity that a running unit leaves idle."""
+    markup, available = fleet.case.column("generators", "part_load_markup"), fleet.units.available
+    factor: Array = 2 * markup * np.maximum(fleet.units.marginal_cost, 0.0) / np.where(available > 0, available, np.inf)
+    return factor
+
+
+def _warm_start_savings(model: Model, fleet: Fleet) -> Expression | float:
+    """Each start may be matched with one earlier stop, and saves on the coldest start by the time between them.
+
+    This is the matching formulation of Knueven, Ostrowski and Watson (2020).
+    """
+    timeline, coldest = model.case.timeline, startup_cost(fleet, np.inf)
+    cooled = np.fmax(*(model.case.column("generators", f"{kind}_after") for kind in ("warm", "cold")))[fleet.committable]
+    since_initial = np.where(fleet.initial_hours < 0, timeline.start - fleet.initial_hours, np.inf)
+    candidates = [("initial", None, since_initial)]
+    candidates += [(str(lag), *step) for lag, step in enumerate(fleet.steps(-1, np.nanmax(cooled, initial=0))) if lag]
+    matches, stops_used, savings = [], [], []
+    for label, partner, hours_off in candidates:
+        saving = (coldest - startup_cost(fleet, hours_off)) * (fleet.committable & (hours_off >= fleet.min_down - ROUNDING))
+        if not saving.any():
+            continue
+        name = f"start_after_{label}"
+        match = model.add_variables(name, "generators", upper=1, where=saving > 0, same_in_all_scenarios=fleet.options.one_commitment)
+        model.complicating += [name] * fleet.options.one_commitment
+        matches.append(match)
+        savings.append(saving * match)
+        if partner is None:
+            so_far = lagged_sum(match, ((later, timeline.is_first) for later, _ in fleet.steps(1, np.nanmax(cooled))))
+            model.add_constraints("one_start_after_initial", so_far <= 1, "generators", where=fleet.decided & _holds_variables(so_far))
+        else:
+            later = np.full(len(timeline), -1)
+            later[partner[partner >= 0]] = np.flatnonzero(partner >= 0)
+            stops_used.append(match.at_periods(later))
+    for name, terms, switch in (("one_match_per_start", matches, "start"), ("one_match_per_stop", stops_used, "stop")):
+        if terms:
+            total = sum(terms[1:], terms[0])
+            model.add_constraints(name, total <= model[switch], "generators", where=fleet.decided & _holds_variables(total))
+    return sum(savings, 0.0)
+
+
+def _holds_variables(expression: Expression) -> Array:
+    filled: Array = (abs(expression.linear).sum(axis=1) > 0).reshape(expression.shape)
+    return filled
+
+
+def add_costs(model: Model, fleet: Fleet) -> None:
+    units, weight = fleet.units, model.case.timeline.weight
+    starts = startup_cost(fleet, np.inf) * model["start"] - _warm_start_savings(model, fleet)
+    model.add_cost("startup", weight * (starts + model.case.column("generators", "shutdown_cost") * model["stop"]), "generators")
+    model.add_cost("no_load", model.hours * units.fixed_cost * ~units.always_on * model["committed"], "generators")
+    if (factor := part_load_factor(fleet)).any():
+        idle = model.add_variables("idle_capacity", "generators", lower=-np.inf, where=factor > 0)
+        model.add_constraints("part_load", idle == units.available * model["on"] - model["output"], "generators", where=factor > 0)
+        model.add_cost("part_load", model.hours * factor * idle**2, "generators")
