@@ -114,3 +114,8 @@ def test_a_newer_format_is_refused(tmp_path):
     (write_files(tmp_path, **SOUND) / "case.toml").write_text("format_version = 99")
     with pytest.raises(gridclear.InputError, match="upgrade gridclear"):
         gridclear.read_case(tmp_path)
+
+
+def test_a_series_is_matched_by_period_not_by_row(tmp_path):
+    result = solved(write_files(tmp_path, **SOUND | {"demands__quantity": "period,d\nt2,6\nt1,5\n"}))
+    assert result.wide("demands", "quantity")["d"].to_dict() == {"t1": 5, "t2": 6}

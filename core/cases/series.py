@@ -23,7 +23,7 @@ def indexed_by_period(
         labels = frame.iloc[:, at].to_numpy(dtype=object)
         frame = frame.iloc[:, [other for other in range(len(headers)) if other != at]]
         del headers[at]
-    elif origin.rows is not None:
+    elif origin.rows is not None and frame.index.name != "period":
         problems.append(
             origin.problem("is missing; a series has `period`, then one column for each id", None, "period")
         )

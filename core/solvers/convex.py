@@ -1,6 +1,7 @@
 """Solves one convex program with linear rows: picks an engine, checks its answer, and falls back."""
 
 from collections.abc import Callable
+from functools import partial
 
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers import interior
@@ -29,19 +30,19 @@ def _highs(program: Program, control: Control) -> Answer:
 
 _ENGINES: dict[str, Callable[[Program, Control], Answer]] = {
     "highs": _highs,
-    "piqp": interior.solve_piqp,
+    "piqp": interior.solve_piqp, "piqp, cautious": partial(interior.solve_piqp, cautious=True),
     "clarabel": interior.solve_clarabel,
 }
 
 
 def _engine_order(program: Program, requested: str) -> list[str]:
     if program.quadratic.any():
-        order = ["piqp", "clarabel", "highs"]
+        order = ["piqp", "clarabel", "piqp, cautious", "highs"]
     else:
         order = (
             ["highs", "clarabel", "piqp"]
             if program.rows <= _SIMPLEX_UP_TO or suits_working_set(program)
-            else ["clarabel", "piqp", "highs"]
+            else ["piqp", "clarabel", "highs"]
         )
     return sorted(order, key=lambda name: name != requested)
 
@@ -59,6 +60,7 @@ def solve_convex(program: Program, control: Control, polish: bool = True) -> Ans
             if error > TOLERANCE:
                 failures.append(f"{name}: its answer misses the optimality conditions")
                 continue
+            answer = answer.replace(status="optimal")
         elif answer.status == "no_solution":
             failures += answer.notes
             continue

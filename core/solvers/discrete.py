@@ -1,24 +1,19 @@
 """Mixed-integer linear programs on HiGHS: a first solution from the relaxation, and lazy line limits."""
 
-import numpy as np
+from concurrent.futures import ThreadPoolExecutor
 
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.condensed import Condensed
 from gridclear.solvers.control import Control
 from gridclear.solvers.convex import solve_convex
+from gridclear.solvers.neighbourhoods import Incumbent
 from gridclear.solvers.presolve import Presolved
 
 _SEEDED_FROM = 500  # Free integer columns. HiGHS does smaller searches at once.
 _LAZY_FROM = 1_000  # Dependent columns.
 _NEARLY_BINDING = 0.1
-
-
-def near_relaxation(program: Program, relaxed: Array) -> Program:
-    """With each integer column that the relaxation leaves whole fixed there (RENS, Berthold 2014)."""
-    columns = np.flatnonzero(program.integer)
-    whole = columns[np.abs(relaxed[columns] - np.round(relaxed[columns])) < 1e-4]
-    return program.fixed(whole, np.round(relaxed[whole]))
+_PATIENCE = 8  # Fruitless neighbourhoods before the full search starts.
 
 
 def _relaxation(program: Program, control: Control) -> Answer:
@@ -32,22 +27,43 @@ def _relaxation(program: Program, control: Control) -> Answer:
     return presolved.restored(highs.solve_continuous(presolved.program, control))
 
 
-def _seeded_search(program: Program, control: Control, start: Array | None) -> Answer:
+def _full_search(incumbent: Incumbent) -> Answer:
     from gridclear.solvers import highs
 
-    if start is not None or (program.integer & (program.lower < program.upper)).sum() < _SEEDED_FROM:
+    try:
+        answer = highs.solve_discrete(incumbent.program, incumbent.control.replace(progress=None), incumbent.best.x, lambda: incumbent.finished, incumbent)
+    finally:
+        incumbent.closed = True
+    incumbent.offer(answer)
+    incumbent.bound = max(incumbent.bound, answer.bound)
+    return answer
+
+
+def _seeded_search(program: Program, control: Control, start: Array | None) -> Answer:
+    """The relaxation of a tight model is nearly the bound, so the effort goes first into good solutions."""
+    from gridclear.solvers import highs
+
+    large = (program.integer & (program.lower < program.upper)).sum() >= _SEEDED_FROM
+    relaxed = _relaxation(program, control) if large else Answer("no_solution")
+    if not relaxed.solved:
         return highs.solve_discrete(program, control, start)
-    relaxed, first = _relaxation(program, control), Answer("no_solution")
-    if relaxed.solved:
-        control.say(f"relaxation {relaxed.objective:,.2f}; searching near it")
-        nearby = control.share(0.3).replace(requested_gap=control.gap / 2, progress=None)
-        first = highs.solve_discrete(near_relaxation(program, relaxed.point), nearby, mip_max_nodes=50).replace(bound=relaxed.objective)
-        if first.solved and first.gap <= control.gap:
-            return first.replace(status="optimal")
-    answer = highs.solve_discrete(program, control, first.x)
-    if first.solved and not answer.solved:
-        return first.replace(status="feasible")
-    return answer.replace(bound=max(answer.bound, first.bound))
+    incumbent, last = Incumbent(program, relaxed, control), None
+    if start is None:
+        incumbent.start()
+    else:
+        incumbent.offer(Answer("feasible", start, objective=program.objective(start), engine="highs"))
+    with ThreadPoolExecutor(1) as helper:
+        helping = helper.submit(incumbent.improve, 1, lambda: control.workers == 1)
+        try:
+            incumbent.improve(0, lambda: incumbent.failures >= _PATIENCE)
+            last = None if incumbent.finished else _full_search(incumbent)
+        finally:
+            incumbent.closed = True
+        helping.result()
+    if not incumbent.best.solved:
+        return last or incumbent.best
+    proven = incumbent.proven or (last is not None and last.status == "optimal")
+    return incumbent.best.replace(status="optimal" if proven else "feasible", bound=incumbent.bound)
 
 
 def solve(program: Program, control: Control, start: Array | None = None) -> Answer:

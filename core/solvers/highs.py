@@ -1,6 +1,7 @@
 """HiGHS: linear and mixed-integer linear programs, and small quadratic ones."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import highspy
 import numpy as np
@@ -8,6 +9,9 @@ import numpy as np
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control, search_progress
+
+if TYPE_CHECKING:
+    from gridclear.solvers.neighbourhoods import Incumbent
 
 _Status = highspy.HighsModelStatus
 _INTERRUPTIBLE_FROM = 20_000  # Columns. Smaller programs end sooner than a person can press Ctrl-C.
@@ -77,15 +81,43 @@ def solve_continuous(program: Program, control: Control) -> Answer:
     return run_continuous(highs)
 
 
-def solve_discrete(program: Program, control: Control, start: Array | None = None, **options: Any) -> Answer:
-    highs = load(program, control, mip_rel_gap=control.gap, **options)
+def _exchange_with(highs: Any, incumbent: "Incumbent") -> None:
+    """Trade solutions and the bound with a search that runs beside this one."""
+
+    def report_bound(event: Any) -> None:
+        incumbent.bound = max(incumbent.bound, event.data_out.mip_dual_bound)
+
+    def take_solution(event: Any) -> None:
+        best = incumbent.best
+        if best.objective < event.data_out.mip_primal_bound - 1e-7 * abs(best.objective):
+            event.data_in.setSolution(best.point)
+
+    def give_solution(event: Any) -> None:
+        x = np.array(event.data_out.mip_solution)
+        incumbent.offer(Answer("feasible", x, objective=incumbent.program.objective(x), engine="highs"))
+
+    highs.cbMipInterrupt.subscribe(report_bound)
+    highs.cbMipUserSolution.subscribe(take_solution)
+    highs.cbMipImprovingSolution.subscribe(give_solution)
+
+
+def solve_discrete(
+    program: Program, control: Control, start: Array | None = None, enough: Callable[[], bool] = bool, incumbent: "Incumbent | None" = None, **options: Any
+) -> Answer:
+    # The search for the analytic centre can take minutes, and heeds no time limit.
+    highs = load(program, control, mip_rel_gap=control.gap, mip_find_analytic_centre=False, **options)
     if start is not None:
         highs.setSolution(program.columns, np.arange(program.columns, dtype=np.int32), start)
-    stop_on_request(highs.cbMipInterrupt, control)
-    if control.progress:
-        highs.cbMipInterrupt.subscribe(
-            lambda e: control.say(search_progress(e.data_out.mip_primal_bound, e.data_out.mip_dual_bound))
-        )
+    if incumbent is not None:
+        _exchange_with(highs, incumbent)
+
+    def watch(event: Any) -> None:
+        if control.interrupted or enough():
+            event.interrupt()
+        elif control.progress:
+            control.say(search_progress(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound))
+
+    highs.cbMipInterrupt.subscribe(watch)
     highs.run()
     info = highs.getInfo()
     if info.primal_solution_status != highspy.kSolutionStatusFeasible or highs.getModelStatus() == _Status.kUnbounded:

@@ -1,6 +1,7 @@
 """The interior-point engines, PIQP and Clarabel, on a program scaled to per unit."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,10 +16,14 @@ def _typical(values: Array) -> float:
     return float(2.0 ** np.round(np.log2(np.median(sizes)))) if len(sizes) else 1.0
 
 
-def _in_per_unit(engine: Callable[[Program, Control], Answer], program: Program, control: Control) -> Answer:
-    """Solve with typical quantities and costs near 1; powers of two keep the scaling exact."""
+def typical_sizes(program: Program) -> tuple[float, float]:
+    """A typical quantity and a typical price, as powers of two, which keep scaling exact."""
     size = _typical(np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper]))
-    price = 4 * _typical(program.cost if program.cost.any() else program.quadratic * size)
+    return size, 4 * _typical(program.cost if program.cost.any() else program.quadratic * size)
+
+
+def _in_per_unit(engine: Callable[[Program, Control], Answer], program: Program, control: Control) -> Answer:
+    size, price = typical_sizes(program)
     scaled = program.replace(
         cost=program.cost / price,
         quadratic=program.quadratic * size / price,
@@ -40,34 +45,33 @@ def _hessian(program: Program) -> sp.csc_matrix:
     return sp.csc_matrix((2 * program.quadratic[curved], curved, starts), shape=(program.columns, program.columns))
 
 
-def _piqp(program: Program, control: Control) -> Answer:
+def load_piqp(program: Program, cautious: bool = False) -> Any:
     import piqp
 
     equal = program.row_lower == program.row_upper
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.eps_abs, settings.eps_rel, settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = (
-        1e-8,
-        1e-9,
-        1e-8,
-        1e-9,
-    )
-    settings.max_iter = 100
+    settings.eps_abs, settings.eps_rel, settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-8, 1e-9, 1e-8, 1e-9
+    settings.max_iter = 150 if cautious else 60
+    if not cautious:
+        # PIQP's own floor on regularisation doubles the iterations on grids, and stalls on nearly linear ones.
+        settings.reg_lower_limit = settings.reg_finetune_lower_limit = 1e-13
     equalities = (sp.csc_matrix(program.matrix if equal.all() else program.matrix[equal]), program.row_lower[equal])
-    ranges = (
-        (None,) * 3
-        if equal.all()
-        else (sp.csc_matrix(program.matrix[~equal]), program.row_lower[~equal], program.row_upper[~equal])
-    )
+    ranges = (None,) * 3 if equal.all() else (sp.csc_matrix(program.matrix[~equal]), program.row_lower[~equal], program.row_upper[~equal])
     solver.setup(_hessian(program), program.cost, *equalities, *ranges, program.lower, program.upper)
-    status = solver.solve()
-    if status not in (piqp.PIQP_SOLVED, piqp.PIQP_MAX_ITER_REACHED):
+    return solver
+
+
+def run_piqp(solver: Any, program: Program) -> Answer:
+    """At the iteration limit the status is `feasible`, and only a check can tell what the answer is worth."""
+    status = solver.solve().name.removeprefix("PIQP_").lower()
+    if status not in ("solved", "max_iter_reached"):
         # Its verdicts of infeasibility rest on a heuristic, so another engine gets the last word.
-        return Answer("no_solution", engine="piqp", notes=(f"piqp: {status.name.removeprefix('PIQP_').lower()}",))
-    result = solver.result
-    duals = np.empty(program.rows)
+        return Answer("no_solution", engine="piqp", notes=(f"piqp: {status}",))
+    result, equal, duals = solver.result, program.row_lower == program.row_upper, np.empty(program.rows)
     duals[equal], duals[~equal] = -result.y, result.z_l - result.z_u
-    return Answer("optimal", np.array(result.x), duals, result.info.primal_obj, result.info.dual_obj, "piqp")
+    values = (result.info.primal_obj + program.offset, result.info.dual_obj + program.offset)
+    return Answer("optimal" if status == "solved" else "feasible", np.array(result.x), duals, *values, "piqp")
 
 
 def _cones(program: Program, curved: Array) -> tuple[list[sp.csr_array], list[Array], list[int]]:
@@ -141,8 +145,8 @@ def _clarabel(program: Program, control: Control) -> Answer:
     return Answer("optimal", np.array(solution.x), duals, solution.obj_val, solution.obj_val_dual, "clarabel")
 
 
-def solve_piqp(program: Program, control: Control) -> Answer:
-    return _in_per_unit(_piqp, program, control)
+def solve_piqp(program: Program, control: Control, cautious: bool = False) -> Answer:
+    return _in_per_unit(lambda scaled, _: run_piqp(load_piqp(scaled, cautious), scaled), program, control)
 
 
 def solve_clarabel(program: Program, control: Control) -> Answer:

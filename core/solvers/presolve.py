@@ -78,10 +78,10 @@ class Presolved:
             np.where(whole, np.ceil(ends[0] - 1e-9), ends[0]),
             np.where(whole, np.floor(ends[1] + 1e-9), ends[1]),
         )
-        lower_before, upper_before = lower[columns], upper[columns]
         np.maximum.at(lower, columns, least)
         np.minimum.at(upper, columns, most)
-        sets = (least == lower[columns]) & (least > lower_before), (most == upper[columns]) & (most < upper_before)
+        # On a tie the row takes the dual, not the column's own bound: it says more about the fixed columns in it.
+        sets = (least == lower[columns]) & np.isfinite(least), (most == upper[columns]) & np.isfinite(most)
         self._passes.append(_Pass(rows, columns, coefficients, *sets))
         crossed = (lower > upper) & (lower <= upper + _FEASIBLE * (10 + np.abs(upper)))
         lower[crossed] = upper[crossed]

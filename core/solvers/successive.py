@@ -12,7 +12,7 @@ from gridclear.solvers.interior import solve_clarabel
 from gridclear.solvers.parallel import parallel_map
 
 _MOST_STEPS = 60
-_RESIDUAL = 1e-3  # MW in a large program; a small one is cheap enough to go on to rounding error.
+_RESIDUAL = 5e-3  # MW in a large program; a small one is cheap enough to go on to rounding error.
 _SMALL = 2_000
 
 
@@ -43,6 +43,33 @@ def linearised(program: Program, x: Array) -> Program:
     )
 
 
+def defined_columns(program: Program) -> tuple[Array, Array]:
+    """The curved equations that do nothing but define a free, costless column, such as a loss; and those columns."""
+    assert program.squares is not None
+    curved, single = np.diff(program.squares.indptr) > 0, np.diff(program.matrix.indptr) == 1
+    rows = np.flatnonzero(curved & single & (program.row_lower == program.row_upper))
+    columns = program.matrix.indices[program.matrix.indptr[rows]]
+    plain = np.isneginf(program.lower) & np.isposinf(program.upper) & (program.cost == 0) & (program.quadratic == 0)
+    plain &= (abs(program.squares).sum(axis=0) == 0) & (np.bincount(columns, minlength=program.columns) == 1)
+    return rows[plain[columns]], columns[plain[columns]]
+
+
+def _solve_without(program: Program, rows: Array, columns: Array, control: Control) -> Answer:
+    """Solve with each column substituted by its row. Left in, such columns stall the interior-point engines."""
+    other_rows, other_columns = np.setdiff1d(np.arange(program.rows), rows), np.setdiff1d(np.arange(program.columns), columns)
+    pivots = program.matrix[rows][:, columns].diagonal()
+    constant, slopes = program.row_lower[rows] / pivots, sp.diags_array(1 / pivots) @ program.matrix[rows][:, other_columns]
+    rest, uses = program.part(other_rows, other_columns), program.matrix[other_rows][:, columns]
+    shift = uses @ constant
+    answer = solve_convex(rest.replace(matrix=sp.csr_array(rest.matrix - uses @ slopes), row_lower=rest.row_lower - shift, row_upper=rest.row_upper - shift), control)
+    if answer.x is None or answer.duals is None:
+        return answer
+    x, duals = np.empty(program.columns), np.empty(program.rows)
+    x[other_columns], x[columns] = answer.x, constant - slopes @ answer.x
+    duals[other_rows], duals[rows] = answer.duals, -(uses.T @ answer.duals) / pivots
+    return answer.replace(x=x, duals=duals)
+
+
 def _successive_qps(program: Program, control: Control, start: Array | None, start_duals: Array | None) -> Answer:
     assert program.squares is not None
     sizes = abs(program.squares)
@@ -50,15 +77,13 @@ def _successive_qps(program: Program, control: Control, start: Array | None, sta
     price = float(np.abs(program.cost[program.cost != 0]).mean()) if program.cost.any() else 1.0
     x = np.zeros(program.columns) if start is None else start
     duals = np.full(program.rows, price / 2) if start_duals is None else start_duals
-    small = program.columns <= _SMALL
+    small, defined = program.columns <= _SMALL, defined_columns(program)
     objective, residual, damping = np.inf, np.inf, 0.01 * price
     for step in range(1, _MOST_STEPS + 1):
         # The Lagrangian's curvature, made positive; the floor stops flows from drifting where prices are zero.
         curvature = sizes.T @ np.maximum(np.abs(duals), damping)
         model = linearised(program, x)
-        answer = solve_convex(
-            model.replace(cost=model.cost - 2 * curvature * x, quadratic=model.quadratic + curvature), control
-        )
+        answer = _solve_without(model.replace(cost=model.cost - 2 * curvature * x, quadratic=model.quadratic + curvature), *defined, control)
         if answer.x is None or answer.duals is None:
             return Answer("no_solution", engine=answer.engine, notes=answer.notes)
         move, x, duals = answer.x - x, answer.x, answer.duals
@@ -71,10 +96,10 @@ def _successive_qps(program: Program, control: Control, start: Array | None, sta
         control.say(f"successive QP {step}: objective {objective:,.2f}, largest residual {residual:.2g}")
         tight = small and step < _MOST_STEPS // 2
         steady = abs(objective - before) <= 1e-5 * max(abs(objective), 1.0) or residual < 1e-9
-        if steady and residual <= (1e-8 if tight else _RESIDUAL) and price_error <= (1e-7 if tight else 1e-4):
+        if steady and residual <= (1e-8 if tight else _RESIDUAL) and price_error <= (1e-7 if tight else 3e-4):
             return answer.replace(status="locally_optimal", objective=objective, bound=-np.inf)
-        if step > 3 and residual > max(0.9 * last, _RESIDUAL):
-            damping *= 3
+        if residual > _RESIDUAL and ((steady and not small) or (step > 3 and residual > 0.9 * last)):
+            damping = min(10 * damping, max(price, 2 * damping))
     return Answer("no_solution", engine=answer.engine, notes=(f"successive QPs did not settle in {_MOST_STEPS} steps",))
 
 

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program, joined_engines
 from gridclear.solvers.control import Control
-from gridclear.solvers.discrete import near_relaxation
+from gridclear.solvers.neighbourhoods import near_relaxation
 from gridclear.solvers.routing import search, solve_continuous
-from gridclear.solvers.successive import linearised
+from gridclear.solvers.successive import defined_columns, linearised
 
 _COMMITMENT_SECONDS = 120  # Unless the run has a time limit.
 _COMMITMENT_GAP = 2e-3
@@ -24,9 +24,9 @@ def _with_frozen_losses(program: Program, x: Array) -> Program:
     """A variable that a curved equation defines stays at its value; other curved rows become tangents."""
     if program.squares is None:
         return program
-    defining = (np.diff(program.squares.indptr) > 0) & (program.row_lower == program.row_upper) & (np.diff(program.matrix.indptr) == 1)
-    frozen = program.matrix[defining].indices
-    return linearised(program, x).fixed(frozen, x[frozen]).part(np.flatnonzero(~defining), np.arange(program.columns)).replace(offset=program.offset)
+    rows, frozen = defined_columns(program)
+    linear = linearised(program, x).fixed(frozen, x[frozen])
+    return linear.part(np.setdiff1d(np.arange(program.rows), rows), np.arange(program.columns)).replace(offset=program.offset)
 
 
 def _with_linear_costs(program: Program, x: Array) -> Program:

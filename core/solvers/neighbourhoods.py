@@ -1,0 +1,87 @@
+"""Improves a mixed-integer solution by freeing a window of time or some units, and solving that part exactly."""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from gridclear.arrays import Array
+from gridclear.modelling.program import Answer, Program, relative_gap
+from gridclear.solvers.control import Control, search_progress
+from gridclear.solvers.pieces import column_components
+
+_SECONDS_PER_TRY = 3.0
+_FIRST_SHARE = 0.25
+_SMALL_SEARCH = {"mip_allow_restart": False, "mip_max_nodes": 200, "mip_heuristic_run_feasibility_jump": False, "mip_pscost_minreliable": 2}
+
+
+def near_relaxation(program: Program, relaxed: Array) -> Program:
+    """With each integer column that the relaxation leaves whole fixed there (RENS, Berthold 2014)."""
+    columns = np.flatnonzero(program.integer)
+    whole = columns[np.abs(relaxed[columns] - np.round(relaxed[columns])) < 1e-4]
+    return program.fixed(whole, np.round(relaxed[whole]))
+
+
+class Incumbent:
+    """The best solution and bound so far. Threads share it: HiGHS releases the interpreter lock."""
+
+    def __init__(self, program: Program, relaxed: Answer, control: Control) -> None:
+        self.program, self.control, self.relaxed = program, control, relaxed.point
+        self.best, self.bound = Answer("no_solution"), relaxed.objective
+        self.failures, self.closed = 0, False
+        self._lock = threading.Lock()
+        pattern, self._integers = program.pattern, np.flatnonzero(program.integer)
+        # Rows of integer columns alone, such as minimum up times, tie together what belongs to one unit.
+        logic = pattern[pattern @ ~program.integer == 0]
+        self._unit = np.unique(column_components(logic, np.arange(program.columns))[self._integers], return_inverse=True)[1]
+        self._period = np.maximum(program.period[self._integers], 0)
+
+    @property
+    def proven(self) -> bool:
+        return self.best.solved and relative_gap(self.best.objective, self.bound) <= self.control.gap
+
+    @property
+    def finished(self) -> bool:
+        return self.closed or self.proven or self.control.expired
+
+    def offer(self, answer: Answer) -> None:
+        with self._lock:
+            self.failures += 1
+            if answer.solved and not answer.objective >= self.best.objective - 1e-9 * abs(answer.objective):
+                if not relative_gap(self.best.objective, answer.objective) < self.control.gap / 50 or not self.best.solved:
+                    self.failures = 0
+                self.best = answer
+            self.control.say(search_progress(self.best.objective if self.best.solved else np.inf, self.bound))
+
+    def _search(self, part: Program, seconds: float, gap: float) -> Answer:
+        from gridclear.solvers import highs
+
+        control = self.control.within(seconds).replace(requested_gap=gap, progress=None)
+        answer = highs.solve_discrete(part, control, self.best.x, lambda: self.finished, **_SMALL_SEARCH)
+        self.offer(answer)
+        return answer
+
+    def start(self) -> None:
+        self._search(near_relaxation(self.program, self.relaxed), min(self.control.remaining / 3, 60), self.control.gap / 4)
+
+    def _free(self, random: np.random.Generator, share: float, units_first: bool) -> Array:
+        """About `share` of the integer columns, drawn to where the solution and the relaxation differ."""
+        differs = np.abs(self.best.point - self.relaxed)[self._integers]
+        periods, units = int(self._period.max()) + 1, int(self._unit.max()) + 1
+        length = int(np.ceil(periods * (min(3 * share, 1.0) if units_first else share)))
+        centre = random.choice(self._period, p=(differs + 0.01) / (differs + 0.01).sum())
+        first = np.clip(centre - random.integers(length), 0, periods - length)
+        window = (self._period >= first) & (self._period < first + length)
+        urge = random.random(units) + 0.5 * (np.bincount(self._unit, differs * window, units) > 1e-4)
+        free: Array = window & (urge >= np.quantile(urge, max(1 - share * periods / length, 0.0)))[self._unit]
+        return free
+
+    def improve(self, seed: int, until: Callable[[], bool]) -> None:
+        """The neighbourhoods grow while they are solved in time, and shrink when they are not."""
+        random, shares = np.random.default_rng(seed), [_FIRST_SHARE] * 2
+        while self.best.solved and not self.finished and not until():
+            kind = int(random.integers(2))
+            fixed = self._integers[~self._free(random, shares[kind], bool(kind))]
+            part = self.program.fixed(fixed, np.round(self.best.point[fixed]))
+            answer = self._search(part, _SECONDS_PER_TRY * max(1, self.program.columns / 50_000), self.control.gap / 10)
+            shares[kind] = min(shares[kind] * (1.1 if answer.status == "optimal" else 0.8), 0.9)

@@ -1,0 +1,52 @@
+import pytest
+from cases import loaded, public_data, random_grid, solved, values
+from pytest import approx
+from test_commitment import output, with_backup
+
+import gridclear
+
+
+def rolled(case, window, lookahead=0, **keywords):
+    return solved(case, add=["rolling"], options={"rolling": {"window": window, "lookahead": lookahead}}, **keywords)
+
+
+def test_a_minimum_up_time_carries_into_the_next_window():
+    case = with_backup([30, 30, 600, 30, 30, 30], marginal_cost=200, min_output=10, min_up=3, initial_hours=-1)
+    assert values(rolled(case, 3), "generators", "on", "g") == [0, 0, 1, 1, 1, 0]
+
+
+def test_ramps_carry_over():
+    assert output(rolled(with_backup([100] * 4, ramp_up=20, initial_hours=-1), 1)) == approx([20, 40, 60, 80])
+
+
+def test_full_lookahead_finds_the_optimum_and_claims_less():
+    grid = random_grid(7, periods=6, storage=True, elastic=True).with_columns("storages", final_level=10)
+    result = rolled(grid, 2, 6)
+    assert (result.status, result.gap, len(result.windows)) == ("feasible", None, 3)
+    assert result.welfare == approx(solved(grid).welfare)
+    assert result.firms["profit"].tolist() == approx(solved(grid).firms["profit"].tolist(), abs=0.01)
+
+
+def test_scenarios_each_start_afresh():
+    periods = "id,scenario; 0,x; 1,y; 2,x; 3,y"
+    case = loaded([150] * 4, generators="id,capacity,marginal_cost; g,200,10", storages="id,power,initial_level; s,5,8", periods=periods)
+    assert values(rolled(case, 1), "storages", "discharge") == approx([5, 5, 3, 3])
+
+
+def test_a_constraint_over_the_whole_horizon_is_refused():
+    class Budget(gridclear.Plugin):
+        name = "budget"
+
+        @gridclear.hookimpl
+        def gridclear_add_constraints(self, model):
+            model.add_constraints("fuel_budget", model["output"][:, 0].sum() <= 50)
+
+    with pytest.raises(gridclear.PluginError, match="fuel_budget"):
+        gridclear.solve(with_backup([30] * 48), add=["rolling", Budget])
+
+
+def test_rts_gmlc_with_its_network():
+    case = gridclear.read_case(public_data("rts-gmlc"))
+    assert (case.count("periods"), case.count("nodes"), case.column("generators", "committable").sum()) == (8784, 73, 73)
+    result = rolled(case.select_periods(slice(4000, 4008)), 4, 2, gap=0.02)
+    assert result.windows["status"].tolist() == ["optimal"] * 2
