@@ -26,7 +26,15 @@ def main() -> None:
     solver.set_instance(model)
     started = time.perf_counter()
     found = solver.solve(model)
-    print(json.dumps({"cost": found.best_feasible_objective, "bound": found.best_objective_bound, "solve": time.perf_counter() - started}))
+    print(
+        json.dumps(
+            {
+                "cost": found.best_feasible_objective,
+                "bound": found.best_objective_bound,
+                "solve": time.perf_counter() - started,
+            }
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -19,15 +19,25 @@ def main() -> None:
     bounds, table, ratios = pd.read_csv(data("pglib/uc_bounds.csv")), Table(), []
     for known in bounds[bounds["instance"].str.contains(arguments.match)].itertuples():
         path = pglib(f"{known.instance}.json")
-        ours = measure(gridclear_command("solve", path, "--gap", arguments.gap, "--time-limit", arguments.limit, "--json"))
+        ours = measure(
+            gridclear_command("solve", path, "--gap", arguments.gap, "--time-limit", arguments.limit, "--json")
+        )
         summary = json.loads(ours.output)
-        row = {"instance": known.instance, "seconds": ours.seconds, "status": summary["status"], "gap %": 100 * (summary["gap"] or np.nan)}
+        row = {
+            "instance": known.instance,
+            "seconds": ours.seconds,
+            "status": summary["status"],
+            "gap %": 100 * (summary["gap"] or np.nan),
+        }
         row["cost over best known %"] = 100 * ((summary["total_cost"] or np.nan) / known.best_objective - 1)
         row["bound over best known %"] = 100 * ((summary["bound"] or np.nan) / known.best_objective - 1)
         if not arguments.alone:
             theirs = measure([sys.executable, HERE / "uc_reference.py", path, arguments.gap, arguments.limit])
             found = json.loads(theirs.output)
-            row |= {"reference seconds": theirs.seconds, "reference gap %": 100 * (1 - found["bound"] / (found["cost"] or np.nan))}
+            row |= {
+                "reference seconds": theirs.seconds,
+                "reference gap %": 100 * (1 - found["bound"] / (found["cost"] or np.nan)),
+            }
             ratios.append(min(theirs.seconds, arguments.limit) / min(ours.seconds, arguments.limit))
         table.add(row)
     if ratios:

@@ -22,7 +22,12 @@ def nodes() -> pd.DataFrame:
 
 
 def lines() -> pd.DataFrame:
-    rows = [("coast", "harbour", 380, 95, 1), ("coast", "west", 380, 290, 1), ("harbour", "east", 380, 300, 1), ("harbour", "centre", 220, 390, 1)]
+    rows = [
+        ("coast", "harbour", 380, 95, 1),
+        ("coast", "west", 380, 290, 1),
+        ("harbour", "east", 380, 300, 1),
+        ("harbour", "centre", 220, 390, 1),
+    ]
     rows += [("west", "centre", 380, 185, 1), ("east", "south", 220, 410, 2), ("centre", "south", 380, 265, 1)]
     frame = pd.DataFrame(rows, columns=["from_node", "to_node", "voltage_kv", "length_km", "circuits"])
     frame.insert(0, "id", frame["from_node"] + "-" + frame["to_node"])
@@ -30,14 +35,31 @@ def lines() -> pd.DataFrame:
 
 
 def generators() -> pd.DataFrame:
-    rows = [("south", "nuclear", 1400, 0.33, "Alpha"), ("east", "lignite", 1600, 0.38, "Beta"), ("west", "coal", 1200, 0.42, "Gamma")]
-    rows += [("harbour", "coal", 700, 0.38, "Alpha"), ("centre", "ccgt", 900, 0.525, "Gamma"), ("south", "ccgt", 600, 0.5, "Beta")]
+    rows = [
+        ("south", "nuclear", 1400, 0.33, "Alpha"),
+        ("east", "lignite", 1600, 0.38, "Beta"),
+        ("west", "coal", 1200, 0.42, "Gamma"),
+    ]
+    rows += [
+        ("harbour", "coal", 700, 0.38, "Alpha"),
+        ("centre", "ccgt", 900, 0.525, "Gamma"),
+        ("south", "ccgt", 600, 0.5, "Beta"),
+    ]
     rows += [("west", "gas", 400, 0.345, "Beta")]
     frame = pd.DataFrame(rows, columns=["node", "technology", "capacity", "efficiency", "firm"])
     price, carbon = np.array([FUELS[name] for name in frame["technology"]]).T
-    frame = frame.assign(marginal_cost=elmod.marginal_cost(price, frame["efficiency"]), emission_factor=carbon / frame["efficiency"])
+    frame = frame.assign(
+        marginal_cost=elmod.marginal_cost(price, frame["efficiency"]), emission_factor=carbon / frame["efficiency"]
+    )
     frame["initial_hours"] = [24, 24, 24, -8, -8, -8, -8]
-    wind = {"node": ["coast"], "technology": "wind", "capacity": 3600, "firm": "Delta", "marginal_cost": 0.0, "must_take": True}
+    wind = {
+        "node": ["coast"],
+        "technology": "wind",
+        "capacity": 3600,
+        "firm": "Delta",
+        "marginal_cost": 0.0,
+        "must_take": True,
+    }
     frame = pd.concat([frame, pd.DataFrame(wind)], ignore_index=True)
     frame.insert(0, "id", frame["node"] + " " + frame["technology"])
     return frame.round(3)
@@ -49,7 +71,11 @@ def demand() -> pd.DataFrame:
     def peak(at: float, width: float) -> np.ndarray:
         return np.exp(-(((hour - at) / width) ** 2))
 
-    shapes = {"industry": 1 + 0.3 * peak(12, 6), "services": 0.5 + peak(13, 4.5), "households": 0.5 + 0.5 * peak(8, 2) + peak(19, 2.5)}
+    shapes = {
+        "industry": 1 + 0.3 * peak(12, 6),
+        "services": 0.5 + peak(13, 4.5),
+        "households": 0.5 + 0.5 * peak(8, 2) + peak(19, 2.5),
+    }
     weights = {"industry": [1, 3, 2, 9, 5, 6], "services": [1, 4, 3, 6, 6, 6], "households": [1, 3, 4, 8, 4, 6]}
     energy = {"industry": 69_000, "services": 31_500, "households": 40_500}
     return elmod.spread_demand(pd.DataFrame(weights, nodes()["id"]), pd.DataFrame(shapes, HOURS), energy).round(1)
@@ -62,10 +88,24 @@ def elmod_day() -> gridclear.Case:
         lines=lines(),
         generators=generators(),
         demands={"id": nodes()["id"], "node": nodes()["id"], "reference_price": 43.0, "elasticity": -0.25},
-        storages={"id": ["south pump"], "node": "south", "power": 400.0, "energy": 2400.0, "firm": "Alpha", "technology": "pump"},
-        series={"demands.quantity": demand(), "generators.availability": elmod.wind_availability(elmod.wind_speed_at_height(measured_speed)).round(3)},
+        storages={
+            "id": ["south pump"],
+            "node": "south",
+            "power": 400.0,
+            "energy": 2400.0,
+            "firm": "Alpha",
+            "technology": "pump",
+        },
+        series={
+            "demands.quantity": demand(),
+            "generators.availability": elmod.wind_availability(elmod.wind_speed_at_height(measured_speed)).round(3),
+        },
         plugins=["elmod", "losses"],
-        options={"market": {"co2_price": 20}, "dcflow": {"reliability_margin": 0.2}, "storage": {"shared_limit": True, "stored_first": True}},
+        options={
+            "market": {"co2_price": 20},
+            "dcflow": {"reliability_margin": 0.2},
+            "storage": {"shared_limit": True, "stored_first": True},
+        },
         description="Six made-up nodes over 24 hours, with commitment, storage, wind, elastic demand and losses",
     )
 

@@ -13,7 +13,10 @@ import gridclear
 
 
 def with_backup(load, periods=None, **unit):
-    units = [{"id": "g", "capacity": 100, "marginal_cost": 20, "committable": True} | unit, {"id": "backup", "capacity": 500, "marginal_cost": 90}]
+    units = [
+        {"id": "g", "capacity": 100, "marginal_cost": 20, "committable": True} | unit,
+        {"id": "backup", "capacity": 500, "marginal_cost": 90},
+    ]
     return loaded(load, generators=units, **({"periods": periods} if periods else {}))
 
 
@@ -23,7 +26,9 @@ def output(result):
 
 @pytest.mark.parametrize("solver", ["auto", "scip"])
 def test_a_committed_unit_sets_the_price(solver):
-    result = solved(loaded([50], generators="id,capacity,marginal_cost,min_output,committable; g,100,20,30,true"), solver=solver)
+    result = solved(
+        loaded([50], generators="id,capacity,marginal_cost,min_output,committable; g,100,20,30,true"), solver=solver
+    )
     assert (result.status, result.price_mean) == ("optimal", approx(20))
 
 
@@ -38,13 +43,22 @@ def test_start_up_ramp(limit):
 
 def test_times_and_ramps_are_in_hours_not_periods():
     half_hours = {"id": range(6), "duration": 0.5}
-    result = solved(with_backup([100, 0, 100, 100, 100, 100], half_hours, min_output=10, min_down=1, ramp_up=40, initial_hours=3))
+    result = solved(
+        with_backup([100, 0, 100, 100, 100, 100], half_hours, min_output=10, min_down=1, ramp_up=40, initial_hours=3)
+    )
     assert output(result) == approx([100, 0, 0, 20, 40, 60])
 
 
 @pytest.mark.parametrize(("hours_off", "cost"), [(1, 100), (2, 200), (3, 200), (4, 700)])
 def test_hot_warm_and_cold_starts(hours_off, cost):
-    starts = {"startup_cost": 100, "warm_startup_cost": 200, "warm_after": 2, "cold_startup_cost": 700, "cold_after": 4, "min_output": 10}
+    starts = {
+        "startup_cost": 100,
+        "warm_startup_cost": 200,
+        "warm_after": 2,
+        "cold_startup_cost": 700,
+        "cold_after": 4,
+        "min_output": 10,
+    }
     assert solved(with_backup([50, *[0] * hours_off, 50], initial_hours=9, **starts)).costs["startup"] == approx(cost)
     assert solved(with_backup([50], initial_hours=-hours_off, **starts)).costs["startup"] == approx(cost)
 
@@ -55,31 +69,44 @@ def test_must_run_and_chp_units_stay_on(flag):
 
 
 def test_part_load_matches_footnote_9():
-    full, reduced = (solved(with_backup([load], capacity=1000, marginal_cost=10, part_load_markup=0.07)).total_cost for load in (1000, 800))
+    full, reduced = (
+        solved(with_backup([load], capacity=1000, marginal_cost=10, part_load_markup=0.07)).total_cost
+        for load in (1000, 800)
+    )
     assert (reduced / 800, full - reduced) == approx((10.07, 1944))
 
 
 def test_spinning_reserve_has_a_price():
     result = solved(with_backup([100]).replace(reserves={"id": ["spin"], "requirement": [30]}))
-    assert output(result) + values(result, "reserves", "price") + values(result, "nodes", "price") == approx([70, 70, 90])
+    assert output(result) + values(result, "reserves", "price") + values(result, "nodes", "price") == approx(
+        [70, 70, 90]
+    )
 
 
-@pytest.mark.parametrize(("prices", "price", "make_whole", "lost"), [("fixed", 20, 600, 600), ("relaxed", 26, 300, 300)])
+@pytest.mark.parametrize(
+    ("prices", "price", "make_whole", "lost"), [("fixed", 20, 600, 600), ("relaxed", 26, 300, 300)]
+)
 def test_prices_and_payments(prices, price, make_whole, lost):
-    result = solved(with_backup([50], min_output=30, startup_cost=600, initial_hours=-1), options={"unitcommit": {"prices": prices}})
+    result = solved(
+        with_backup([50], min_output=30, startup_cost=600, initial_hours=-1), options={"unitcommit": {"prices": prices}}
+    )
     assert (result.price_mean, result.make_whole, result.lost_opportunity) == approx((price, make_whole, lost))
 
 
 def test_a_unit_kept_off_at_a_high_price_loses_an_opportunity():
     result = solved(with_backup([40], min_output=50))
-    assert values(result, "payments", "lost_opportunity") + values(result, "payments", "make_whole") == approx([7000, 0, 0, 0])
+    assert values(result, "payments", "lost_opportunity") + values(result, "payments", "make_whole") == approx(
+        [7000, 0, 0, 0]
+    )
 
 
 def dissertation_allows(schedule, up, down):
     """(3.17) and (3.18) to the letter. They hold a state for ϑ hours after the switch, so ϑ is the minimum time less one."""
     for t in range(1, len(schedule)):
         change = schedule[t] - schedule[t - 1]
-        if any(change > later for later in schedule[t + 1 : t + up]) or any(-change > 1 - later for later in schedule[t + 1 : t + down]):
+        if any(change > later for later in schedule[t + 1 : t + up]) or any(
+            -change > 1 - later for later in schedule[t + 1 : t + down]
+        ):
             return False
     return True
 
@@ -92,21 +119,43 @@ def cost_of_schedule(units, load, schedules):
         on = [*([int(unit["initial_hours"] > 0)] * abs(unit["initial_hours"])), *schedule]
         for t in range(periods):
             now, before = on[t - periods], on[t - periods - 1]
-            most = min(unit["capacity"], unit["startup_ramp"] if not before else np.inf, unit["shutdown_ramp"] if t + 1 < periods and not schedule[t + 1] else np.inf)
+            most = min(
+                unit["capacity"],
+                unit["startup_ramp"] if not before else np.inf,
+                unit["shutdown_ramp"] if t + 1 < periods and not schedule[t + 1] else np.inf,
+            )
             bounds.append((now * unit["min_output"], now * most))
             if t and now and before:
                 rows += [cell[u, t] - cell[u, t - 1], cell[u, t - 1] - cell[u, t]]
                 limits += [unit["ramp_up"], unit["ramp_down"]]
             hours_off = len(list(itertools.takewhile(lambda state: not state, reversed(on[: t - periods]))))
-            fixed += now * unit["no_load_cost"] + (now and not before) * unit["cold_startup_cost" if hours_off >= unit["cold_after"] else "startup_cost"]
+            fixed += (
+                now * unit["no_load_cost"]
+                + (now and not before)
+                * unit["cold_startup_cost" if hours_off >= unit["cold_after"] else "startup_cost"]
+            )
     costs = np.repeat([*(unit["marginal_cost"] for unit in units), 90], periods)
     found = linprog(costs, rows or None, limits or None, cell.sum(axis=0), load, bounds + [(0, None)] * periods)
     return found.fun + fixed if found.success else np.inf
 
 
 def random_unit(rng, name):
-    draws = {"min_output": (10, 40), "marginal_cost": (10, 60), "no_load_cost": (0, 300), "min_up": (1, 5), "min_down": (1, 4), "ramp_up": (10, 70)}
-    draws |= {"ramp_down": (10, 70), "startup_ramp": (40, 110), "shutdown_ramp": (40, 110), "startup_cost": (0, 300), "cold_startup_cost": (300, 900), "cold_after": (2, 4)}
+    draws = {
+        "min_output": (10, 40),
+        "marginal_cost": (10, 60),
+        "no_load_cost": (0, 300),
+        "min_up": (1, 5),
+        "min_down": (1, 4),
+        "ramp_up": (10, 70),
+    }
+    draws |= {
+        "ramp_down": (10, 70),
+        "startup_ramp": (40, 110),
+        "shutdown_ramp": (40, 110),
+        "startup_cost": (0, 300),
+        "cold_startup_cost": (300, 900),
+        "cold_after": (2, 4),
+    }
     unit = {column: int(rng.integers(*span)) for column, span in draws.items()}
     return unit | {"id": name, "capacity": 100, "committable": True, "initial_hours": int(rng.choice([-3, -1, 1, 4]))}
 
@@ -120,11 +169,19 @@ def test_the_tight_formulation_equals_the_dissertation_s_by_enumeration(seed):
     def allowed(unit):
         state = int(unit["initial_hours"] > 0)
         history = [1 - state, *[state] * abs(unit["initial_hours"])]
-        return [s for s in itertools.product((0, 1), repeat=len(load)) if dissertation_allows([*history, *s], unit["min_up"], unit["min_down"])]
+        return [
+            s
+            for s in itertools.product((0, 1), repeat=len(load))
+            if dissertation_allows([*history, *s], unit["min_up"], unit["min_down"])
+        ]
 
     best = min(cost_of_schedule(units, load, schedules) for schedules in itertools.product(*map(allowed, units)))
-    result = gridclear.solve(loaded(load, generators=[*units, {"id": "backup", "capacity": 500, "marginal_cost": 90}]), gap=0)
-    assert (result.status, result.total_cost) == (("optimal", approx(best)) if np.isfinite(best) else ("infeasible", None))
+    result = gridclear.solve(
+        loaded(load, generators=[*units, {"id": "backup", "capacity": 500, "marginal_cost": 90}]), gap=0
+    )
+    assert (result.status, result.total_cost) == (
+        ("optimal", approx(best)) if np.isfinite(best) else ("infeasible", None)
+    )
 
 
 @given(st.integers(0, 10_000))
@@ -132,9 +189,14 @@ def test_tightened_cost_curves_cost_what_the_curve_says(seed):
     rng = np.random.default_rng(seed)
     unit = random_unit(rng, "g") | {"initial_hours": -3}
     curve = pd.DataFrame({"generator": "g", "output": [0, 45, 70, 100], "cost": np.cumsum([0, 0, 25 * 8, 30 * 25])})
-    grid = with_backup(rng.choice([0, 60, 120], 6), {"id": range(6), "duration": rng.choice([0.5, 1, 2], 6)}, **unit).replace(cost_curves=curve)
+    grid = with_backup(
+        rng.choice([0, 60, 120], 6), {"id": range(6), "duration": rng.choice([0.5, 1, 2], 6)}, **unit
+    ).replace(cost_curves=curve)
     result = solved(grid)
-    energy = np.interp(output(result), curve["output"], curve["cost"]) + result.array("generators", "output") @ [unit["marginal_cost"], 90]
+    energy = np.interp(output(result), curve["output"], curve["cost"]) + result.array("generators", "output") @ [
+        unit["marginal_cost"],
+        90,
+    ]
     assert result.costs["generation"] == approx(energy @ grid.timeline.hours[:, 0])
 
 
@@ -152,8 +214,14 @@ def test_the_elmod_day_with_everything_on():
     result = solved(day)
     assert {"elmod", "unitcommit", "storage", "losses"} <= set(result.plugins)
     assert result.gap < 0.005
-    assert min(result.losses, result.costs["startup"], result.costs["part_load"], result.storages["discharge"].max()) > 0
-    linear = solved(day.select_periods(slice(4, 10)), options={"losses": {"method": "piecewise"}, "unitcommit": {"method": "exact"}}, gap=1e-3)
+    assert (
+        min(result.losses, result.costs["startup"], result.costs["part_load"], result.storages["discharge"].max()) > 0
+    )
+    linear = solved(
+        day.select_periods(slice(4, 10)),
+        options={"losses": {"method": "piecewise"}, "unitcommit": {"method": "exact"}},
+        gap=1e-3,
+    )
     assert linear.status == "optimal"
     assert linear.welfare == approx(solved(day.select_periods(slice(4, 10))).welfare, rel=2e-3)
 

@@ -10,7 +10,9 @@ import gridclear
 
 def two_nodes(cost):
     lines = "id,from_node,to_node,reactance,resistance,capacity; l,a,b,0.1,0.05,200"
-    return case(lines=lines, generators=f"id,node,capacity,marginal_cost; g,a,500,{cost}", demands="id,node,quantity; d,b,100")
+    return case(
+        lines=lines, generators=f"id,node,capacity,marginal_cost; g,a,500,{cost}", demands="id,node,quantity; d,b,100"
+    )
 
 
 @pytest.mark.parametrize("cost", [10, -10])
@@ -49,10 +51,22 @@ def test_successive_qps_find_scip_s_global_optimum(seed, elastic):
 
 
 def test_losses_that_cannot_be_covered_are_infeasible():
-    assert gridclear.solve(two_nodes(10).with_columns("generators", capacity=101), add=["losses"]).status == "infeasible"
+    assert (
+        gridclear.solve(two_nodes(10).with_columns("generators", capacity=101), add=["losses"]).status == "infeasible"
+    )
 
 
 def test_scigrid_with_elastic_demand():
     result = solved(public_data("pypsa/scigrid-de"), add=["losses"], options=ELASTIC)
-    assert (result.status, result.welfare, result.losses) == ("locally_optimal", approx(150_896_050, rel=1e-6), approx(37_605, rel=1e-3))
-    assert np.abs(result.array("lines", "loss") - result.case.lines["resistance"].to_numpy() / 100 * result.array("lines", "flow") ** 2).max() < 0.01
+    assert (result.status, result.welfare, result.losses) == (
+        "locally_optimal",
+        approx(150_896_050, rel=1e-6),
+        approx(37_605, rel=1e-3),
+    )
+    assert (
+        np.abs(
+            result.array("lines", "loss")
+            - result.case.lines["resistance"].to_numpy() / 100 * result.array("lines", "flow") ** 2
+        ).max()
+        < 0.01
+    )

@@ -29,7 +29,12 @@ def test_full_lookahead_finds_the_optimum_and_claims_less():
 
 def test_scenarios_each_start_afresh():
     periods = "id,scenario; 0,x; 1,y; 2,x; 3,y"
-    case = loaded([150] * 4, generators="id,capacity,marginal_cost; g,200,10", storages="id,power,initial_level; s,5,8", periods=periods)
+    case = loaded(
+        [150] * 4,
+        generators="id,capacity,marginal_cost; g,200,10",
+        storages="id,power,initial_level; s,5,8",
+        periods=periods,
+    )
     assert values(rolled(case, 1), "storages", "discharge") == approx([5, 5, 3, 3])
 
 
@@ -47,6 +52,10 @@ def test_a_constraint_over_the_whole_horizon_is_refused():
 
 def test_rts_gmlc_with_its_network():
     case = gridclear.read_case(public_data("rts-gmlc"))
-    assert (case.count("periods"), case.count("nodes"), case.column("generators", "committable").sum()) == (8784, 73, 73)
+    assert (case.count("periods"), case.count("nodes"), case.column("generators", "committable").sum()) == (
+        8784,
+        73,
+        73,
+    )
     result = rolled(case.select_periods(slice(4000, 4008)), 4, 2, gap=0.02)
     assert result.windows["status"].tolist() == ["optimal"] * 2

@@ -117,7 +117,8 @@ class Program:
         upper: Any = np.inf,
         cost: Any = 0.0,
         integer: Any = False,
-        entries: Sparse | None = None, period: Any = -1,
+        entries: Sparse | None = None,
+        period: Any = -1,
     ) -> Program:
         """More columns at the end; `entries` are their coefficients in the existing rows."""
         width = self.columns + count

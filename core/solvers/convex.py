@@ -30,7 +30,8 @@ def _highs(program: Program, control: Control) -> Answer:
 
 _ENGINES: dict[str, Callable[[Program, Control], Answer]] = {
     "highs": _highs,
-    "piqp": interior.solve_piqp, "piqp, cautious": partial(interior.solve_piqp, cautious=True),
+    "piqp": interior.solve_piqp,
+    "piqp, cautious": partial(interior.solve_piqp, cautious=True),
     "clarabel": interior.solve_clarabel,
 }
 

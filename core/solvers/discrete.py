@@ -31,7 +31,13 @@ def _full_search(incumbent: Incumbent) -> Answer:
     from gridclear.solvers import highs
 
     try:
-        answer = highs.solve_discrete(incumbent.program, incumbent.control.replace(progress=None), incumbent.best.x, lambda: incumbent.finished, incumbent)
+        answer = highs.solve_discrete(
+            incumbent.program,
+            incumbent.control.replace(progress=None),
+            incumbent.best.x,
+            lambda: incumbent.finished,
+            incumbent,
+        )
     finally:
         incumbent.closed = True
     incumbent.offer(answer)
@@ -66,8 +72,14 @@ def _seeded_search(program: Program, control: Control, start: Array | None) -> A
     return incumbent.best.replace(status="optimal" if proven else "feasible", bound=incumbent.bound)
 
 
-def solve(program: Program, control: Control, start: Array | None = None) -> Answer:
-    condensed = Condensed.of(program) if program.dependent is not None and program.dependent.sum() > _LAZY_FROM else None
+def solve(program: Program, control: Control, start: Array | None, seeded: bool) -> Answer:
+    from gridclear.solvers import highs
+
+    if not seeded:
+        return highs.solve_discrete(program, control, start)
+    condensed = (
+        Condensed.of(program) if program.dependent is not None and program.dependent.sum() > _LAZY_FROM else None
+    )
     if condensed is None:
         return _seeded_search(program, control, start)
     guess = _relaxation(program, control)
@@ -84,7 +96,9 @@ def solve(program: Program, control: Control, start: Array | None = None) -> Ans
         if not len(condensed.beyond_limits(x)):
             return answer.replace(x=x)
         # The same commitment can often meet the overloaded lines by dispatch alone.
-        mended = solve_convex(program.with_choices_of(x), control.unhurried().replace(engine="auto")).replace(bound=answer.bound)
+        mended = solve_convex(program.with_choices_of(x), control.unhurried().replace(engine="auto")).replace(
+            bound=answer.bound
+        )
         if mended.solved and (mended.gap <= control.gap or control.expired):
             return mended.replace(status="optimal" if mended.gap <= control.gap else "feasible", duals=None)
         seed = mended.point[condensed.columns] if mended.solved else None

@@ -102,7 +102,12 @@ def _exchange_with(highs: Any, incumbent: "Incumbent") -> None:
 
 
 def solve_discrete(
-    program: Program, control: Control, start: Array | None = None, enough: Callable[[], bool] = bool, incumbent: "Incumbent | None" = None, **options: Any
+    program: Program,
+    control: Control,
+    start: Array | None = None,
+    enough: Callable[[], bool] = bool,
+    incumbent: "Incumbent | None" = None,
+    **options: Any,
 ) -> Answer:
     # The search for the analytic centre can take minutes, and heeds no time limit.
     highs = load(program, control, mip_rel_gap=control.gap, mip_find_analytic_centre=False, **options)

@@ -51,13 +51,22 @@ def load_piqp(program: Program, cautious: bool = False) -> Any:
     equal = program.row_lower == program.row_upper
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.eps_abs, settings.eps_rel, settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-8, 1e-9, 1e-8, 1e-9
+    settings.eps_abs, settings.eps_rel, settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = (
+        1e-8,
+        1e-9,
+        1e-8,
+        1e-9,
+    )
     settings.max_iter = 150 if cautious else 60
     if not cautious:
         # PIQP's own floor on regularisation doubles the iterations on grids, and stalls on nearly linear ones.
         settings.reg_lower_limit = settings.reg_finetune_lower_limit = 1e-13
     equalities = (sp.csc_matrix(program.matrix if equal.all() else program.matrix[equal]), program.row_lower[equal])
-    ranges = (None,) * 3 if equal.all() else (sp.csc_matrix(program.matrix[~equal]), program.row_lower[~equal], program.row_upper[~equal])
+    ranges = (
+        (None,) * 3
+        if equal.all()
+        else (sp.csc_matrix(program.matrix[~equal]), program.row_lower[~equal], program.row_upper[~equal])
+    )
     solver.setup(_hessian(program), program.cost, *equalities, *ranges, program.lower, program.upper)
     return solver
 

@@ -12,7 +12,12 @@ from gridclear.solvers.pieces import column_components
 
 _SECONDS_PER_TRY = 3.0
 _FIRST_SHARE = 0.25
-_SMALL_SEARCH = {"mip_allow_restart": False, "mip_max_nodes": 200, "mip_heuristic_run_feasibility_jump": False, "mip_pscost_minreliable": 2}
+_SMALL_SEARCH = {
+    "mip_allow_restart": False,
+    "mip_max_nodes": 200,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 2,
+}
 
 
 def near_relaxation(program: Program, relaxed: Array) -> Program:
@@ -33,7 +38,9 @@ class Incumbent:
         pattern, self._integers = program.pattern, np.flatnonzero(program.integer)
         # Rows of integer columns alone, such as minimum up times, tie together what belongs to one unit.
         logic = pattern[pattern @ ~program.integer == 0]
-        self._unit = np.unique(column_components(logic, np.arange(program.columns))[self._integers], return_inverse=True)[1]
+        self._unit = np.unique(
+            column_components(logic, np.arange(program.columns))[self._integers], return_inverse=True
+        )[1]
         self._period = np.maximum(program.period[self._integers], 0)
 
     @property
@@ -48,7 +55,10 @@ class Incumbent:
         with self._lock:
             self.failures += 1
             if answer.solved and not answer.objective >= self.best.objective - 1e-9 * abs(answer.objective):
-                if not relative_gap(self.best.objective, answer.objective) < self.control.gap / 50 or not self.best.solved:
+                if (
+                    not relative_gap(self.best.objective, answer.objective) < self.control.gap / 50
+                    or not self.best.solved
+                ):
                     self.failures = 0
                 self.best = answer
             self.control.say(search_progress(self.best.objective if self.best.solved else np.inf, self.bound))
@@ -62,7 +72,9 @@ class Incumbent:
         return answer
 
     def start(self) -> None:
-        self._search(near_relaxation(self.program, self.relaxed), min(self.control.remaining / 3, 60), self.control.gap / 4)
+        self._search(
+            near_relaxation(self.program, self.relaxed), min(self.control.remaining / 3, 60), self.control.gap / 4
+        )
 
     def _free(self, random: np.random.Generator, share: float, units_first: bool) -> Array:
         """About `share` of the integer columns, drawn to where the solution and the relaxation differ."""

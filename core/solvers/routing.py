@@ -52,13 +52,13 @@ def solve_continuous(
     return presolved.restored(settled(reduced, joined(reduced, pieces, answers)))
 
 
-def search(program: Program, control: Control, start: Array | None = None) -> Answer:
-    """Branch and bound, without prices."""
+def search(program: Program, control: Control, start: Array | None = None, seeded: bool = True) -> Answer:
+    """Branch and bound, without prices. `seeded` suits models whose relaxation is tight."""
     if control.expired:
         return Answer("no_solution")
     linear = program.squares is None and not program.quadratic.any() and not len(program.exclusive)
     if linear and control.engine != "scip":
-        answer = discrete.solve(program, control, start)
+        answer = discrete.solve(program, control, start, seeded)
         if answer.status != "no_solution" or control.expired:
             return answer
     from gridclear.solvers import scip

@@ -56,12 +56,25 @@ def defined_columns(program: Program) -> tuple[Array, Array]:
 
 def _solve_without(program: Program, rows: Array, columns: Array, control: Control) -> Answer:
     """Solve with each column substituted by its row. Left in, such columns stall the interior-point engines."""
-    other_rows, other_columns = np.setdiff1d(np.arange(program.rows), rows), np.setdiff1d(np.arange(program.columns), columns)
+    other_rows, other_columns = (
+        np.setdiff1d(np.arange(program.rows), rows),
+        np.setdiff1d(np.arange(program.columns), columns),
+    )
     pivots = program.matrix[rows][:, columns].diagonal()
-    constant, slopes = program.row_lower[rows] / pivots, sp.diags_array(1 / pivots) @ program.matrix[rows][:, other_columns]
+    constant, slopes = (
+        program.row_lower[rows] / pivots,
+        sp.diags_array(1 / pivots) @ program.matrix[rows][:, other_columns],
+    )
     rest, uses = program.part(other_rows, other_columns), program.matrix[other_rows][:, columns]
     shift = uses @ constant
-    answer = solve_convex(rest.replace(matrix=sp.csr_array(rest.matrix - uses @ slopes), row_lower=rest.row_lower - shift, row_upper=rest.row_upper - shift), control)
+    answer = solve_convex(
+        rest.replace(
+            matrix=sp.csr_array(rest.matrix - uses @ slopes),
+            row_lower=rest.row_lower - shift,
+            row_upper=rest.row_upper - shift,
+        ),
+        control,
+    )
     if answer.x is None or answer.duals is None:
         return answer
     x, duals = np.empty(program.columns), np.empty(program.rows)
@@ -83,7 +96,9 @@ def _successive_qps(program: Program, control: Control, start: Array | None, sta
         # The Lagrangian's curvature, made positive; the floor stops flows from drifting where prices are zero.
         curvature = sizes.T @ np.maximum(np.abs(duals), damping)
         model = linearised(program, x)
-        answer = _solve_without(model.replace(cost=model.cost - 2 * curvature * x, quadratic=model.quadratic + curvature), *defined, control)
+        answer = _solve_without(
+            model.replace(cost=model.cost - 2 * curvature * x, quadratic=model.quadratic + curvature), *defined, control
+        )
         if answer.x is None or answer.duals is None:
             return Answer("no_solution", engine=answer.engine, notes=answer.notes)
         move, x, duals = answer.x - x, answer.x, answer.duals

@@ -12,7 +12,8 @@ from gridclear.plugins.dcflow.grid import Grid
 
 class LossOptions(Options):
     method: Literal["exact", "piecewise", "global"] = Field(
-        "exact", description="Successive QPs; linear segments, for mixed-integer models; or SCIP's global search, for small ones"
+        "exact",
+        description="Successive QPs; linear segments, for mixed-integer models; or SCIP's global search, for small ones",
     )
     segments: int = Field(4, ge=1, le=100, description="Segments from zero flow to a line's capacity, if piecewise")
 
@@ -38,9 +39,9 @@ class Losses(Plugin):
             return []
         unlimited = np.isinf(case.values("lines", "capacity")).any(axis=0) & (resistance != 0)
         origin = case.origin("lines")
-        return origin.problems(unlimited, "capacity", "is needed for piecewise losses, whose segments end there") + origin.problems(
-            resistance < 0, "resistance", "must be at least 0 for piecewise losses"
-        )
+        return origin.problems(
+            unlimited, "capacity", "is needed for piecewise losses, whose segments end there"
+        ) + origin.problems(resistance < 0, "resistance", "must be at least 0 for piecewise losses")
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:
@@ -73,13 +74,21 @@ class Losses(Plugin):
         component = -grid.shift_factors(np.nan_to_num(marginal_cost))
         component -= lines.island_average(result, grid, component)
         result.add("lines", loss=loss)
-        result.add("nodes", price_loss=component, price_congestion=result.array("nodes", "price_congestion") - component)
+        result.add(
+            "nodes", price_loss=component, price_congestion=result.array("nodes", "price_congestion") - component
+        )
         result.add_total("losses", model.hours * loss)
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         grid, options = Grid.of(run), run.options["losses"]
         flow, loss = result.array("lines", "flow"), result.array("lines", "loss")
-        expected = piecewise.loss_at(grid, options.segments, flow) if options.method == "piecewise" else grid.loss_factor * flow**2
+        expected = (
+            piecewise.loss_at(grid, options.segments, flow)
+            if options.method == "piecewise"
+            else grid.loss_factor * flow**2
+        )
         audit.equal("losses follow the flows", loss, expected, "lines", tolerance=0.01)
-        audit.equal("losses by node", result.array("nodes", "injection_losses"), -0.5 * (loss @ abs(grid.incidence)), "nodes")
+        audit.equal(
+            "losses by node", result.array("nodes", "injection_losses"), -0.5 * (loss @ abs(grid.incidence)), "nodes"
+        )

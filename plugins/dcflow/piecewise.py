@@ -26,7 +26,11 @@ def loss_at(grid: Grid, segments: int, flow: Array) -> Array:
 
 def add_segments(model: Model, grid: Grid, segments: int) -> None:
     width, lossy = _width(grid, segments), grid.loss_factor != 0
-    parts = {(way, k): model.add_variables(f"flow_{way}_{k}", "lines", upper=width, where=lossy) for way in _WAYS for k in range(segments)}
+    parts = {
+        (way, k): model.add_variables(f"flow_{way}_{k}", "lines", upper=width, where=lossy)
+        for way in _WAYS
+        for k in range(segments)
+    }
     flow = sum(_WAYS[way] * part for (way, _), part in parts.items())
     loss = sum(grid.loss_factor * width * (2 * k + 1) * part for (_, k), part in parts.items())
     model.add_constraints("flow_in_segments", model["flow"] == flow, "lines", where=lossy)
@@ -46,9 +50,16 @@ def _force_order(model: Model, grid: Grid, segments: int, cells: Array) -> None:
             full = model.add_variables(f"segment_full_{turn}_{k}", "lines", upper=1, integer=True, where=cells)
             below = model[f"flow_forward_{k - 1}"] + model[f"flow_backward_{k - 1}"]
             model.add_constraints(f"segment_filled_{turn}_{k}", below >= width * full, "lines", where=cells)
-            model.add_constraints(f"segment_opened_{turn}_{k}", model[f"flow_forward_{k}"] + model[f"flow_backward_{k}"] <= width * full, "lines", where=cells)
+            model.add_constraints(
+                f"segment_opened_{turn}_{k}",
+                model[f"flow_forward_{k}"] + model[f"flow_backward_{k}"] <= width * full,
+                "lines",
+                where=cells,
+            )
         for way in _WAYS:
-            model.add_constraints(f"segment_{way}_{turn}_{k}", model[f"flow_{way}_{k}"] <= width * may_fill[way], "lines", where=cells)
+            model.add_constraints(
+                f"segment_{way}_{turn}_{k}", model[f"flow_{way}_{k}"] <= width * may_fill[way], "lines", where=cells
+            )
 
 
 def forbid_burning(model: Model, grid: Grid, segments: int, solution: Solution) -> None:

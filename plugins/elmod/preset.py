@@ -22,7 +22,15 @@ TECHNOLOGIES = pd.DataFrame(
     },
     index=["minimum", "startup_fuel", "fuel", "min_down", "must_run", "part_load_markup"],
 ).T
-_SYNONYMS = {"browncoal": "lignite", "hardcoal": "coal", "oil": "steam", "fueloil": "steam", "ocgt": "gas", "gasturbine": "gas", "naturalgas": "gas"}
+_SYNONYMS = {
+    "browncoal": "lignite",
+    "hardcoal": "coal",
+    "oil": "steam",
+    "fueloil": "steam",
+    "ocgt": "gas",
+    "gasturbine": "gas",
+    "naturalgas": "gas",
+}
 _PUMP_EFFICIENCY = 0.75
 
 
@@ -38,7 +46,10 @@ class ElmodOptions(Options):
 def _filled(case: Case, table: str, defaults: dict[str, Any]) -> Case:
     frame = case.table(table)
     columns = {name: pd.Series(values, index=frame.index, dtype=object) for name, values in defaults.items()}
-    return case.with_columns(table, **{n: frame[n].astype(object).where(frame[n].notna(), v) if n in frame else v for n, v in columns.items()})
+    return case.with_columns(
+        table,
+        **{n: frame[n].astype(object).where(frame[n].notna(), v) if n in frame else v for n, v in columns.items()},
+    )
 
 
 class Elmod(Plugin):
@@ -54,18 +65,31 @@ class Elmod(Plugin):
         given = case.column("generators", "technology")
         kinds = [_SYNONYMS.get(key, key) for key in map(header_key, given)]
         known = TECHNOLOGIES.reindex(kinds).reset_index(drop=True)
-        refused = case.generators["committable"].eq(False).fillna(False).to_numpy(dtype=bool) if "committable" in case.generators else False
+        refused = (
+            case.generators["committable"].eq(False).fillna(False).to_numpy(dtype=bool)
+            if "committable" in case.generators
+            else False
+        )
         known.loc[case.column("generators", "must_take") | refused] = np.nan
         capacity = case.values("generators", "capacity").min(axis=0)
         fuel_price = known["fuel"].map(lambda fuel: getattr(options, f"{fuel}_price"), na_action="ignore")
         defaults = {
             "committable": known["fuel"].notna(),
             "must_run": known["must_run"],
-            "min_output": known["minimum"].mask(case.column("generators", "chp"), TECHNOLOGIES.loc["chp", "minimum"]) * capacity,
+            "min_output": known["minimum"].mask(case.column("generators", "chp"), TECHNOLOGIES.loc["chp", "minimum"])
+            * capacity,
             "startup_cost": known["startup_fuel"] * fuel_price * capacity,
             "min_down": known["min_down"],
         }
-        case = _filled(case, "generators", defaults | ({"part_load_markup": known["part_load_markup"]} if options.part_load else {}))
-        run.case = _filled(case, "storages", {"charge_efficiency": _PUMP_EFFICIENCY}) if case.count("storages") else case
-        if others := sorted({name or "(blank)" for name, kind in zip(given, kinds, strict=True) if kind not in TECHNOLOGIES.index}):
+        case = _filled(
+            case,
+            "generators",
+            defaults | ({"part_load_markup": known["part_load_markup"]} if options.part_load else {}),
+        )
+        run.case = (
+            _filled(case, "storages", {"charge_efficiency": _PUMP_EFFICIENCY}) if case.count("storages") else case
+        )
+        if others := sorted(
+            {name or "(blank)" for name, kind in zip(given, kinds, strict=True) if kind not in TECHNOLOGIES.index}
+        ):
             run.note(f"elmod has no commitment defaults for {', '.join(others)}, and leaves them as they are")

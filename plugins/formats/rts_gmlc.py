@@ -14,7 +14,18 @@ from gridclear.errors import refusal
 from gridclear.files.delimited import read_csv
 from gridclear.plugins.formats.source_table import SourceTable
 
-_HEADERS = ("Bus ID", "UID", "GEN UID", "From Bus", "Simulation", "Object", "Reserve Product", "Direction", "Year", "Period")
+_HEADERS = (
+    "Bus ID",
+    "UID",
+    "GEN UID",
+    "From Bus",
+    "Simulation",
+    "Object",
+    "Reserve Product",
+    "Direction",
+    "Year",
+    "Period",
+)
 _THERMAL, _STORING = ("CT", "CC", "STEAM", "NUCLEAR"), ("STORAGE", "CSP")
 _TONNES_PER_POUND, _KM_PER_MILE, _NEVER = 0.00045359237, 1.609344, 9999
 
@@ -34,7 +45,9 @@ class _Source:
             twins = [entry for entry in path.iterdir() if entry.name.lower() == part.lower()] if path.is_dir() else []
             path = twins[0] if twins and not (path / part).exists() else path / part
         if not path.resolve().is_relative_to(self.folder.resolve().parent):
-            raise refusal(self.folder / "timeseries_pointers.csv", f"{relative!r} is outside the data set", None, "Data File")
+            raise refusal(
+                self.folder / "timeseries_pointers.csv", f"{relative!r} is outside the data set", None, "Data File"
+            )
         if optional and not path.exists():
             return SourceTable(pd.DataFrame(), Origin(str(path)), self.problems)
         if path not in self._tables:
@@ -44,7 +57,9 @@ class _Source:
     def series(self, parameter: str, names: Array, columns: Array | None = None) -> dict[str, Array]:
         """The day-ahead values of those named objects that have any; `columns` are their headers, if different."""
         pointers = self.table("timeseries_pointers.csv", optional=True)
-        pointers = pointers.where((pointers.texts("Simulation") == "DAY_AHEAD") & (pointers.texts("Parameter") == parameter))
+        pointers = pointers.where(
+            (pointers.texts("Simulation") == "DAY_AHEAD") & (pointers.texts("Parameter") == parameter)
+        )
         files, found = dict(zip(pointers.texts("Object"), pointers.texts("Data File"), strict=True)), {}
         for name, column in zip(names, names if columns is None else columns, strict=True):
             if name in files:
@@ -56,10 +71,16 @@ class _Source:
         return found
 
     def _check_periods(self, table: SourceTable) -> None:
-        stamps = zip(*(table.numbers(name).astype(int).tolist() for name in ("Year", "Month", "Day", "Period")), strict=True)
-        periods = pd.Index([f"{year}-{month:02}-{day:02} {hour - 1:02}:00" for year, month, day, hour in stamps], name="period")
+        stamps = zip(
+            *(table.numbers(name).astype(int).tolist() for name in ("Year", "Month", "Day", "Period")), strict=True
+        )
+        periods = pd.Index(
+            [f"{year}-{month:02}-{day:02} {hour - 1:02}:00" for year, month, day, hour in stamps], name="period"
+        )
         if self.periods is not None and not periods.equals(self.periods):
-            raise InputError([*self.problems, Problem(table.origin.file, "has other periods than the other series", None, "Period")])
+            raise InputError(
+                [*self.problems, Problem(table.origin.file, "has other periods than the other series", None, "Period")]
+            )
         self.periods = periods
 
 
@@ -68,7 +89,9 @@ def _cost_curves(units: SourceTable) -> pd.DataFrame:
     outputs = np.array([units.numbers(f"Output_pct_{k}", np.nan) for k in range(5)]) * units.numbers("PMax MW")
     rates = np.array([units.numbers("HR_avg_0"), *(units.numbers(f"HR_incr_{k}", np.nan) for k in range(1, 5))]) / 1000
     costs = np.cumsum(rates * np.diff(outputs, axis=0, prepend=0.0), axis=0) * units.numbers("Fuel Price $/MMBTU")
-    return pd.DataFrame({"generator": np.repeat(units.texts("GEN UID"), 5), "output": outputs.T.ravel(), "cost": costs.T.ravel()}).dropna()
+    return pd.DataFrame(
+        {"generator": np.repeat(units.texts("GEN UID"), 5), "output": outputs.T.ravel(), "cost": costs.T.ravel()}
+    ).dropna()
 
 
 def _commitment(units: SourceTable) -> dict[str, Array]:
@@ -82,7 +105,10 @@ def _commitment(units: SourceTable) -> dict[str, Array]:
     capacity, minimum = units.numbers("PMax MW"), units.numbers("PMin MW")
     full_load_rate = units.numbers("HR_avg_0") * units.numbers("Output_pct_0")
     for k in range(1, 5):
-        full_load_rate += np.nan_to_num(units.numbers(f"HR_incr_{k}", np.nan) * (units.numbers(f"Output_pct_{k}", np.nan) - units.numbers(f"Output_pct_{k - 1}", np.nan)))
+        full_load_rate += np.nan_to_num(
+            units.numbers(f"HR_incr_{k}", np.nan)
+            * (units.numbers(f"Output_pct_{k}", np.nan) - units.numbers(f"Output_pct_{k - 1}", np.nan))
+        )
     return {
         "min_output": minimum,
         "min_up": units.numbers("Min Up Time Hr"),
@@ -105,10 +131,20 @@ def _generators(source: _Source, gen: SourceTable) -> dict[str, Any]:
     names, thermal = units.texts("GEN UID", True), np.isin(units.texts("Unit Type"), _THERMAL)
     most, least = source.series("PMax MW", names), source.series("PMin MW", names)
     fixed = {name for name, values in least.items() if name in most and np.array_equal(values, most[name])}
-    frame = pd.DataFrame({"id": names, "node": units.texts("Bus ID", True), "capacity": units.numbers("PMax MW"), "marginal_cost": units.numbers("VOM", 0)})
+    frame = pd.DataFrame(
+        {
+            "id": names,
+            "node": units.texts("Bus ID", True),
+            "capacity": units.numbers("PMax MW"),
+            "marginal_cost": units.numbers("VOM", 0),
+        }
+    )
     frame = frame.assign(technology=units.texts("Category"), committable=thermal, must_take=np.isin(names, list(fixed)))
     tables = {"generators": frame.join(pd.DataFrame(_commitment(units.where(thermal)), index=np.flatnonzero(thermal)))}
-    tables |= {"generators.capacity": most, "generators.min_output": {name: values for name, values in least.items() if name not in fixed}}
+    tables |= {
+        "generators.capacity": most,
+        "generators.min_output": {name: values for name, values in least.items() if name not in fixed},
+    }
     return tables | {"cost_curves": _cost_curves(units.where(thermal))}
 
 
@@ -122,17 +158,32 @@ def _storages(source: _Source, gen: SourceTable) -> dict[str, Any]:
     if (basin < 0).any() or not len(units):
         return {}
     efficiency = units.numbers("Storage Roundtrip Efficiency", 0) / 100
-    columns = {"id": names, "node": units.texts("Bus ID"), "power": units.numbers("PMax MW"), "charge_power": units.numbers("Pump Load MW", 0)}
-    columns |= {"energy": 1000 * basins.numbers("Max Volume GWh")[basin], "initial_level": 1000 * basins.numbers("Initial Volume GWh", 0)[basin]}
+    columns = {
+        "id": names,
+        "node": units.texts("Bus ID"),
+        "power": units.numbers("PMax MW"),
+        "charge_power": units.numbers("Pump Load MW", 0),
+    }
+    columns |= {
+        "energy": 1000 * basins.numbers("Max Volume GWh")[basin],
+        "initial_level": 1000 * basins.numbers("Initial Volume GWh", 0)[basin],
+    }
     columns |= {"charge_efficiency": np.where(efficiency > 0, efficiency, 1.0), "technology": units.texts("Category")}
-    return {"storages": columns, "storages.inflow": source.series("Natural_Inflow", basins.texts("Storage")[basin], names)}
+    return {
+        "storages": columns,
+        "storages.inflow": source.series("Natural_Inflow", basins.texts("Storage")[basin], names),
+    }
 
 
 def _demands(source: _Source, bus: SourceTable) -> dict[str, Any]:
     loaded = bus.where(bus.numbers("MW Load") != 0)
     names, areas, peak = loaded.texts("Bus ID"), loaded.texts("Area"), loaded.numbers("MW Load")
     regional = source.series("MW Load", np.unique(areas))
-    series = {name: regional[area] * own / peak[areas == area].sum() for name, area, own in zip(names, areas, peak, strict=True) if area in regional}
+    series = {
+        name: regional[area] * own / peak[areas == area].sum()
+        for name, area, own in zip(names, areas, peak, strict=True)
+        if area in regional
+    }
     return {"demands": {"id": names, "node": names, "quantity": peak}, "demands.quantity": series}
 
 
@@ -143,24 +194,45 @@ def _reserves(source: _Source) -> dict[str, Any]:
         source.notes.append(f"only spinning reserve is modelled, from thermal units; left out: {others}")
     products = products.where(spinning)
     names = products.texts("Reserve Product")
-    columns = {"id": names, "requirement": products.numbers("Requirement (MW)"), "zone": products.texts("Eligible Regions")}
+    columns = {
+        "id": names,
+        "requirement": products.numbers("Requirement (MW)"),
+        "zone": products.texts("Eligible Regions"),
+    }
     return {"reserves": columns, "reserves.requirement": source.series("Requirement", names)} if len(names) else {}
 
 
 def read_rts_gmlc(folder: Path) -> Case:
     source = _Source(folder)
-    bus, branch, gen, links = source.table("bus.csv"), source.table("branch.csv"), source.table("gen.csv"), source.table("dc_branch.csv", True)
+    bus, branch, gen, links = (
+        source.table("bus.csv"),
+        source.table("branch.csv"),
+        source.table("gen.csv"),
+        source.table("dc_branch.csv", True),
+    )
     bus.refuse(bus.numbers("MW Shunt G", 0) != 0, "MW Shunt G", "is not supported")
     tap, miles = branch.numbers("Tr Ratio", 0), branch.numbers("Length", 0)
 
     def ends(table: SourceTable) -> dict[str, Array]:
-        return {"id": table.texts("UID", True), "from_node": table.texts("From Bus", True), "to_node": table.texts("To Bus", True)}
+        return {
+            "id": table.texts("UID", True),
+            "from_node": table.texts("From Bus", True),
+            "to_node": table.texts("To Bus", True),
+        }
 
     tables = {
-        "nodes": {"id": bus.texts("Bus ID", True), "zone": bus.texts("Area"), "voltage_kv": bus.numbers("BaseKV", np.nan)}
+        "nodes": {
+            "id": bus.texts("Bus ID", True),
+            "zone": bus.texts("Area"),
+            "voltage_kv": bus.numbers("BaseKV", np.nan),
+        }
         | {"x": bus.numbers("lng", np.nan), "y": bus.numbers("lat", np.nan)},
         "lines": ends(branch)
-        | {"reactance": branch.numbers("X"), "resistance": branch.numbers("R", 0), "capacity": branch.numbers("Cont Rating")}
+        | {
+            "reactance": branch.numbers("X"),
+            "resistance": branch.numbers("R", 0),
+            "capacity": branch.numbers("Cont Rating"),
+        }
         | {"tap_ratio": np.where(tap > 0, tap, 1.0), "length_km": miles * _KM_PER_MILE},
         "links": ends(links) | {"capacity": links.numbers("MW Load")},
         **_generators(source, gen),
@@ -170,6 +242,13 @@ def read_rts_gmlc(folder: Path) -> Case:
     }
     if source.problems:
         raise InputError(dict.fromkeys(source.problems))
-    frames = {name: pd.DataFrame(table, source.periods) if "." in name else table for name, table in tables.items() if len(table)}
-    origins = {"nodes": bus.origin_of(id="Bus ID"), "lines": branch.origin_of(id="UID", from_node="From Bus", to_node="To Bus")}
+    frames = {
+        name: pd.DataFrame(table, source.periods) if "." in name else table
+        for name, table in tables.items()
+        if len(table)
+    }
+    origins = {
+        "nodes": bus.origin_of(id="Bus ID"),
+        "lines": branch.origin_of(id="UID", from_node="From Bus", to_node="To Bus"),
+    }
     return Case(frames, origins=origins, notes=source.notes)

@@ -10,9 +10,9 @@ from gridclear.plugins.market.cost_curves import curve_problems
 from gridclear.plugins.market.demand import Demands
 from gridclear.plugins.market.generation import Units
 from gridclear.plugins.market.options import MarketOptions
-from gridclear.plugins.market.topology import at_nodes, connected_groups
+from gridclear.plugins.market.topology import at_nodes, connected_groups, market_areas
 
-__all__ = ["Demands", "Market", "MarketOptions", "Units", "at_nodes", "connected_groups", "summarise"]
+__all__ = ["Demands", "Market", "MarketOptions", "Units", "at_nodes", "connected_groups", "market_areas", "summarise"]
 
 
 class Market(Plugin):

@@ -25,27 +25,45 @@ def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
     for chain in timeline.chains:
         hours[chain] = hours_in_state(on[chain], timeline.duration[chain], fleet.initial_hours)[:-1]
     starts, stops, stays_on = on & (hours < 0), ~on & (hours > 0), on & (hours > 0)
-    audit.equal("starts and stops", result.array("generators", "start") - result.array("generators", "stop"), 1.0 * starts - stops, "generators")
+    audit.equal(
+        "starts and stops",
+        result.array("generators", "start") - result.array("generators", "stop"),
+        1.0 * starts - stops,
+        "generators",
+    )
     audit.at_most("must run", 1.0 * units.always_on, 1.0 * on, "generators")
     audit.between("output while on", output, on * fleet.minimum, on * units.available - reserve, "generators")
     audit.at_most("minimum up time", fleet.min_up, hours, "generators", where=stops, tolerance=1e-6)
     audit.at_most("minimum down time", fleet.min_down, -hours, "generators", where=starts, tolerance=1e-6)
 
     before = np.where(timeline.is_first, fleet.initial_output, output[timeline.previous])
-    offered_before = np.where(timeline.is_first, before + case.column("generators", "initial_reserve"), (output + reserve)[timeline.previous])
+    offered_before = np.where(
+        timeline.is_first, before + case.column("generators", "initial_reserve"), (output + reserve)[timeline.previous]
+    )
     stop_limit = np.where(timeline.is_first, fleet.shutdown_limit, fleet.shutdown_limit[timeline.previous])
     known = ~np.isnan(before)
-    audit.at_most("ramp up", output + reserve - before, fleet.ramp_up * timeline.duration, "generators", where=stays_on & known)
-    audit.at_most("ramp down", before - output, fleet.ramp_down * timeline.duration, "generators", where=stays_on & known)
+    audit.at_most(
+        "ramp up", output + reserve - before, fleet.ramp_up * timeline.duration, "generators", where=stays_on & known
+    )
+    audit.at_most(
+        "ramp down", before - output, fleet.ramp_down * timeline.duration, "generators", where=stays_on & known
+    )
     audit.at_most("start-up limit", output + reserve, fleet.startup_limit, "generators", where=starts)
     audit.at_most("shut-down limit", offered_before, stop_limit, "generators", where=stops & known)
     audit.between("reserve limits", reserve, 0.0, fleet.reserve_capacity, "generators")
-    audit.at_most("reserve requirement", case.values("reserves", "requirement"), reserve @ reserve_providers(fleet), "reserves")
+    audit.at_most(
+        "reserve requirement", case.values("reserves", "requirement"), reserve @ reserve_providers(fleet), "reserves"
+    )
     for chain in timeline.chains[1:] if fleet.options.one_commitment else ():
-        audit.equal(f"one commitment, {case.column('periods', 'scenario')[chain[0]]}", np.sum(on[chain] != on[timeline.chains[0]]), 0)
+        audit.equal(
+            f"one commitment, {case.column('periods', 'scenario')[chain[0]]}",
+            np.sum(on[chain] != on[timeline.chains[0]]),
+            0,
+        )
 
     costs = {
-        "startup": timeline.weight * (starts * startup_cost(fleet, -hours) + stops * case.column("generators", "shutdown_cost")),
+        "startup": timeline.weight
+        * (starts * startup_cost(fleet, -hours) + stops * case.column("generators", "shutdown_cost")),
         "no_load": timeline.hours * units.fixed_cost * (on & ~units.always_on),
         "part_load": timeline.hours * part_load_factor(fleet) * (units.available * on - output) ** 2,
     }

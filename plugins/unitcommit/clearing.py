@@ -19,7 +19,9 @@ def clear(run: Run, model: Model) -> Solution | None:
     options = run.options["unitcommit"]
     if model.extend_scip:
         if options.method == "staged" or options.prices == "relaxed":
-            raise GridclearError("a plugin writes to SCIP directly, so unitcommit can neither stage the solve nor relax it for prices")
+            raise GridclearError(
+                "a plugin writes to SCIP directly, so unitcommit can neither stage the solve nor relax it for prices"
+            )
         return None
     program = model.program()
     hard = program.squares is not None or (program.quadratic != 0).sum() > _EXACT_QP_UP_TO

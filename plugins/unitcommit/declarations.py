@@ -13,9 +13,12 @@ from gridclear.schemas.columns import id_column
 
 class UnitCommitOptions(Options):
     method: Literal["auto", "exact", "staged"] = Field(
-        "auto", description="One mixed-integer solve, or commit, fix and maximise welfare; auto stages with losses or a large QP"
+        "auto",
+        description="One mixed-integer solve, or commit, fix and maximise welfare; auto stages with losses or a large QP",
     )
-    prices: Literal["fixed", "relaxed"] = Field("fixed", description="Duals with the commitment fixed, or of the continuous relaxation")
+    prices: Literal["fixed", "relaxed"] = Field(
+        "fixed", description="Duals with the commitment fixed, or of the continuous relaxation"
+    )
     lost_opportunity: bool = Field(True, description="Compute each unit's lost-opportunity payment")
     one_commitment: bool = Field(False, description="All scenarios share one commitment, as under uncertain wind")
 
@@ -31,25 +34,62 @@ def _falling(*names: str) -> Callable[[Callable[[str], Any]], Any]:
 TABLES = (
     Table(
         "generators",
-        Column("chp", "Heat-led cogeneration: runs at `min_output` or more, as `must_run`", type="boolean", default=False),
+        Column(
+            "chp", "Heat-led cogeneration: runs at `min_output` or more, as `must_run`", type="boolean", default=False
+        ),
         Column("warm_startup_cost", "Cost of a start after `warm_after` hours off", unit="currency", at_least=0),
         Column("warm_after", "Hours off from which a start is warm", unit="h", above=0),
         Column("cold_startup_cost", "Cost of a start after `cold_after` hours off", unit="currency", at_least=0),
         Column("cold_after", "Hours off from which a start is cold", unit="h", above=0),
         Column("shutdown_cost", "Cost of a stop", unit="currency", default=0.0, at_least=0),
-        Column("startup_ramp", "Most output in the first period on; empty is a period's `ramp_up`, or `min_output` if more", unit="MW", at_least=0),
-        Column("shutdown_ramp", "Most output in the last period on; empty likewise from `ramp_down`", unit="MW", at_least=0),
+        Column(
+            "startup_ramp",
+            "Most output in the first period on; empty is a period's `ramp_up`, or `min_output` if more",
+            unit="MW",
+            at_least=0,
+        ),
+        Column(
+            "shutdown_ramp", "Most output in the last period on; empty likewise from `ramp_down`", unit="MW", at_least=0
+        ),
         Column("initial_output", "Output before the first period; empty leaves the first ramp free", unit="MW"),
-        Column("initial_reserve", "Reserve held before the first period, which counts against `shutdown_ramp`", unit="MW", default=0.0, at_least=0),
-        Column("reserve_capacity", "Most spinning reserve; empty is all headroom if committable, else 0", unit="MW", at_least=0, allows_infinity=True),
+        Column(
+            "initial_reserve",
+            "Reserve held before the first period, which counts against `shutdown_ramp`",
+            unit="MW",
+            default=0.0,
+            at_least=0,
+        ),
+        Column(
+            "reserve_capacity",
+            "Most spinning reserve; empty is all headroom if committable, else 0",
+            unit="MW",
+            at_least=0,
+            allows_infinity=True,
+        ),
         Column("part_load_markup", "Relative rise of the cost per MWh at half load", default=0.0, at_least=0),
         rules=[
-            *(_needs(*pair) for kind in ("warm", "cold") for pair in ((f"{kind}_startup_cost", f"{kind}_after"), (f"{kind}_after", f"{kind}_startup_cost"))),
+            *(
+                _needs(*pair)
+                for kind in ("warm", "cold")
+                for pair in ((f"{kind}_startup_cost", f"{kind}_after"), (f"{kind}_after", f"{kind}_startup_cost"))
+            ),
             Rule("warm_startup_cost", "is below startup_cost", _falling("startup_cost", "warm_startup_cost")),
-            Rule("cold_startup_cost", "is below the cost of a warmer start", _falling("startup_cost", "warm_startup_cost", "cold_startup_cost")),
+            Rule(
+                "cold_startup_cost",
+                "is below the cost of a warmer start",
+                _falling("startup_cost", "warm_startup_cost", "cold_startup_cost"),
+            ),
             Rule("cold_after", "is below warm_after", _falling("warm_after", "cold_after")),
-            Rule("initial_output", "must be 0 for a unit that starts off", lambda c: (c("initial_hours") < 0) & (np.abs(c("initial_output")) > 0)),
-            Rule("min_output", "must be at least 0 for a committable unit", lambda c: c("committable") & (c("min_output") < 0)),
+            Rule(
+                "initial_output",
+                "must be 0 for a unit that starts off",
+                lambda c: (c("initial_hours") < 0) & (np.abs(c("initial_output")) > 0),
+            ),
+            Rule(
+                "min_output",
+                "must be at least 0 for a committable unit",
+                lambda c: c("committable") & (c("min_output") < 0),
+            ),
         ],
     ),
     Table(
@@ -66,8 +106,14 @@ def problems(case: Case, options: UnitCommitOptions) -> list[Problem]:
     found, zones = [], set(case.column("nodes", "zone"))
     for row, zone in enumerate(case.column("reserves", "zone")):
         if zone and zone not in zones:
-            found.append(case.origin("reserves").problem(f"{zone!r} is no node's zone{suggestion(zone, zones)}", row, "zone"))
+            found.append(
+                case.origin("reserves").problem(f"{zone!r} is no node's zone{suggestion(zone, zones)}", row, "zone")
+            )
     durations = {tuple(case.timeline.duration[chain, 0]) for chain in case.timeline.chains}
     if options.one_commitment and len(durations) > 1:
-        found.append(case.origin("periods").problem("must give each scenario the same periods and durations for one commitment", None, "scenario"))
+        found.append(
+            case.origin("periods").problem(
+                "must give each scenario the same periods and durations for one commitment", None, "scenario"
+            )
+        )
     return found

@@ -47,9 +47,13 @@ class Fleet:
         minimum = np.where(committable, case.values("generators", "min_output"), units.floor)
 
         def switching_limit(name: str, rate: str) -> Array:
-            return np.where(np.isnan(column(name)), np.maximum(minimum, column(rate) * case.timeline.duration), column(name))
+            return np.where(
+                np.isnan(column(name)), np.maximum(minimum, column(rate) * case.timeline.duration), column(name)
+            )
 
-        reserve = np.where(np.isnan(column("reserve_capacity")), np.where(committable, np.inf, 0.0), column("reserve_capacity"))
+        reserve = np.where(
+            np.isnan(column("reserve_capacity")), np.where(committable, np.inf, 0.0), column("reserve_capacity")
+        )
         return cls(
             case,
             run.options["unitcommit"],
@@ -59,7 +63,11 @@ class Fleet:
             column("min_up"),
             column("min_down"),
             np.where(committable, hours, np.inf),
-            np.where(committable & (hours < 0), 0.0, np.where(committable & np.isnan(hours), np.nan, column("initial_output"))),
+            np.where(
+                committable & (hours < 0),
+                0.0,
+                np.where(committable & np.isnan(hours), np.nan, column("initial_output")),
+            ),
             column("ramp_up"),
             column("ramp_down"),
             switching_limit("startup_ramp", "ramp_up"),
@@ -107,5 +115,7 @@ def lagged_sum(expression: Expression, terms: Iterable[tuple[Array, Array]]) -> 
         columns.append(partner[period] * width + unit)
         values.append(weights[period, unit].astype(float))
     size = expression.constant.size
-    operator = sp.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), shape=(size, size))
+    operator = sp.csr_array(
+        (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), shape=(size, size)
+    )
     return expression.combined(operator, expression.shape)

@@ -39,7 +39,9 @@ def _ceiling(model: Model, fleet: Fleet, level: Array, units: Array) -> Expressi
     single = within <= ROUNDING
     starting, stopping = (_shortfall(level, limit[:, units]) for limit in (fleet.startup_limit, fleet.shutdown_limit))
     starts = _after_starts(model, fleet, level, units, np.maximum(within, 3 * ROUNDING))
-    stop = np.where(single, _shortfall(stopping, starting), stopping) * model["stop"][:, units].at_periods(timeline.following)
+    stop = np.where(single, _shortfall(stopping, starting), stopping) * model["stop"][:, units].at_periods(
+        timeline.following
+    )
     return level * model["on"][:, units] - starts - stop
 
 
@@ -54,24 +56,49 @@ def add_variables(model: Model, fleet: Fleet) -> None:
 def add_output_limits(model: Model, fleet: Fleet) -> None:
     timeline, available, everyone = model.case.timeline, fleet.units.available, np.arange(len(fleet.committable))
     output, on, offered = model["output"], model["on"], model["output"] + model["reserve"]
-    model.add_constraints("min_output", output >= fleet.minimum * on, "generators", where=fleet.committable & (fleet.minimum > 0))
+    model.add_constraints(
+        "min_output", output >= fleet.minimum * on, "generators", where=fleet.committable & (fleet.minimum > 0)
+    )
     limited = fleet.committable | (fleet.reserve_capacity > 0)
-    model.add_constraints("max_output", offered <= _ceiling(model, fleet, available, everyone), "generators", where=limited)
+    model.add_constraints(
+        "max_output", offered <= _ceiling(model, fleet, available, everyone), "generators", where=limited
+    )
 
     starting, stopping = _shortfall(available, fleet.startup_limit), _shortfall(available, fleet.shutdown_limit)
-    single = fleet.committable & (fleet.min_up <= timeline.duration + ROUNDING) & (starting > 0) & (stopping > 0) & ~timeline.is_last
-    ceiling = available * on - stopping * model["stop"].at_periods(timeline.following) - _shortfall(starting, stopping) * model["start"]
+    single = (
+        fleet.committable
+        & (fleet.min_up <= timeline.duration + ROUNDING)
+        & (starting > 0)
+        & (stopping > 0)
+        & ~timeline.is_last
+    )
+    ceiling = (
+        available * on
+        - stopping * model["stop"].at_periods(timeline.following)
+        - _shortfall(starting, stopping) * model["start"]
+    )
     model.add_constraints("max_output_before_stop", offered <= ceiling, "generators", where=single)
 
     # Reserve need not be ramped down, so the path towards a stop limits output alone.
     end, terms, span = timeline.start + timeline.duration, [], np.zeros_like(available)
     for partner, apart in fleet.steps(1, fleet.min_up[fleet.committable].max(initial=0)):
         reach = fleet.shutdown_limit[partner] + _gain(fleet.ramp_down, end[partner] - end)
-        weight = _shortfall(available, reach) * (apart < fleet.min_up - ROUNDING) * (partner >= 0)[:, None] * (timeline.following[partner] >= 0)[:, None]
+        weight = (
+            _shortfall(available, reach)
+            * (apart < fleet.min_up - ROUNDING)
+            * (partner >= 0)[:, None]
+            * (timeline.following[partner] >= 0)[:, None]
+        )
         terms.append((np.where(partner >= 0, timeline.following[partner], -1), weight))
         span = np.where(weight > 0, end[partner] - timeline.start, span)
-    path = available * on - lagged_sum(model["stop"], terms) - _after_starts(model, fleet, available, everyone, fleet.min_up - span)
-    model.add_constraints("shutdown_path", output <= path, "generators", where=fleet.committable & (span > timeline.duration + ROUNDING))
+    path = (
+        available * on
+        - lagged_sum(model["stop"], terms)
+        - _after_starts(model, fleet, available, everyone, fleet.min_up - span)
+    )
+    model.add_constraints(
+        "shutdown_path", output <= path, "generators", where=fleet.committable & (span > timeline.duration + ROUNDING)
+    )
 
 
 def add_ramps(model: Model, fleet: Fleet) -> None:
@@ -81,17 +108,27 @@ def add_ramps(model: Model, fleet: Fleet) -> None:
     output, start, stop = model["output"], model["start"], model["stop"]
     initial, known = np.nan_to_num(fleet.initial_output), ~first | ~np.isnan(fleet.initial_output)
     before, staying_on = output.at_periods(previous) + first * initial, model["on"] - start
-    least_before, most_before = np.where(first, initial, fleet.minimum[previous]), np.where(first, initial, available[previous])
+    least_before, most_before = (
+        np.where(first, initial, fleet.minimum[previous]),
+        np.where(first, initial, available[previous]),
+    )
 
     widest = np.maximum(available - least_before, 0.0)
     rise = np.minimum(fleet.ramp_up * timeline.duration, widest)
     limit = rise * staying_on + np.minimum(fleet.startup_limit, available) * start - least_before * stop
-    model.add_constraints("ramp_up", output + model["reserve"] - before <= limit, "generators", where=known & (rise < widest))
+    model.add_constraints(
+        "ramp_up", output + model["reserve"] - before <= limit, "generators", where=known & (rise < widest)
+    )
 
     widest = np.maximum(most_before - fleet.minimum, 0.0)
     fall = np.minimum(fleet.ramp_down * timeline.duration, widest)
     stop_limit = np.where(first, initial, np.minimum(fleet.shutdown_limit[previous], most_before))
-    model.add_constraints("ramp_down", before - output <= fall * staying_on + stop_limit * stop - fleet.minimum * start, "generators", where=known & (fall < widest))
+    model.add_constraints(
+        "ramp_down",
+        before - output <= fall * staying_on + stop_limit * stop - fleet.minimum * start,
+        "generators",
+        where=known & (fall < widest),
+    )
 
 
 def reserve_providers(fleet: Fleet) -> Array:

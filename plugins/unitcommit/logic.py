@@ -15,7 +15,9 @@ def add_variables(model: Model, fleet: Fleet) -> None:
     stays_off = (fleet.initial_hours < 0) & (start - fleet.initial_hours < fleet.min_down - ROUNDING)
     can_run = ~stays_off & (fleet.units.available >= fleet.minimum)
     binary = {"where": fleet.committable, "integer": True, "same_in_all_scenarios": shared}
-    committed = model.add_variables("committed", "generators", lower=stays_on | fleet.units.always_on, upper=can_run, **binary)
+    committed = model.add_variables(
+        "committed", "generators", lower=stays_on | fleet.units.always_on, upper=can_run, **binary
+    )
     for switch in ("start", "stop"):
         model.add_variables(switch, "generators", upper=~fleet.free_start, **binary)
     model.define("on", committed + ~fleet.committable)
@@ -26,17 +28,29 @@ def add_variables(model: Model, fleet: Fleet) -> None:
 def add_transitions(model: Model, fleet: Fleet) -> None:
     timeline, on = model.case.timeline, model["committed"]
     before = on.at_periods(timeline.previous) + (timeline.is_first & (fleet.initial_hours > 0))
-    model.add_constraints("transition", on - before == model["start"] - model["stop"], "generators", where=fleet.decided & ~fleet.free_start)
+    model.add_constraints(
+        "transition",
+        on - before == model["start"] - model["stop"],
+        "generators",
+        where=fleet.decided & ~fleet.free_start,
+    )
 
 
 def _recent(switch: Expression, fleet: Fleet, hours: Array) -> Expression:
     """The switches of this period and of those that began less than `hours` before it."""
     window = np.maximum(hours - ROUNDING, ROUNDING)
-    return lagged_sum(switch, ((partner, apart < window) for partner, apart in fleet.steps(-1, hours[fleet.committable].max(initial=0))))
+    return lagged_sum(
+        switch,
+        ((partner, apart < window) for partner, apart in fleet.steps(-1, hours[fleet.committable].max(initial=0))),
+    )
 
 
 def add_minimum_times(model: Model, fleet: Fleet) -> None:
     """The convex hull of (3.17) and (3.18)."""
     on = model["committed"]
-    model.add_constraints("min_up_time", _recent(model["start"], fleet, fleet.min_up) <= on, "generators", where=fleet.decided)
-    model.add_constraints("min_down_time", _recent(model["stop"], fleet, fleet.min_down) <= 1 - on, "generators", where=fleet.decided)
+    model.add_constraints(
+        "min_up_time", _recent(model["start"], fleet, fleet.min_up) <= on, "generators", where=fleet.decided
+    )
+    model.add_constraints(
+        "min_down_time", _recent(model["stop"], fleet, fleet.min_down) <= 1 - on, "generators", where=fleet.decided
+    )

@@ -24,7 +24,9 @@ def make_whole_table(result: Result) -> pd.DataFrame:
     profit = result.array("generators", "profit").sum(axis=0)
     if "reserve_revenue" in result.tables["generators"]:
         profit = profit + result.array("generators", "reserve_revenue").sum(axis=0)
-    table = pd.DataFrame({"generator": result.case.ids("generators"), "profit": profit, "make_whole": np.maximum(-profit, 0.0) + 0.0})
+    table = pd.DataFrame(
+        {"generator": result.case.ids("generators"), "profit": profit, "make_whole": np.maximum(-profit, 0.0) + 0.0}
+    )
     result.summary["make_whole"] = float(table["make_whole"].sum(skipna=False))
     return table
 
@@ -59,7 +61,9 @@ def _lost_opportunity(solution: Solution, considered: Array, control: Control) -
         return max(part.objective(actual[piece[1]]) - best.objective, 0.0) if best.status == "optimal" else np.nan
 
     if len(units):
-        lost[units] = list(parallel_map(gain, pieces_by(alone, grouping), control.workers if alone.columns > 10_000 else 1))
+        lost[units] = list(
+            parallel_map(gain, pieces_by(alone, grouping), control.workers if alone.columns > 10_000 else 1)
+        )
     return lost
 
 
@@ -76,7 +80,11 @@ def tabulate(run: Run, solution: Solution, result: Result, fleet: Fleet) -> None
         # At the duals of the dispatch, a unit without a commitment already does what is best for it.
         considered = fleet.committable | (not solution.answer.prices_support_dispatch)
         control = run.control.unhurried().replace(engine="auto")
-        payments["lost_opportunity"] = np.nan if run.control.interrupted else _lost_opportunity(solution, considered, control)
+        payments["lost_opportunity"] = (
+            np.nan if run.control.interrupted else _lost_opportunity(solution, considered, control)
+        )
         result.summary["lost_opportunity"] = float(payments["lost_opportunity"].sum(skipna=False))
         if payments["lost_opportunity"].isna().any():
-            result.summary["notes"].append("some lost-opportunity payments are null: there were no prices, or no time to schedule the unit alone")
+            result.summary["notes"].append(
+                "some lost-opportunity payments are null: there were no prices, or no time to schedule the unit alone"
+            )

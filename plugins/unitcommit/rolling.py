@@ -27,7 +27,10 @@ def _windows(case: Case, chain: Array, options: RollingOptions) -> Iterator[tupl
     """The periods of each window, and how many of them are kept."""
     start, first = case.timeline.start[chain, 0], 0
     while first < len(chain):
-        kept, seen = (int(np.searchsorted(start, start[first] + hours - ROUNDING)) for hours in (options.window, options.window + options.lookahead))
+        kept, seen = (
+            int(np.searchsorted(start, start[first] + hours - ROUNDING))
+            for hours in (options.window, options.window + options.lookahead)
+        )
         kept = max(kept, first + 1)
         yield chain[first : max(seen, kept)], kept - first
         first = kept
@@ -40,7 +43,9 @@ def _refuse_uncarried(model: Model, run: Run) -> None:
         entries = sp.coo_array(block.linear)
         spans = ((np.diff(entries.row) == 0) & (np.diff(period[entries.col]) != 0)).any()
         if name not in _CARRIED and len(block.lower) and (spans or block.periods is None):
-            raise PluginError(f"rolling cannot run with the constraints {name!r}: they span periods, and each window would apply them anew")
+            raise PluginError(
+                f"rolling cannot run with the constraints {name!r}: they span periods, and each window would apply them anew"
+            )
 
 
 def _state_after(run: Run, result: Result, kept: int) -> dict[str, dict[str, Array]]:
@@ -53,7 +58,9 @@ def _state_after(run: Run, result: Result, kept: int) -> dict[str, dict[str, Arr
         if case.count("reserves"):
             state["generators"]["initial_reserve"] = np.maximum(result.array("generators", "reserve")[kept - 1], 0.0)
     if "storage" in run.plugins and case.count("storages"):
-        state["storages"] = {"initial_level": np.clip(result.array("storages", "level")[kept - 1], 0, case.column("storages", "energy"))}
+        state["storages"] = {
+            "initial_level": np.clip(result.array("storages", "level")[kept - 1], 0, case.column("storages", "energy"))
+        }
     return state
 
 
@@ -70,7 +77,9 @@ def _stitched(run: Run, last: Result, parts: dict[str, list[pd.DataFrame]]) -> R
     for name in list(parts):
         frame = pd.concat(parts.pop(name), ignore_index=True)
         if len(run.case.timeline.chains) > 1:
-            frame = frame.iloc[np.argsort(run.case.timeline.ids.get_indexer(frame["period"]), kind="stable")].reset_index(drop=True)
+            frame = frame.iloc[
+                np.argsort(run.case.timeline.ids.get_indexer(frame["period"]), kind="stable")
+            ].reset_index(drop=True)
         result.tables[name] = frame
     totals = result.tables["periods"] = result.tables["periods"].fillna(0.0)
     result.summary.update(totals.drop(columns="period").sum().to_dict())
@@ -92,9 +101,16 @@ class Rolling(Plugin):
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
         cyclic = run.case.column("storages", "cyclic") & ("storage" in run.plugins)
-        problems = run.case.origin("storages").problems(cyclic, "cyclic", "cannot hold in rolling windows; give initial_level and final_level")
+        problems = run.case.origin("storages").problems(
+            cyclic, "cyclic", "cannot hold in rolling windows; give initial_level and final_level"
+        )
         if getattr(run.options.get("unitcommit"), "one_commitment", False):
-            problems.append(Problem("options of unitcommit", "one_commitment cannot hold in rolling windows, which take the scenarios in turn"))
+            problems.append(
+                Problem(
+                    "options of unitcommit",
+                    "one_commitment cannot hold in rolling windows, which take the scenarios in turn",
+                )
+            )
         return problems
 
     @hookimpl
@@ -111,14 +127,18 @@ class Rolling(Plugin):
         for number, (periods, kept) in enumerate(windows):
             run.control.say(f"window {number + 1} of {len(windows)}")
             control = run.control.share(min(1.0, 2 / (len(windows) - number + 1))).replace(progress=None)
-            window = run.variant(_window_case(case, periods, {} if case.timeline.previous[periods[0]] < 0 else state), control=control)
+            window = run.variant(
+                _window_case(case, periods, {} if case.timeline.previous[periods[0]] < 0 else state), control=control
+            )
             model = window.build()
             if number == 0:
                 _refuse_uncarried(model, run)
             result = window.result(window.clear(model))
             if not result.solved:
                 # Earlier windows may have led here, so the whole horizon is not proven infeasible.
-                run.note(f"the window from period {case.timeline.ids[periods[0]]} is {result.status.replace('_', ' ')}; a longer lookahead may help")
+                run.note(
+                    f"the window from period {case.timeline.ids[periods[0]]} is {result.status.replace('_', ' ')}; a longer lookahead may help"
+                )
                 result.summary["status"] = result.status if number == 0 else "no_solution"
                 return result
             for name, frame in result.tables.items():
@@ -126,10 +146,20 @@ class Rolling(Plugin):
                     parts.setdefault(name, []).append(frame.iloc[: len(frame) // len(periods) * kept])
             for note in result.notes:
                 run.note(note)
-            log.append({"first_period": case.timeline.ids[periods[0]], "periods": kept, "status": result.status, "gap": result.gap, "solver": result.solver})
+            log.append(
+                {
+                    "first_period": case.timeline.ids[periods[0]],
+                    "periods": kept,
+                    "status": result.status,
+                    "gap": result.gap,
+                    "solver": result.solver,
+                }
+            )
             state, supported = _state_after(run, result, kept), supported and result.prices_support_dispatch
         whole = _stitched(run, result, parts)
         whole.tables["windows"] = pd.DataFrame(log)
         whole.summary.update(solver=joined_engines(*whole.windows["solver"]), prices_support_dispatch=supported)
-        run.note("rolling windows do not see the whole horizon, so there is no gap; each window's is in the table `windows`")
+        run.note(
+            "rolling windows do not see the whole horizon, so there is no gap; each window's is in the table `windows`"
+        )
         return whole

@@ -26,21 +26,34 @@ def _with_frozen_losses(program: Program, x: Array) -> Program:
         return program
     rows, frozen = defined_columns(program)
     linear = linearised(program, x).fixed(frozen, x[frozen])
-    return linear.part(np.setdiff1d(np.arange(program.rows), rows), np.arange(program.columns)).replace(offset=program.offset)
+    return linear.part(np.setdiff1d(np.arange(program.rows), rows), np.arange(program.columns)).replace(
+        offset=program.offset
+    )
 
 
 def _with_linear_costs(program: Program, x: Array) -> Program:
     """Each quadratic variable stays at its value, and new columns move it up or down at the slope of a chord."""
     curved = np.flatnonzero((program.quadratic > 0) & (program.lower < program.upper))
     value, factor = x[curved], program.quadratic[curved]
-    slope, size = program.cost[curved] + 2 * factor * value, np.maximum(np.abs(value), np.abs(value).mean() if len(curved) else 0)
-    linear = program.fixed(curved, value).replace(quadratic=np.zeros(program.columns), offset=program.offset + float(program.quadratic @ x**2))
+    slope, size = (
+        program.cost[curved] + 2 * factor * value,
+        np.maximum(np.abs(value), np.abs(value).mean() if len(curved) else 0),
+    )
+    linear = program.fixed(curved, value).replace(
+        quadratic=np.zeros(program.columns), offset=program.offset + float(program.quadratic @ x**2)
+    )
     ends = _STEPS if len(curved) < _FEW_SQUARES else _STEPS[1:2]
     for sign, room in ((1, program.upper[curved] - value), (-1, value - program.lower[curved])):
         for begin, end in zip([0, *ends], ends, strict=False):
             width = np.maximum(np.minimum(room, np.inf if end == ends[-1] else end * size) - begin * size, 0.0)
             cost = sign * slope + factor * (begin + end) * size
-            linear = linear.with_columns(len(curved), upper=width, cost=cost, entries=sp.csr_array(sign * program.matrix[:, curved]), period=program.period[curved])
+            linear = linear.with_columns(
+                len(curved),
+                upper=width,
+                cost=cost,
+                entries=sp.csr_array(sign * program.matrix[:, curved]),
+                period=program.period[curved],
+            )
     return linear
 
 
@@ -68,7 +81,9 @@ def solve_staged(program: Program, control: Control) -> Answer:
         if final.solved:
             engine = joined_engines(relaxed.engine, committed.engine, final.engine)
             answer = final.replace(status="feasible", bound=min(relaxed.bound, final.objective), engine=engine)
-            return answer.noting("staged solve: commitment was chosen on a linear model, and the gap is to the relaxation")
+            return answer.noting(
+                "staged solve: commitment was chosen on a linear model, and the gap is to the relaxation"
+            )
     if committed.status == "infeasible" and program.squares is None:  # Only the costs were approximated.
         return committed
     return Answer("no_solution", notes=("the staged solve found no feasible commitment; try unitcommit.method=exact",))

@@ -28,23 +28,31 @@ def _warm_start_savings(model: Model, fleet: Fleet) -> Expression | float:
     This is the matching formulation of Knueven, Ostrowski and Watson (2020).
     """
     timeline, coldest = model.case.timeline, startup_cost(fleet, np.inf)
-    cooled = np.fmax(*(model.case.column("generators", f"{kind}_after") for kind in ("warm", "cold")))[fleet.committable]
+    cooled = np.fmax(*(model.case.column("generators", f"{kind}_after") for kind in ("warm", "cold")))[
+        fleet.committable
+    ]
     since_initial = np.where(fleet.initial_hours < 0, timeline.start - fleet.initial_hours, np.inf)
     candidates = [("initial", None, since_initial)]
     candidates += [(str(lag), *step) for lag, step in enumerate(fleet.steps(-1, np.nanmax(cooled, initial=0))) if lag]
     matches, stops_used, savings = [], [], []
     for label, partner, hours_off in candidates:
-        saving = (coldest - startup_cost(fleet, hours_off)) * (fleet.committable & (hours_off >= fleet.min_down - ROUNDING))
+        saving = (coldest - startup_cost(fleet, hours_off)) * (
+            fleet.committable & (hours_off >= fleet.min_down - ROUNDING)
+        )
         if not saving.any():
             continue
         name = f"start_after_{label}"
-        match = model.add_variables(name, "generators", upper=1, where=saving > 0, same_in_all_scenarios=fleet.options.one_commitment)
+        match = model.add_variables(
+            name, "generators", upper=1, where=saving > 0, same_in_all_scenarios=fleet.options.one_commitment
+        )
         model.complicating += [name] * fleet.options.one_commitment
         matches.append(match)
         savings.append(saving * match)
         if partner is None:
             so_far = lagged_sum(match, ((later, timeline.is_first) for later, _ in fleet.steps(1, np.nanmax(cooled))))
-            model.add_constraints("one_start_after_initial", so_far <= 1, "generators", where=fleet.decided & _holds_variables(so_far))
+            model.add_constraints(
+                "one_start_after_initial", so_far <= 1, "generators", where=fleet.decided & _holds_variables(so_far)
+            )
         else:
             later = np.full(len(timeline), -1)
             later[partner[partner >= 0]] = np.flatnonzero(partner >= 0)
@@ -52,7 +60,9 @@ def _warm_start_savings(model: Model, fleet: Fleet) -> Expression | float:
     for name, terms, switch in (("one_match_per_start", matches, "start"), ("one_match_per_stop", stops_used, "stop")):
         if terms:
             total = sum(terms[1:], terms[0])
-            model.add_constraints(name, total <= model[switch], "generators", where=fleet.decided & _holds_variables(total))
+            model.add_constraints(
+                name, total <= model[switch], "generators", where=fleet.decided & _holds_variables(total)
+            )
     return sum(savings, 0.0)
 
 
@@ -64,9 +74,13 @@ def _holds_variables(expression: Expression) -> Array:
 def add_costs(model: Model, fleet: Fleet) -> None:
     units, weight = fleet.units, model.case.timeline.weight
     starts = startup_cost(fleet, np.inf) * model["start"] - _warm_start_savings(model, fleet)
-    model.add_cost("startup", weight * (starts + model.case.column("generators", "shutdown_cost") * model["stop"]), "generators")
+    model.add_cost(
+        "startup", weight * (starts + model.case.column("generators", "shutdown_cost") * model["stop"]), "generators"
+    )
     model.add_cost("no_load", model.hours * units.fixed_cost * ~units.always_on * model["committed"], "generators")
     if (factor := part_load_factor(fleet)).any():
         idle = model.add_variables("idle_capacity", "generators", lower=-np.inf, where=factor > 0)
-        model.add_constraints("part_load", idle == units.available * model["on"] - model["output"], "generators", where=factor > 0)
+        model.add_constraints(
+            "part_load", idle == units.available * model["on"] - model["output"], "generators", where=factor > 0
+        )
         model.add_cost("part_load", model.hours * factor * idle**2, "generators")

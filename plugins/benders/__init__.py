@@ -1,0 +1,5 @@
+from gridclear import Plugin
+
+
+class Benders(Plugin):
+    name = "benders"

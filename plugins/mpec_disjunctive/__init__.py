@@ -1,0 +1,31 @@
+"""The Stackelberg MPEC of chapter 5. Its KKT machinery also serves `benders` and `epec`."""
+
+from gridclear import Audit, Plugin, Problem, Result, Run, hookimpl
+from gridclear.plugins.mpec_disjunctive import leadership
+from gridclear.plugins.mpec_disjunctive.game import Game
+from gridclear.plugins.mpec_disjunctive.methods import solve_game
+from gridclear.plugins.mpec_disjunctive.options import LeaderOptions, MpecOptions, firm_problems
+
+__all__ = ["Game", "LeaderOptions", "MpecDisjunctive", "MpecOptions", "firm_problems", "leadership"]
+
+
+class MpecDisjunctive(Plugin):
+    """A Stackelberg leader chooses its outputs, foreseeing how the market clears."""
+
+    name = "mpec_disjunctive"
+    Options = MpecOptions
+    requires = ("market",)
+    conflicts = leadership.CONFLICTS
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> list[Problem]:
+        return firm_problems(run.case, run.options[self.name].leader, f"{self.name}.leader")
+
+    @hookimpl
+    def gridclear_algorithm(self, run: Run) -> Result:
+        options = run.options[self.name]
+        return leadership.solve(run, self.name, options, lambda known, control: solve_game(known, control, options))
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        leadership.verify(result, audit, run.options[self.name])

@@ -1,0 +1,190 @@
+"""A run with a leader: the competitive benchmark, the strategic result beside it, and its checks."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from gridclear import Audit, Model, Result, Run, Solution
+from gridclear.arrays import Array
+from gridclear.diagnosis import explain_infeasibility
+from gridclear.modelling.program import Answer
+from gridclear.plugins.market import Units
+from gridclear.plugins.mpec_disjunctive import stackelberg
+from gridclear.plugins.mpec_disjunctive.methods import Method
+from gridclear.plugins.mpec_disjunctive.options import LeaderOptions, PriceRules, firm_names
+from gridclear.plugins.mpec_disjunctive.ownership import constant_cost, owned_columns, owned_rows, require_convex
+from gridclear.solvers.routing import solve_continuous, solve_program
+
+CONFLICTS = {"losses": "losses make the market nonconvex, so its KKT conditions no longer describe it"}
+
+
+def competitive(
+    run: Run, algorithm: str, firms: Collection[str], exempt_owned: bool = True
+) -> tuple[Solution, Result, Array]:
+    """The assembled model cleared without market power, its result, and a mask of the firms' columns."""
+    run.require_blocks(algorithm)
+    plain = run.variant(without=[algorithm])
+    model = plain.build(lazy=False)
+    program = model.program()
+    owned = owned_columns(model, program, firms)
+    require_convex(algorithm, model, program, owned & exempt_owned)
+    with run.timing("solve"):
+        solution = Solution(model, program, solve_program(program, run.control.unhurried().inner()))
+    return solution, plain.result(solution), owned
+
+
+def hold(model: Model, columns: Array, x: Array) -> None:
+    """Fix these columns by constraints, whose duals are then the mark-ups."""
+    for name, block in list(model.variables.items()):
+        held = block.spread(columns, False) & np.isin(np.arange(block.index.size), block.cells()).reshape(
+            block.index.shape
+        )
+        if held.any():
+            model.add_constraints(
+                f"strategic_{name}", model[name] == block.spread(x), block.table or block.ids, where=held
+            )
+
+
+def strategic_result(
+    run: Run, benchmark: Solution, before: Result, firms: Collection[str], answer: Answer, held: Array | None = None
+) -> Result:
+    """The tables of a strategic outcome, with the competitive ones beside them."""
+    model, program = benchmark.model, benchmark.program
+    if held is not None and answer.duals is not None:
+        hold(model, held, answer.point)
+        answer = answer.replace(
+            duals=np.concatenate([answer.duals, program.reduced_costs(answer.point, answer.duals)[held]]), unpriced=None
+        )
+    result = run.result(Solution(model, model.program(), answer))
+    result.stages["competitive"] = before
+    units, theirs = Units.of(run), np.isin(run.case.column("generators", "firm"), list(firms))
+    output, price = result.array("generators", "output"), result.array("nodes", "price")
+    withheld = (before.array("generators", "output") - output) * theirs + 0.0
+    markup = np.where(theirs & (output > 1e-6), price[:, units.node] - units.slope(output, -1), np.nan)
+    result.add(
+        "generators",
+        strategic=theirs,
+        competitive_output=before.array("generators", "output"),
+        withheld=withheld,
+        markup=markup,
+    )
+    result.add("nodes", competitive_price=before.array("nodes", "price"))
+    result.firms["competitive_profit"] = before.firms["profit"]
+    result.add_total("withheld", model.hours * withheld)
+    result.summary.update(
+        welfare_loss=before.welfare - result.welfare, competitive_price_mean=before.summary.get("price_mean")
+    )
+    return result
+
+
+def pivotal(run: Run, algorithm: str, benchmark: Solution, owned: Array) -> Result:
+    """Says where the market cannot do without the leader."""
+    program, model = benchmark.program, benchmark.model
+    result = run.result(Solution(model, program, Answer("unbounded")))
+    result.summary["notes"].append(
+        f"the leader is pivotal: fixed demand cannot be met without it, so it could ask any price. "
+        f"Set {algorithm}.price_cap or market.value_of_lost_load, or make demand elastic"
+    )
+    least = np.clip(0.0, program.lower, program.upper)
+    if solve_continuous(program.fixed(owned, least[owned]), run.control.inner().unhurried()).status == "infeasible":
+        hold_least = {
+            name: block.spread(np.where(owned, least, program.upper)) for name, block in model.variables.items()
+        }
+        for name, upper in hold_least.items():
+            model.set_bounds(name, upper=upper)
+        known = len(result.notes)
+        explain_infeasibility(model, run.control, result)
+        result.summary["notes"][known:] = [f"without the leader, {note}" for note in result.notes[known:]]
+    return result
+
+
+def without_outcome(run: Run, algorithm: str, benchmark: Solution, owned: Array, answer: Answer) -> Result:
+    if answer.status == "unbounded":
+        return pivotal(run, algorithm, benchmark, owned)
+    result = run.result(Solution(benchmark.model, benchmark.program, answer.replace(status="no_solution")))
+    if answer.status == "infeasible":
+        result.summary["status"] = "infeasible"
+        result.summary["notes"].append(
+            "no outputs of the leader clear the market within step, nonnegative_prices and price_cap"
+        )
+    return result
+
+
+def booked_profit(result: Result, firms: Collection[str]) -> float:
+    """From the tables: energy revenue less costs."""
+    owned = (
+        (name, owned_rows(result.case, name, firms))
+        for name, frame in result.tables.items()
+        if "profit" in frame and "period" in frame
+    )
+    return float(sum(result.array(name, "profit")[:, rows].sum() for name, rows in owned if rows is not None))
+
+
+def solve(run: Run, algorithm: str, options: LeaderOptions, method: Method, split: bool = True) -> Result:
+    firms = firm_names(run.case, options.leader)
+    benchmark, before, owned = competitive(run, algorithm, firms)
+    if not benchmark.solved:
+        return before
+    model, program = benchmark.model, benchmark.program
+    with run.timing("solve"):
+        outcome = stackelberg.solve(
+            program,
+            owned,
+            stackelberg.balance_hours(model, program),
+            benchmark.answer.point,
+            options,
+            method,
+            run.control,
+            split,
+        )
+    if not outcome.answer.solved:
+        result = without_outcome(run, algorithm, benchmark, owned, outcome.answer)
+    else:
+        fixed = constant_cost(model, firms)
+        answer = outcome.answer.replace(objective=outcome.answer.objective + fixed, bound=outcome.answer.bound + fixed)
+        result = strategic_result(run, benchmark, before, firms, answer, owned)
+        best, worst = -answer.objective + 0.0, min(outcome.pessimistic_profit - fixed, -answer.objective)
+        result.summary.update(leader_profit=best, leader_profit_pessimistic=worst, leader_profit_bound=-answer.bound)
+        result.summary["competitive_leader_profit"] = stackelberg.profit(program, owned, benchmark.answer) - fixed
+        if abs(other := best - booked_profit(result, firms)) > 1e-6 * max(abs(best), 1.0):
+            result.summary["leader_other_income"] = other
+        if worst < best - 1e-5 * max(abs(best), 1.0):
+            low = f"{worst:,.2f}" if np.isfinite(worst) else "without a lower limit"
+            result.summary["notes"].append(
+                f"prices at the leader's outputs are not unique: leader_profit is the optimistic one, and the pessimistic is {low}"
+            )
+    result.tables.update(outcome.tables)
+    return result
+
+
+def verify_rules(result: Result, audit: Audit, firms: Collection[str], rules: PriceRules) -> None:
+    case, price = result.case, result.array("nodes", "price")
+    audit.between(
+        "price rules",
+        price,
+        0.0 if rules.nonnegative_prices else -np.inf,
+        rules.price_cap or np.inf,
+        "nodes",
+        where=~np.isnan(price),
+    )
+    if rules.step:
+        output, theirs = result.array("generators", "output"), np.isin(case.column("generators", "firm"), list(firms))
+        available = case.values("generators", "capacity") * case.values("generators", "availability")
+        chosen = (
+            theirs & ~case.column("generators", "must_take") & (case.values("generators", "min_output") < available)
+        )
+        audit.equal("output steps", output, np.round(output / rules.step) * rules.step, "generators", where=chosen)
+
+
+def verify(result: Result, audit: Audit, options: LeaderOptions) -> None:
+    """The other plugins' checks show that the market's answer is optimal; these cover the leader's side."""
+    firms, summary = firm_names(result.case, options.leader), result.summary
+    verify_rules(result, audit, firms, options)
+    audit.equal(
+        "leader's profit",
+        summary.get("leader_profit", np.nan),
+        booked_profit(result, firms) + summary.get("leader_other_income", 0.0),
+    )
+    audit.equal(
+        "welfare loss", summary.get("welfare_loss", np.nan), result.stages["competitive"].welfare - result.welfare
+    )

@@ -1,0 +1,75 @@
+"""The options of strategic runs, and the firms they name."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from gridclear import Case, Options, Problem
+from gridclear.errors import suggestion
+
+Firms = str | list[str] | None
+
+
+class PriceRules(Options):
+    step: float | None = Field(
+        None, gt=0, description="Strategic outputs are multiples of this many MW; 1 makes them integer"
+    )
+    nonnegative_prices: bool = Field(False, description="Allow only outcomes with prices of at least 0, (5.9b)")
+    price_cap: float | None = Field(
+        None, gt=0, description="Allow only outcomes with prices up to this; a pivotal leader needs it"
+    )
+
+
+class LeaderOptions(PriceRules):
+    leader: Firms = Field(None, description="The leader's firm, or a cartel's firms apart by commas")
+
+
+class MpecOptions(LeaderOptions):
+    complementarity: Literal["branch", "sos1", "big_m"] | None = Field(
+        None, description="Own branching on the pairs (the default), SOS1 in SCIP, or the disjunctive constraints (5.7)"
+    )
+    revenue: Literal["exact", "levels", "binary"] = Field(
+        "exact", description="By strong duality, discrete levels (5.9), or binary expansion"
+    )
+    big_m: float | None = Field(None, gt=0, description="One constant for all rows, in place of the derived ones")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.revenue != "exact" and self.step is None:
+            raise ValueError(f"revenue={self.revenue} needs step")
+        if self.revenue != "exact" and self.complementarity == "branch":
+            raise ValueError("complementarity=branch needs revenue=exact")
+        if self.big_m is not None and self.complementarity != "big_m":
+            raise ValueError("big_m needs complementarity=big_m")
+        return self
+
+
+def known_firms(case: Case) -> list[str]:
+    return sorted(
+        {
+            name
+            for table, frame in case.tables.items()
+            if "firm" in frame
+            for name in case.column(table, "firm")
+            if isinstance(name, str)
+        }
+        - {""}
+    )
+
+
+def firm_names(case: Case, given: Firms) -> list[str]:
+    if isinstance(given, str):
+        return [given] if given in known_firms(case) else [name.strip() for name in given.split(",")]
+    return list(given or ())
+
+
+def firm_problems(case: Case, given: Firms, option: str) -> list[Problem]:
+    known = known_firms(case)
+    listing = f"; the firms are {', '.join(known[:20])}" if known else "; no generator has a `firm`"
+    if not given:
+        return [Problem("options", f"{option} is needed{listing}")]
+    return [
+        Problem("options", f"{option}: {name!r} owns nothing{suggestion(name, known) or listing}")
+        for name in firm_names(case, given)
+        if name not in known
+    ]

@@ -1,0 +1,201 @@
+"""Solves the leader's problem on a market program, part by independent part, and certifies the outcome."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gridclear import Model, PluginError
+from gridclear.arrays import Array, membership
+from gridclear.modelling.program import Answer, Program
+from gridclear.plugins.mpec_disjunctive.game import Game
+from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
+from gridclear.plugins.mpec_disjunctive.methods import Method
+from gridclear.plugins.mpec_disjunctive.options import PriceRules
+from gridclear.plugins.mpec_disjunctive.response import at_extreme_prices, clear_market, evaluate
+from gridclear.solvers.certificate import optimality_error
+from gridclear.solvers.control import Control
+from gridclear.solvers.pieces import independent_pieces, joined
+from gridclear.solvers.routing import solve_continuous
+
+_TANGENT_POINTS = 17
+
+
+@dataclass
+class Outcome:
+    """`answer` has the market's values and duals; its objective is minus the leader's profit."""
+
+    answer: Answer
+    pessimistic_profit: float = np.nan
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def balance_hours(model: Model, program: Program) -> Array:
+    """For each balance row, the hours of its period."""
+    hours, index = np.ones(program.rows), model.constraints["balance"].index
+    hours[index] = model.hours
+    return hours
+
+
+def market_rows(program: Program, owned: Array) -> Array:
+    """The rows that the leader shares with others, and so is paid or charged through."""
+    shared: Array = (program.pattern @ (~owned & (program.lower < program.upper)) > 0) | (program.price_group >= 0)
+    return shared
+
+
+def profit(program: Program, owned: Array, answer: Answer) -> float:
+    """At the answer's duals, before constant costs."""
+    assert answer.duals is not None
+    x = np.where(owned, answer.point, 0.0)
+    return float(
+        program.weighted_rows(answer.point, answer.duals * market_rows(program, owned)) @ x
+        - program.objective(x)
+        + program.offset
+    )
+
+
+def _certified(game: Game, answer: Answer, control: Control) -> Outcome:
+    """Clear the market again at the leader's outputs: it must cost the same, and the prices must be its duals."""
+    point = answer.point
+    x, optimistic = point[game.x], at_extreme_prices(game, point, 1, control)
+    if optimistic.status == "unbounded":
+        return Outcome(optimistic)
+    point = optimistic.point if optimistic.solved else point
+    right = game.follower.row_lower - game.coupling @ x
+    again, claimed = clear_market(game, x, control), game.follower.objective(point[game.y])
+    error = optimality_error(game.follower.replace(row_lower=right, row_upper=right), point[game.y], point[game.prices])
+    if not again.solved or abs(again.objective - claimed) > 1e-6 * (1 + abs(claimed)) or error > 1e-6:
+        repaired = evaluate(game, x, control)
+        if not repaired.solved:
+            return Outcome(
+                Answer("no_solution", notes=("the market does not clear at the outputs that the search found",))
+            )
+        point, answer = (
+            repaired.point,
+            answer.replace(status="feasible").noting(
+                "the search's prices failed their certificate; these are from a fresh clearing"
+            ),
+        )
+    pessimistic = at_extreme_prices(game, point, -1, control)
+    worst = pessimistic.objective if pessimistic.solved else np.inf if pessimistic.status == "unbounded" else np.nan
+    (values, duals), loss = game.in_market_terms(point), game.loss(point)
+    return Outcome(
+        answer.replace(x=values, duals=duals, objective=loss * game.money, bound=min(answer.bound, loss) * game.money),
+        -worst * game.money,
+    )
+
+
+def _solve_linear(
+    program: Program,
+    owned: Array,
+    hours: Array,
+    start: Array,
+    rules: PriceRules,
+    method: Method,
+    control: Control,
+    split: bool,
+) -> Outcome:
+    pieces = independent_pieces(program, 1) if split else [(np.arange(program.rows), np.arange(program.columns))]
+    outcomes, tables = [], []
+    for number, (rows, columns) in enumerate(pieces):
+        game = Game.of(program.part(rows, columns), owned[columns], hours[rows], rules)
+        share = control.share(1 / (len(pieces) - number))
+        known = LocalSearch(game, share.share(0.6))
+        known.start(game.leader_values(start[columns]))
+        known.control = share.inner()
+        played = method(known, share)
+        outcomes.append(
+            _certified(game, played.answer, control.inner().unhurried())
+            if played.answer.solved
+            else Outcome(played.answer)
+        )
+        tables.append(
+            {name: table.assign(part=number) if len(pieces) > 1 else table for name, table in played.tables.items()}
+        )
+        if not outcomes[-1].answer.solved:
+            return Outcome(outcomes[-1].answer, tables=tables[-1])
+    answers = [outcome.answer for outcome in outcomes]
+    whole = joined(program.replace(offset=0.0), pieces, answers).replace(
+        objective=sum(answer.objective for answer in answers)
+    )
+    merged = {name: pd.concat([part[name] for part in tables], ignore_index=True) for name in tables[0]}
+    return Outcome(whole, sum(outcome.pessimistic_profit for outcome in outcomes), merged)
+
+
+def _with_tangents(program: Program, curved: Array, points: Array) -> Program:
+    """Each square in a row becomes a column above its tangents at `points`."""
+    assert program.squares is not None
+    linear = program.replace(squares=None).with_columns(
+        len(curved), entries=program.squares[:, curved], period=program.period[curved]
+    )
+    squares, values = (
+        membership(columns, linear.columns) for columns in (program.columns + np.arange(len(curved)), curved)
+    )
+    for at in points:
+        linear = linear.with_rows(squares - sp.diags_array(2 * at) @ values, -(at**2))
+    return linear
+
+
+def _solve_curved(
+    program: Program,
+    owned: Array,
+    hours: Array,
+    start: Array,
+    rules: PriceRules,
+    method: Method,
+    control: Control,
+    split: bool,
+) -> Outcome:
+    """Convex rows with squares would make stationarity bilinear. The game is played on tangents, and the true market has the last word."""
+    assert program.squares is not None
+    curved = np.unique(program.squares.indices)
+    reach = 2 * np.abs(start).max()
+    lower, upper = np.maximum(program.lower[curved], -reach), np.minimum(program.upper[curved], reach)
+    points, centre = np.linspace(lower, upper, _TANGENT_POINTS), start
+    best = Answer("no_solution", objective=np.inf)
+    for turn in range(3):
+        near = centre[curved] + (upper - lower) * np.linspace(-1, 1, 5)[:, None] / (_TANGENT_POINTS * 8**turn)
+        linear = _with_tangents(program, curved, np.vstack([points, near]))
+        padded = (
+            np.concatenate([owned, owned[curved]]),
+            np.pad(hours, (0, linear.rows - len(hours)), constant_values=1),
+            np.concatenate([start, start[curved] ** 2]),
+        )
+        answer = _solve_linear(linear, *padded, rules, method, control.share(1 / (3 - turn)), split).answer
+        if not answer.solved:
+            return Outcome(best if best.solved else answer if answer.status == "unbounded" else best)
+        centre = answer.point[: program.columns]
+        cleared = solve_continuous(program.fixed(owned, centre[owned]), control.inner().unhurried())
+        if cleared.duals is not None and -profit(program, owned, cleared) < best.objective:
+            prices = (cleared.duals / hours)[program.price_group >= 0]
+            if prices.max() <= (rules.price_cap or np.inf) + 1e-6 and (
+                prices.min() >= -1e-6 or not rules.nonnegative_prices
+            ):
+                duals = cleared.duals * market_rows(program, owned)
+                best = cleared.replace(
+                    status="feasible", objective=-profit(program, owned, cleared), bound=-np.inf, duals=duals
+                )
+    return Outcome(
+        best.noting(
+            "a constraint holds squares, so the game was played on its tangents: the outcome is exact, its optimality unproven"
+        )
+    )
+
+
+def solve(
+    program: Program,
+    owned: Array,
+    hours: Array,
+    start: Array,
+    rules: PriceRules,
+    method: Method,
+    control: Control,
+    split: bool = True,
+) -> Outcome:
+    """`start` is a market outcome to improve on."""
+    if not owned.any():
+        raise PluginError("the leader has no variables in this model")
+    return (_solve_linear if program.squares is None else _solve_curved)(
+        program, owned, hours, start, rules, method, control, split
+    )
