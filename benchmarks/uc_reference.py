@@ -11,6 +11,7 @@ import time
 from typing import Any
 from unittest import mock
 
+import pyomo.environ
 from common import pglib
 from pyomo.contrib.appsi.solvers import Highs
 
@@ -18,6 +19,8 @@ from pyomo.contrib.appsi.solvers import Highs
 def main() -> None:
     instance, gap, seconds = sys.argv[1:]
     sys.argv = ["uc_model.py", instance]
+    # Pyomo no longer names a variable's index set, which the script relies on.
+    pyomo.environ.ConcreteModel.dg_index = property(lambda model: model.dg.index_set())
     # The published script ends by calling CBC; only its model is wanted.
     with mock.patch("pyomo.opt.SolverFactory"), contextlib.redirect_stdout(sys.stderr):
         model = runpy.run_path(str(pglib("uc_model.py")))["m"]

@@ -105,7 +105,9 @@ class Run:
 
             return Solution(model, *solve_extended(model, self.control))
         program = model.program()
-        return Solution(model, program, solve_program(program, self.control, globally=model.solve_globally))
+        return Solution(
+            model, program, solve_program(program, self.control, globally=model.solve_globally, bound=model.wants_bound)
+        )
 
     def result(self, solution: Solution) -> Result:
         """The tables of a solution, or the explanation of why there is none."""

@@ -45,6 +45,8 @@ class Model:
         """What plugins keep from one hook to the next, under their own names."""
         self.solve_globally = False
         """Whether nonconvex rows go to SCIP's global search instead of a local method."""
+        self.wants_bound = True
+        """Whether a local solution should come with a bound, which takes another solve."""
         self.extend_scip: Callable[[Any, dict[str, Array]], object] | None = None
         self.columns = self.rows = 0
         self._expressions: dict[str, Expression] = {}

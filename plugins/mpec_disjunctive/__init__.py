@@ -3,10 +3,24 @@
 from gridclear import Audit, Plugin, Problem, Result, Run, hookimpl
 from gridclear.plugins.mpec_disjunctive import leadership
 from gridclear.plugins.mpec_disjunctive.game import Game
-from gridclear.plugins.mpec_disjunctive.methods import solve_game
+from gridclear.plugins.mpec_disjunctive.leadership import hold
+from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
+from gridclear.plugins.mpec_disjunctive.methods import Played, solve_game
+from gridclear.plugins.mpec_disjunctive.ownership import require_convex
 from gridclear.plugins.mpec_disjunctive.options import LeaderOptions, MpecOptions, firm_problems
 
-__all__ = ["Game", "LeaderOptions", "MpecDisjunctive", "MpecOptions", "firm_problems", "leadership"]
+__all__ = [
+    "Game",
+    "LeaderOptions",
+    "LocalSearch",
+    "MpecDisjunctive",
+    "MpecOptions",
+    "Played",
+    "firm_problems",
+    "hold",
+    "leadership",
+    "require_convex",
+]
 
 
 class MpecDisjunctive(Plugin):

@@ -61,9 +61,17 @@ class Cournot(Plugin):
         if not benchmark.solved:
             return before
         model, count, injection = benchmark.model, int(areas.max()) + 1, benchmark.model["injection"]
-        slope, sales = _price_slope(demands, benchmark.value("demand"), areas), []
-        for number, firm in enumerate(firms):
-            mine = owned_columns(model, benchmark.program, [firm])[: injection.linear.shape[1]]
+        # From the keenest demands down: where the curve has kinks, that finds the equilibrium with the highest prices.
+        slope, sales = (
+            _price_slope(
+                demands,
+                1.0 * (demands.intercept >= demands.intercept.max(axis=1, keepdims=True, initial=0) - 1e-9),
+                areas,
+            ),
+            [],
+        )
+        owned = {firm: owned_columns(model, benchmark.program, [firm])[: injection.linear.shape[1]] for firm in firms}
+        for number, (firm, mine) in enumerate(owned.items()):
             sold = Expression(
                 sp.csr_array(injection.linear @ sp.diags_array(1.0 * mine)), np.zeros(injection.shape)
             ).sum_by(areas, count)
@@ -90,6 +98,15 @@ class Cournot(Plugin):
         if not settled:
             answer = answer.replace(status="feasible", bound=-np.inf).noting(
                 "no equilibrium was found: the demands that consume change with the slope assumed"
+            )
+        if (
+            np.ptp(
+                np.where(demands.elastic, demands.intercept, demands.intercept.max(axis=1, keepdims=True)), axis=1
+            ).max()
+            > 1e-9
+        ):
+            answer = answer.noting(
+                "the demands' intercepts differ, so total demand has kinks: only deviations short of a kink are ruled out; epec tests all"
             )
         result = leadership.strategic_result(run, benchmark, before, firms, answer)
         result.add("nodes", cournot_slope=assumed[:, areas])

@@ -3,16 +3,18 @@
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 
 from gridclear import Audit, Model, Result, Run, Solution
 from gridclear.arrays import Array
 from gridclear.diagnosis import explain_infeasibility
-from gridclear.modelling.program import Answer
+from gridclear.modelling.program import Answer, Program
 from gridclear.plugins.market import Units
 from gridclear.plugins.mpec_disjunctive import stackelberg
 from gridclear.plugins.mpec_disjunctive.methods import Method
 from gridclear.plugins.mpec_disjunctive.options import LeaderOptions, PriceRules, firm_names
 from gridclear.plugins.mpec_disjunctive.ownership import constant_cost, owned_columns, owned_rows, require_convex
+from gridclear.solvers.control import Control
 from gridclear.solvers.routing import solve_continuous, solve_program
 
 CONFLICTS = {"losses": "losses make the market nonconvex, so its KKT conditions no longer describe it"}
@@ -33,7 +35,7 @@ def competitive(
     return solution, plain.result(solution), owned
 
 
-def hold(model: Model, columns: Array, x: Array) -> None:
+def hold(model: Model, columns: Array, x: Array, prefix: str = "strategic") -> None:
     """Fix these columns by constraints, whose duals are then the mark-ups."""
     for name, block in list(model.variables.items()):
         held = block.spread(columns, False) & np.isin(np.arange(block.index.size), block.cells()).reshape(
@@ -41,8 +43,22 @@ def hold(model: Model, columns: Array, x: Array) -> None:
         )
         if held.any():
             model.add_constraints(
-                f"strategic_{name}", model[name] == block.spread(x), block.table or block.ids, where=held
+                f"{prefix}_{name}", model[name] == block.spread(x), block.table or block.ids, where=held
             )
+
+
+def _with_own_duals(program: Program, held: Array, answer: Answer, control: Control) -> Array:
+    """The market's duals, and those of the firms' own rows, such as cost kinks, at the given outputs."""
+    assert answer.duals is not None
+    shared = stackelberg.market_rows(program, held)
+    rows, columns = np.flatnonzero(~shared & (program.pattern @ held > 0)), np.flatnonzero(held)
+    settled = ~held | program.integer | (program.pattern.T @ shared > 0)
+    own = solve_continuous(
+        program.fixed(settled, answer.point[settled]).part(rows, columns), control.inner().unhurried()
+    )
+    duals = answer.duals * shared
+    duals[rows] = 0.0 if own.duals is None else own.duals
+    return duals
 
 
 def strategic_result(
@@ -51,9 +67,10 @@ def strategic_result(
     """The tables of a strategic outcome, with the competitive ones beside them."""
     model, program = benchmark.model, benchmark.program
     if held is not None and answer.duals is not None:
+        duals = _with_own_duals(program, held, answer, run.control)
         hold(model, held, answer.point)
         answer = answer.replace(
-            duals=np.concatenate([answer.duals, program.reduced_costs(answer.point, answer.duals)[held]]), unpriced=None
+            duals=np.concatenate([duals, program.reduced_costs(answer.point, duals)[held]]), unpriced=None
         )
     result = run.result(Solution(model, model.program(), answer))
     result.stages["competitive"] = before
@@ -115,9 +132,20 @@ def booked_profit(result: Result, firms: Collection[str]) -> float:
     owned = (
         (name, owned_rows(result.case, name, firms))
         for name, frame in result.tables.items()
-        if "profit" in frame and "period" in frame
+        if {"revenue", "profit", "period"} <= set(frame)
     )
     return float(sum(result.array(name, "profit")[:, rows].sum() for name, rows in owned if rows is not None))
+
+
+def _with_names(model: Model, table: pd.DataFrame) -> pd.DataFrame:
+    """With the variable, period and id in place of a column's number."""
+    if "column" not in table:
+        return table
+    names = pd.DataFrame(
+        [(block.name, *label) for block in model.variables.values() for label in block.labels()],
+        columns=["variable", "period", "id"],
+    )
+    return pd.concat([names.iloc[table["column"]].reset_index(drop=True), table.drop(columns="column")], axis=1)
 
 
 def solve(run: Run, algorithm: str, options: LeaderOptions, method: Method, split: bool = True) -> Result:
@@ -153,7 +181,7 @@ def solve(run: Run, algorithm: str, options: LeaderOptions, method: Method, spli
             result.summary["notes"].append(
                 f"prices at the leader's outputs are not unique: leader_profit is the optimistic one, and the pessimistic is {low}"
             )
-    result.tables.update(outcome.tables)
+    result.tables.update({name: _with_names(model, table) for name, table in outcome.tables.items()})
     return result
 
 

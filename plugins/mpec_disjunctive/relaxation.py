@@ -11,6 +11,9 @@ from gridclear.solvers.interior import load_piqp, run_piqp
 from gridclear.solvers.routing import solve_continuous
 
 
+_PROBE_UP_TO = 4_000  # Rows. Beyond them a simplex solve without an objective can stall.
+
+
 class LinearProbe:
     """Linear objectives over a program's rows, by the simplex method from the last basis."""
 
@@ -19,7 +22,9 @@ class LinearProbe:
             cost=np.zeros(program.columns), quadratic=np.zeros(program.columns), offset=0.0
         )
         self._highs, self._columns = (
-            highs.load(self._program, control.unhurried(), presolve="off"),
+            highs.load(
+                self._program, control.unhurried(), presolve="off", simplex_iteration_limit=2000 + 3 * program.rows
+            ),
             np.arange(program.columns, dtype=np.int32),
         )
         self._lower, self._upper, self._cost = self._program.lower, self._program.upper, self._program.cost
@@ -54,7 +59,8 @@ class Relaxation:
 
     def solve(self, lower: Array, upper: Array, feasible: bool = False) -> Answer:
         """The simplex method decides feasibility, which interior points do slowly, unless the caller knows."""
-        if (lower > upper).any() or (not feasible and self._probe.solve(lower, upper).status == "infeasible"):
+        probing = not feasible and self.program.rows <= _PROBE_UP_TO
+        if (lower > upper).any() or (probing and self._probe.solve(lower, upper).status == "infeasible"):
             return Answer("infeasible")
         self._piqp.update(x_l=lower, x_u=upper)
         answer, bounded = run_piqp(self._piqp, self.program), self.program.replace(lower=lower, upper=upper)

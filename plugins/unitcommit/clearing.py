@@ -29,7 +29,7 @@ def clear(run: Run, model: Model) -> Solution | None:
     if program.is_discrete and (options.method == "staged" or automatic):
         answer = solve_staged(program, run.control)
     else:
-        answer = solve_program(program, run.control, globally=model.solve_globally)
+        answer = solve_program(program, run.control, globally=model.solve_globally, bound=model.wants_bound)
     if answer.solved and options.prices == "relaxed":
         answer = _with_relaxed_prices(program, answer, run.control)
     return Solution(model, program, answer)

@@ -1,0 +1,173 @@
+"""The dissertation's own algorithms: Benders (6.15)-(6.19), which can stall, and the enumeration of 6.3.3."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from gridclear import GridclearError
+from gridclear.arrays import Array, membership
+from gridclear.modelling.program import Answer, Program
+from gridclear.plugins.benders.domains import with_target
+from gridclear.plugins.benders.options import BendersOptions
+from gridclear.plugins.mpec_disjunctive import Game, Played
+from gridclear.plugins.mpec_disjunctive.response import evaluate
+from gridclear.solvers.control import Control
+from gridclear.solvers.routing import solve_continuous, solve_program
+
+_FIRST_BOUND = -1e5  # α's lower bound in the dissertation's runs. It is only shown: the first master has no cut.
+_MOST_POINTS = 200_000
+
+
+def _master(game: Game) -> Program:
+    """(6.15), or with a step (6.19). The last column is α."""
+    leader, counts = game.leader, game.leader.columns + np.arange(len(game.steps))
+    master = leader.with_columns(
+        len(counts), game.program.lower[game.steps], game.program.upper[game.steps], integer=True
+    )
+    return master.with_rows(
+        membership(game.stepped, master.columns) - game.step * membership(counts, master.columns), 0.0, 0.0
+    ).with_columns(1, 0.0, 0.0, 1.0)
+
+
+def _slope(game: Game, sides: Array, x: Array, elastic: bool, control: Control) -> tuple[float, Array] | None:
+    """The second pass, (6.18): with the pairs' sides fixed, the multipliers ψ of the fixed outputs.
+
+    If `elastic`, it gives the distance to outputs that these sides allow, and its slope, for a feasibility cut.
+    """
+    program = game.restricted(sides)
+    program = program.part(
+        np.arange(game.leader.rows, program.rows - len(game.steps)), np.arange(program.columns)
+    ).bounded(game.x, -np.inf, np.inf)
+    kept = ~np.isin(np.arange(program.columns), game.x) & (not elastic)
+    program, target, _ = with_target(
+        program.replace(cost=program.cost * kept, quadratic=program.quadratic * kept),
+        game.linked,
+        1.0 if elastic else 1e3,
+    )
+    answer = solve_continuous(program.fixed(target, x[game.linked]), control)
+    if answer.duals is None:
+        return None
+    slope = np.zeros(len(x))
+    slope[game.linked] = answer.duals[-len(target) :]
+    return answer.objective, slope
+
+
+def _rows(game: Game, x: Array, **columns: object) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"column": game.market_columns[game.linked], "output": (x * game.scale[game.x])[game.linked] + 0.0, **columns}
+    )
+
+
+def iterate(game: Game, control: Control, options: BendersOptions) -> Played:
+    inner = control.inner().replace(requested_gap=0.0)
+    master, count, tolerance = (
+        _master(game),
+        len(game.x),
+        1e-6 if control.requested_gap is None else control.requested_gap,
+    )
+    best, tried, log, notes = (
+        Answer("no_solution", objective=np.inf),
+        [],
+        [],
+        [f"classic Benders did not converge in {options.iterations} iterations"],
+    )
+    sides = np.zeros(len(game.multipliers), dtype=np.int8)
+    for iteration in range(1, options.iterations + 1):
+        proposal = solve_program(master, inner)
+        if not proposal.solved:
+            notes = [f"the master has no solution in iteration {iteration}"]
+            break
+        x, lower = proposal.point[:count], proposal.objective if tried else -np.inf
+        outcome = evaluate(game, x, inner)
+        if outcome.status == "unbounded":
+            return Played(outcome, {})
+        if outcome.solved:
+            sides = game.sides(outcome.point)
+        # The relaxed pairs give a valid feasibility cut; only if they allow the point do the last sides stand in.
+        cut = _slope(game, sides if outcome.solved else 0 * sides, x, not outcome.solved, inner)
+        if not outcome.solved and cut and cut[0] < 1e-7:
+            cut = _slope(game, sides, x, True, inner)
+        if cut is None:
+            notes = [f"the second pass has no solution in iteration {iteration}"]
+            break
+        value, slope = -game.revenue(outcome.point) if outcome.solved else cut[0], cut[1]
+        upper = outcome.objective if outcome.solved else np.nan
+        figures = {"lower_bound": lower * game.money if tried else _FIRST_BOUND, "upper_bound": upper * game.money}
+        log.append(
+            _rows(
+                game,
+                x,
+                iteration=iteration,
+                multiplier=slope[game.linked] * game.price,
+                **figures,
+                profit=-upper * game.money + 0.0,
+            )
+        )
+        control.say(
+            f"iteration {iteration}: lower bound {lower * game.money:,.2f}, upper bound {upper * game.money:,.2f}"
+        )
+        row = np.concatenate([-slope, np.zeros(len(game.steps)), [float(outcome.solved)]])
+        master = master.with_rows(row[None, :], value - slope @ x)
+        if not outcome.solved:
+            continue
+        master, best = (
+            master.bounded(np.array([-1]), -np.inf, np.inf),
+            min(best, outcome, key=lambda answer: answer.objective),
+        )
+        tried.append((iteration, x, value, slope))
+        margin = tolerance * max(abs(upper), 1 / game.money)
+        if upper - lower <= margin or control.expired:
+            crossed = lower > upper + margin
+            notes = [f"the bounds cross in iteration {iteration}: the value function is not convex"] * crossed
+            break
+    if best.solved:
+        # The best point of the last active set is an outcome too, so a cut above it cannot be valid.
+        probe = solve_continuous(game.restricted(game.sides(best.point)), inner.unhurried())
+        points = [(x, value) for _, x, value, _ in tried] + (
+            [(probe.point[game.x], -game.revenue(probe.point))] if probe.solved else []
+        )
+        invalid = [
+            str(k)
+            for k, at, height, slope in tried
+            if any(height + slope @ (x - at) > value + 1e-6 * (1 + abs(value)) for x, value in points)
+        ]
+        notes += [
+            f"the cut of iteration {', '.join(invalid)} is invalid: it lies above the value at other outputs"
+        ] * bool(invalid)
+        notes.append("classic Benders proves nothing, as its cuts assume convexity; the default method does")
+        best = best.replace(status="feasible", bound=-np.inf)
+    return Played(best.noting(*notes), {"iterations": pd.concat(log, ignore_index=True)} if log else {})
+
+
+def enumerate_levels(game: Game, control: Control, options: BendersOptions) -> Played:
+    first, last = game.program.lower[game.steps], game.program.upper[game.steps]
+    if not (points := np.prod(last - first + 1)) <= _MOST_POINTS:
+        raise GridclearError(
+            f"enumeration would clear the market {points:.3g} times, and the limit is {_MOST_POINTS:,}; take a larger step"
+        )
+    if not set(game.linked) <= {*game.stepped, *np.flatnonzero(game.leader.lower == game.leader.upper)}:
+        raise GridclearError(
+            "an integer variable of the leader reaches the market directly, which enumeration does not cover"
+        )
+    inner = control.inner().replace(requested_gap=0.0)
+    best, log, complete = Answer("infeasible", objective=np.inf), [], True
+    for number, counts in enumerate(itertools.product(*map(np.arange, first, last + 1)), start=1):
+        if control.expired:
+            complete = False
+            break
+        own = solve_program(game.leader.fixed(game.stepped, np.array(counts) * game.step), inner.unhurried())
+        outcome = evaluate(game, own.point, inner.unhurried()) if own.solved else own
+        if outcome.status == "unbounded":
+            return Played(outcome, {})
+        complete &= outcome.status != "no_solution"
+        if outcome.solved:
+            log.append(_rows(game, own.point, point=number, profit=-outcome.objective * game.money + 0.0))
+            best = min(best, outcome, key=lambda answer: answer.objective)
+        control.say(f"{number} of {points:.0f} points: profit {-best.objective * game.money:,.2f}")
+    if not complete:
+        best = best.replace(status="feasible" if best.solved else "no_solution")
+    return Played(
+        best.replace(bound=best.objective if complete else -np.inf),
+        {"enumeration": pd.concat(log, ignore_index=True)} if log else {},
+    )

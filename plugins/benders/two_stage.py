@@ -1,0 +1,181 @@
+"""Multi-cut Benders for any model whose complicating variables a plugin names.
+
+The master is first solved as a linear program, with trial points between its proposal and a stable
+centre (in-out stabilisation, Ben-Ameur and Neto 2007), and then with its integers.
+"""
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gridclear import PluginError, Result, Run, Solution
+from gridclear.arrays import Array
+from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
+from gridclear.plugins.benders.options import BendersOptions
+from gridclear.plugins.benders.recourse import Recourse
+from gridclear.plugins.mpec_disjunctive import hold, require_convex
+from gridclear.solvers.control import Control, search_progress
+from gridclear.solvers.routing import search, solve_continuous
+
+_TOWARDS_CENTRE = 0.5
+_INSIDE = 1e-3  # At a vertex duals are degenerate and cuts weak, so a second cut is taken this far inside.
+
+
+class _Search:
+    def __init__(self, program: Program, first: Array, options: BendersOptions, control: Control) -> None:
+        self.control, self.recourse = control, Recourse(program, first, options.cuts)
+        self.stage = program.part(self.recourse.first_stage_rows, self.recourse.first).replace(
+            offset=program.offset, dependent=None, defining=None
+        )
+        # The estimates of the subproblems stay at zero until they have a cut.
+        self.master, self.count = self.stage.with_columns(self.recourse.groups, 0.0, 0.0, 1.0), self.stage.columns
+        self.base_rows, self.has_cuts = self.master.rows, False
+        self.best, self.bound, self.failure = Answer("no_solution", objective=np.inf), -np.inf, Answer("no_solution")
+        self.log: list[dict[str, object]] = []
+        self.iterations = options.iterations
+
+    def cut_at(self, x: Array, estimates: Array | None = None) -> float:
+        """Add the cuts of a trial point, those alone that `estimates` falls short of; returns its value."""
+        value = np.inf
+        for cuts in self.recourse.cuts(x, self.control):
+            if cuts.status not in ("optimal", "infeasible"):
+                self.failure, self.iterations = Answer(cuts.status), 0
+                break
+            optimal = cuts.status == "optimal"
+            floor = (
+                1e-7
+                if not optimal
+                else -np.inf
+                if estimates is None or not self.has_cuts
+                else estimates + 1e-9 * (1 + np.abs(estimates))
+            )
+            new = np.flatnonzero(cuts.values > floor)
+            rows = sp.hstack([-cuts.slopes, sp.eye_array(self.recourse.groups) * optimal], format="csr")[new]
+            self.master = self.master.with_rows(rows, (cuts.values - cuts.slopes @ x)[new])
+            if optimal:
+                self.master, self.has_cuts = (
+                    self.master.bounded(np.arange(self.count, self.master.columns), -np.inf, np.inf),
+                    True,
+                )
+                value = self.stage.objective(x) + cuts.values.sum()
+        whole = np.abs(x - np.round(x))[self.stage.integer].max(initial=0) < 1e-9
+        if whole and value < self.best.objective:
+            self.best = Answer("feasible", x, objective=value)
+        return float(value)
+
+    @property
+    def going(self) -> bool:
+        return (
+            len(self.log) < self.iterations
+            and not self.control.expired
+            and relative_gap(self.best.objective, self.bound) > self.control.gap
+        )
+
+    def accept(self, proposal: Answer, phase: str) -> bool:
+        if proposal.status == "infeasible" or proposal.status == "unbounded":
+            self.failure, self.iterations = proposal, 0
+        if self.has_cuts:
+            self.bound = max(self.bound, proposal.bound)
+        self.log.append(
+            {
+                "iteration": len(self.log) + 1,
+                "phase": phase,
+                "lower_bound": self.bound,
+                "upper_bound": self.best.objective,
+                "cuts": self.master.rows - self.base_rows,
+            }
+        )
+        self.control.say(f"iteration {len(self.log)}: {search_progress(self.best.objective, self.bound)}")
+        return proposal.solved and self.going
+
+    def relaxed_phase(self, control: Control) -> Array | None:
+        """Returns the centre: a point well inside, where the subproblems are feasible."""
+        centre, inside, value, bound, proposal = None, None, np.inf, -np.inf, Answer("no_solution")
+        while self.going and not (control.expired and self.stage.is_discrete):
+            proposal = solve_continuous(self.master, self.control.inner())
+            if not self.accept(proposal, "relaxed") or (
+                self.stage.is_discrete and relative_gap(value, self.bound) <= self.control.gap / 2
+            ):
+                break
+            x, stalled, bound = (
+                proposal.point[: self.count],
+                self.has_cuts and self.bound <= bound + 1e-9 * abs(bound),
+                self.bound,
+            )
+            trial = x if centre is None or stalled else x + _TOWARDS_CENTRE * (centre - x)
+            if np.isfinite(at_trial := self.cut_at(trial)):
+                inside = trial if inside is None else 0.8 * inside + 0.2 * trial
+            if at_trial < value:
+                centre, value = trial, at_trial
+        if proposal.x is not None and len(proposal.x) and self.stage.is_discrete:
+            # Cuts far from the relaxed optimum would only slow the integer master.
+            slack = self.master.activity(proposal.x) - self.master.row_lower
+            estimates = self.master.matrix[:, self.count :] @ np.abs(proposal.x[self.count :])
+            kept = (np.arange(self.master.rows) < self.base_rows) | (estimates == 0) | (slack <= 1e-3 * estimates)
+            self.master = self.master.part(np.flatnonzero(kept), np.arange(self.master.columns)).replace(
+                offset=self.master.offset
+            )
+        return inside
+
+    def integer_phase(self, inside: Array | None) -> None:
+        while self.going:
+            gap = max(min(relative_gap(self.best.objective, self.bound) / 4, 0.01), self.control.gap / 2)
+            proposal = search(
+                self.master, self.control.share(0.5).replace(requested_gap=gap, progress=None), seeded=False
+            )
+            if not self.accept(proposal, "integer"):
+                break
+            x = np.where(self.stage.integer, np.round(proposal.point[: self.count]), proposal.point[: self.count])
+            if np.isfinite(self.cut_at(x, proposal.point[self.count :])) and inside is not None and self.going:
+                self.cut_at(x + _INSIDE * (inside - x), proposal.point[self.count :])
+
+
+def solve(run: Run, options: BendersOptions) -> Result:
+    run.require_blocks("benders")
+    model = run.build(lazy=False)
+    program, first = model.program(), np.zeros(model.columns, dtype=bool)
+    for name in model.complicating:
+        first[model.variables[name].index[model.variables[name].index >= 0]] = True
+    if not first.any() or first.all():
+        raise PluginError(
+            "benders cannot run: set benders.leader, or give it a two-stage model, such as one with unitcommit.one_commitment=true or siting"
+        )
+    require_convex("benders", model, program, first)
+    if program.squares is not None or getattr(run.options.get("unitcommit"), "prices", "fixed") != "fixed":
+        raise PluginError("benders cannot run two-stage with squares in constraints, or with relaxed prices")
+    sized = (first & ~program.integer & (program.pattern.T @ (program.pattern @ ~first > 0) > 0)).any()
+    with run.timing("solve"):
+        state = _Search(program, first, options, run.control)
+        inside = state.relaxed_phase(run.control.share(0.4))
+        if state.stage.is_discrete:
+            state.integer_phase(inside)
+        answer = state.failure
+        if state.best.solved:
+            # Continuous choices are held by constraints, so that their duals explain the prices to `verify`.
+            x = np.zeros(model.columns)
+            x[first] = state.best.point
+            hold(model, first & ~program.integer, x, "first_stage")
+            program = model.program()
+            answer = solve_continuous(program.with_choices_of(x), run.control.unhurried().replace(engine="auto"))
+            proven = relative_gap(answer.objective, state.bound) <= run.control.gap * (1 + 1e-6) + 1e-9
+            if answer.solved:
+                answer = answer.replace(
+                    status="optimal" if proven else "feasible",
+                    bound=min(state.bound, answer.objective),
+                    engine=joined_engines("highs", answer.engine),
+                )
+    if answer.solved and sized:
+        answer = answer.noting(
+            "prices are short-run ones, with the first stage fixed; where it is used to the full, the run without benders gives long-run prices"
+        )
+    result = run.result(Solution(model, program, answer))
+    last = {
+        "iteration": len(state.log) + 1,
+        "phase": "final",
+        "lower_bound": state.bound,
+        "upper_bound": state.best.objective,
+        "cuts": state.master.rows - state.base_rows,
+    }
+    result.tables["iterations"] = pd.DataFrame([*state.log, last])
+    result.summary["subproblems"] = state.recourse.subproblems
+    return result

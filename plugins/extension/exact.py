@@ -1,0 +1,165 @@
+"""Extension as one mixed-integer model: a binary for each new circuit, whose voltage law holds only if it is built."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear import Model, Plugin, PluginError, Result, Run, hookimpl
+from gridclear.arrays import Array
+from gridclear.modelling.program import joined_engines, relative_gap
+from gridclear.plugins.dcflow import Grid
+from gridclear.plugins.extension import outcome
+from gridclear.plugins.extension.corridors import Corridors
+from gridclear.plugins.extension.evaluation import Evaluator
+from gridclear.solvers.control import DEFAULT_GAP
+
+
+@dataclass(frozen=True)
+class _Circuits:
+    """Every circuit that could be built. `project` counts the corridors first, then the candidates."""
+
+    project: Array
+    start: Array
+    end: Array
+    reactance: Array
+    """NaN for HVDC."""
+    shift: Array
+    capacity: Array
+    annuity: Array
+    widest_angle: Array
+    """The most that the angle difference less the shift can be while the circuit is not built."""
+
+    @classmethod
+    def of(cls, run: Run, corridors: Corridors) -> "_Circuits":
+        from scipy.sparse.csgraph import dijkstra
+
+        case, grid, options, line = run.case, Grid.of(run), run.options["extension"], corridors.line
+        least, most = grid.flow_limits()
+        # Without loop flows from shifts or negative reactances, no line carries more than all that is fed in.
+        feed = sum(
+            np.abs(case.values(t, c)).sum(axis=1).max()
+            for t, c in (("generators", "capacity"), ("storages", "power"), ("links", "capacity"))
+        )
+        feed += (
+            np.nansum(np.maximum(-case.values("demands", "quantity"), 0), axis=1).max()
+            + (case.column("candidates", "capacity") * case.column("candidates", "max_circuits")).sum()
+        )
+        reach = np.minimum(
+            np.maximum(-least, most), np.inf if grid.shift.any() or (grid.reactance < 0).any() else feed
+        ).max(axis=0)
+        span = np.abs(np.where(grid.conducts & (grid.reactance != 0), grid.reactance, 0.0)) * np.where(
+            grid.reactance != 0, reach, 0.0
+        )
+        start, end = case.positions("candidates", "from_node"), case.positions("candidates", "to_node")
+        order = np.flatnonzero(grid.conducts)[np.argsort(span[grid.conducts])]
+        order = order[np.unique(grid.start[order] * len(grid.island) + grid.end[order], return_index=True)[1]]
+        graph = sp.csr_array(
+            ((span + np.abs(grid.shift) + 1e-12)[order], (grid.start[order], grid.end[order])),
+            shape=(len(grid.island),) * 2,
+        )
+        apart = (
+            dijkstra(graph, directed=False, indices=start)[np.arange(len(start)), end] if len(start) else np.empty(0)
+        )
+        reactance = case.column("candidates", "reactance")
+        margin = np.where(np.isnan(reactance), 0.0, run.options["dcflow"].reliability_margin)
+        project = np.repeat(
+            np.arange(len(line) + len(start)),
+            np.concatenate([corridors.room, case.column("candidates", "max_circuits")]).astype(int),
+        )
+        capacity = np.hstack(
+            [
+                np.minimum(grid.capacity, reach)[:, line] / corridors.line_circuits,
+                np.tile(case.column("candidates", "capacity") * (1 - margin), (len(least), 1)),
+            ]
+        )
+        annuity = case.column("candidates", "cost") * options.annuity_factor / options.to_year(case)
+        existing = (
+            grid.start[line],
+            grid.end[line],
+            grid.reactance[line] * corridors.line_circuits,
+            grid.shift[line],
+            corridors.annuity,
+            span[line],
+        )
+        ends_and_law = [
+            np.concatenate(pair)[project]
+            for pair in zip(existing, (start, end, reactance, 0.0 * apart.clip(0, 1), annuity, apart), strict=True)
+        ]
+        circuits = cls(project, *ends_and_law[:4], capacity[:, project], *ends_and_law[4:])
+        unbounded = ~np.isnan(circuits.reactance) & ~(
+            np.isfinite(circuits.widest_angle + circuits.reactance) & (circuits.reactance != 0)
+        )
+        if unbounded.any():
+            name = [*case.ids("lines")[line], *case.ids("candidates")][project[unbounded][0]]
+            raise PluginError(
+                f"extension.method=exact cannot bound the flow on {name!r}: it needs a reactance other than 0, and lines with capacities between its ends"
+            )
+        return circuits
+
+
+class _NewCircuits(Plugin):
+    name = "extension.exact"
+
+    def __init__(self, circuits: _Circuits) -> None:
+        self.circuits, self.labels = circuits, [str(number) for number in range(len(circuits.project))]
+
+    @hookimpl
+    def gridclear_add_variables(self, model: Model) -> None:
+        circuits, nodes = self.circuits, model.case.count("nodes")
+        model.add_variables("circuit_built", self.labels, upper=1, integer=True, per_period=False)
+        flow = model.add_variables("circuit_flow", self.labels, lower=-circuits.capacity, upper=circuits.capacity)
+        model.add_to("injection", "new_circuits", flow.sum_by(circuits.end, nodes) - flow.sum_by(circuits.start, nodes))
+
+    @hookimpl(trylast=True)
+    def gridclear_add_constraints(self, model: Model) -> None:
+        circuits, built, flow, angle = self.circuits, model["circuit_built"], model["circuit_flow"], model["angle"]
+        alternating = ~np.isnan(circuits.reactance)
+        mismatch = np.nan_to_num(circuits.reactance) * flow - (
+            angle[:, circuits.start] - angle[:, circuits.end] - circuits.shift
+        )
+        for side, sign in (("upper", 1), ("lower", -1)):
+            model.add_constraints(f"circuit_limit_{side}", sign * flow <= circuits.capacity * built, self.labels)
+            slack = np.where(alternating, circuits.widest_angle, 0.0) * (1 - built)
+            model.add_constraints(f"circuit_kirchhoff_{side}", sign * mismatch <= slack, self.labels, where=alternating)
+        follows = np.diff(circuits.project, prepend=-1) == 0
+        model.add_constraints("circuit_order", built <= built[np.arange(len(follows)) - 1], self.labels, where=follows)
+        model.add_cost("annuities", circuits.annuity * built)
+
+
+def solve(run: Run) -> Result:
+    plain, corridors = (
+        run.variant(without=["extension"], control=run.control.unhurried()),
+        Corridors.of(run.case, run.options["extension"]),
+    )
+    if "losses" in run.plugins or not Evaluator(plain, corridors).reuses_model:
+        raise PluginError(
+            "extension.method=exact cannot run with losses, N-1, or another plugin that depends on the lines' data; use the default method"
+        )
+    before, circuits = plain.solve(), _Circuits.of(run, corridors)
+    # By default the gap is relative to the costs: welfare is so much larger that whole circuits would vanish in it.
+    share = min(abs(before.total_cost) / max(abs(before.objective), 1.0), 1.0) if before.solved else 1.0
+    gap = DEFAULT_GAP * share / 100 if run.control.requested_gap is None else run.control.gap
+    planning = run.variant(
+        without=["extension"], adding=[_NewCircuits(circuits)], control=run.control.replace(requested_gap=gap)
+    )
+    solution = planning.clear(planning.build(lazy=False))
+    if not solution.solved:
+        return run.result(solution)
+    counts = np.bincount(
+        circuits.project, np.round(solution.value("circuit_built")), len(corridors.line) + run.case.count("candidates")
+    ).astype(int)
+    result = outcome.result(run, before, corridors, *np.split(counts, [len(corridors.line)]))
+    if result.solved:
+        # The plan was cleared afresh on the real extended grid, so this also rechecks the big-M rows.
+        found = relative_gap(result.objective, solution.answer.bound)
+        status = (
+            "optimal" if solution.answer.status == result.status == "optimal" and found <= gap + 1e-7 else "feasible"
+        )
+        result.summary.update(
+            status=status,
+            gap=found,
+            bound=min(solution.answer.bound, result.objective),
+            solver=joined_engines(solution.answer.engine, result.solver),
+        )
+    return result

@@ -1,0 +1,124 @@
+"""The extended case, cleared afresh, and the figures of Table 4.5."""
+
+import numpy as np
+import pandas as pd
+
+from gridclear import Audit, Case, Result, Run
+from gridclear.arrays import Array
+from gridclear.plugins.extension.corridors import Corridors
+from gridclear.plugins.extension.declarations import ExtensionOptions
+
+
+def _with_candidates(case: Case, built: Array) -> Case:
+    chosen = case.candidates.assign(circuits=built, reactance=case.column("candidates", "reactance"))[built > 0]
+    chosen = chosen.assign(
+        capacity=chosen["capacity"] * chosen["circuits"], reactance=chosen["reactance"] / chosen["circuits"]
+    )
+    direct, tables = chosen["reactance"].isna(), {}
+    for name, rows, columns in (
+        ("lines", chosen[~direct], ["reactance", "circuits", "length_km"]),
+        ("links", chosen[direct], []),
+    ):
+        if len(rows):
+            tables[name] = pd.concat(
+                [case.table(name), rows.filter(["id", "from_node", "to_node", "capacity", *columns])], ignore_index=True
+            )
+    return case.replace(tables, candidates=None)
+
+
+def _upgrades(case: Case, corridors: Corridors, added: Array, built: Array) -> pd.DataFrame:
+    per_circuit = case.values("lines", "capacity").min(axis=0)[corridors.line] / corridors.line_circuits
+    existing = {
+        "line": case.ids("lines")[corridors.line],
+        "kind": "circuit",
+        "circuits": added,
+        "km": corridors.length,
+        "mw": per_circuit,
+        "cost": corridors.cost,
+    }
+    new = {
+        "line": case.ids("candidates"),
+        "kind": np.where(np.isnan(case.column("candidates", "reactance")), "link", "corridor"),
+        "circuits": built,
+    }
+    new |= {
+        ours: case.column("candidates", theirs)
+        for ours, theirs in (("km", "length_km"), ("mw", "capacity"), ("cost", "cost"))
+    }
+    table = pd.concat([pd.DataFrame(existing), *([pd.DataFrame(new)] if len(built) else [])])
+    table = table[table["circuits"] > 0].reset_index(drop=True)
+    return table.assign(**{name: table[name] * table["circuits"] for name in ("km", "mw", "cost")})
+
+
+def _paid_price(result: Result) -> float:
+    """The mean price, weighted by demand."""
+    return float(result.array("demands", "payment").sum() / result.demand) if result.demand else np.nan
+
+
+def result(run: Run, before: Result, corridors: Corridors, added: Array, built: Array | None = None) -> Result:
+    options, built = (
+        run.options["extension"],
+        np.zeros(run.case.count("candidates"), dtype=int) if built is None else built,
+    )
+    case = corridors.extended(run.case, added)
+    case = _with_candidates(case, built) if len(built) else case
+    after = run.variant(case, control=run.control.unhurried()).solve()
+    if not after.solved:
+        return after
+    upgrades = after.tables["upgrades"] = _upgrades(run.case, corridors, added, built)
+    to_year, annuity = options.to_year(case), upgrades["cost"].sum() * options.annuity_factor
+    after.summary.update(
+        objective=after.objective + annuity / to_year,
+        circuits_added=int(upgrades["circuits"].sum()),
+        km_added=float(upgrades["km"].sum()),
+        gw_added=float(upgrades["mw"].sum() / 1000),
+        investment=float(upgrades["cost"].sum()),
+        annuity=float(annuity),
+        average_price=_paid_price(after),
+        welfare_per_year=after.welfare * to_year,
+    )
+    if before.solved:
+        gain = (after.welfare - before.welfare) * to_year
+        after.summary.update(
+            average_price_before=_paid_price(before), welfare_gain_per_year=gain, net_gain_per_year=gain - annuity
+        )
+        after.add("nodes", price_before=before.array("nodes", "price"))
+    after.stages["before"] = before
+    kept = [name for name in run.plugins if name != "extension"]
+    after.cases["extended_case"] = case.replace(
+        plugins=kept, options={name: run.options[name].model_dump(mode="json", exclude_defaults=True) for name in kept}
+    )
+    return after
+
+
+def verify(result: Result, audit: Audit, options: ExtensionOptions) -> None:
+    before, upgrades, summary = result.stages["before"], result.tables["upgrades"], result.summary
+    old, new, names = before.case, result.case, before.case.ids("lines")
+    added = (
+        upgrades[upgrades["kind"] == "circuit"].set_index("line")["circuits"].reindex(names, fill_value=0).to_numpy()
+    )
+    factor = 1 + added / old.column("lines", "circuits")
+    audit.equal(
+        "reactance after extension",
+        new.column("lines", "reactance")[: len(names)] * factor,
+        old.column("lines", "reactance"),
+        names,
+        tolerance=0.0,
+    )
+    capacity = old.values("lines", "capacity") * factor
+    audit.equal(
+        "capacity after extension",
+        np.nan_to_num(new.values("lines", "capacity")[:, : len(names)]),
+        np.nan_to_num(capacity),
+        names,
+    )
+    audit.at_most(
+        "circuits on a line", old.column("lines", "circuits") + added, options.max_circuits, names, where=added > 0
+    )
+    audit.equal("annuity", summary.get("annuity", np.nan), upgrades["cost"].sum() * options.annuity_factor)
+    if before.solved:
+        audit.equal(
+            "welfare gain",
+            summary.get("welfare_gain_per_year", np.nan),
+            (result.welfare - before.welfare) * options.to_year(new),
+        )
