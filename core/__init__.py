@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gridclear.result import Result
     from gridclear.run import Run
     from gridclear.schemas import Column, Options, Rule, Table
+    from gridclear.studies.comparison import compare
 
 _HOMES = {
     "api": ("build", "prepare", "read_case", "read_result", "solve", "verify"),
@@ -36,12 +37,13 @@ _HOMES = {
     "plugin": ("Plugin",),
     "result": ("Result",),
     "run": ("Run",),
+    "studies.comparison": ("compare",),
     "schemas": ("Column", "Options", "Rule", "Table"),
 }
 
 __all__ = [
     "Audit", "Case", "Column", "Expression", "GridclearError", "InputError", "Model", "Options", "Plugin", "PluginError",
-    "Problem", "Result", "Rule", "Run", "Solution", "Table", "build", "examples", "hookimpl", "prepare", "read_case",
+    "Problem", "Result", "Rule", "Run", "Solution", "Table", "build", "compare", "examples", "hookimpl", "prepare", "read_case",
     "read_result", "solve", "verify",
 ]  # fmt: skip
 

@@ -119,6 +119,7 @@ def solve(
     gap: float | None = None,
     time_limit: float | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Clear the case and verify the result.
@@ -127,7 +128,9 @@ def solve(
     decides, and `add` and `without` adjust that choice.
     """
     settings = parsed(
-        Settings, {"solver": solver, "gap": gap, "time_limit": time_limit, "workers": workers}, "settings"
+        Settings,
+        {"solver": solver, "gap": gap, "time_limit": time_limit, "workers": workers, "scheduler": scheduler},
+        "settings",
     )
     started, registry = time.perf_counter(), Registry()
     case = _read(case, registry)

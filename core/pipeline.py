@@ -121,7 +121,12 @@ def audit_result(result: Result, registry: Registry, objects: Mapping[str, Plugi
     result.case = run.case
     audit = Audit(run.case)
     try:
-        run.hooks.call("gridclear_verify", run=run, result=result, audit=audit)
+        hooks = (
+            Hooks(plugin for plugin in plugins if plugin.name in summary["audited_by"])
+            if summary.get("audited_by")
+            else run.hooks
+        )
+        hooks.call("gridclear_verify", run=run, result=result, audit=audit)
     except InputError as error:
         audit.checks.append(Check("complete tables", False, float("nan"), f": {error}"))
     for name, stage in result.stages.items():
@@ -156,5 +161,10 @@ def finish_run(run: Run, registry: Registry) -> Result:
         if not audit.passed:
             summary["status"] = "failed_verification"
             summary["notes"] += [f"do not use these numbers: {check}" for check in audit.failures]
+    # A run that ends early, in a plain clearing, still records the whole composition.
+    if not result.solved:
+        summary.update(
+            plugins=list(run.plugins), options={name: run.options[name].model_dump(mode="json") for name in run.plugins}
+        )
     summary.update(versions=_versions(), seconds=run.seconds)
     return result

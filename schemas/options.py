@@ -22,6 +22,7 @@ class Settings(Options):
     gap: float | None = Field(None, ge=0, lt=1, description="Relative gap at which a search stops")
     time_limit: float | None = Field(None, gt=0, description="Seconds of searching")
     workers: int | None = Field(None, ge=1, description="Processes; the default is one for each core")
+    scheduler: str | None = Field(None, description="Address of a Dask scheduler for independent periods")
 
 
 class CaseManifest(Options):

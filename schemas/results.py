@@ -34,4 +34,7 @@ class Summary(BaseModel):
     seconds: dict[str, float] = Field({}, description="Wall time by stage")
     notes: list[str] = Field([], description="Warnings, and the reason for anything that is null")
     verified: bool | None = Field(None, description="Whether every check of `verify` passed")
+    audited_by: list[str] | None = Field(
+        None, description="The plugins whose checks apply, where the tables merge stages; else all"
+    )
     contents: dict[str, list[str]] = Field({}, description="The tables, cases and stages in the folder")

@@ -145,10 +145,21 @@ def test_sensitivities_match_finite_differences(add):
     )
 
 
-def test_the_default_drops_upgrades_and_finds_those_the_rule_misses():
+def test_the_default_drops_an_upgrade_that_no_longer_pays():
+    lines = "id,from_node,to_node,reactance,capacity,length_km; long,a,b,0.1,40,900; short,c,b,0.1,40,10"
+    units = "id,node,capacity,marginal_cost; g,a,500,10; h,b,500,50; k,c,500,12"
+    grid = case(lines=lines, generators=units, demands="id,node,quantity; d,b,122")
+    assert extend(grid, method="dissertation").upgrades["line"].tolist() == ["long", "short"]
+    assert extend(grid).upgrades.set_index("line")["circuits"].to_dict() == {"short": 2}
+
+
+def test_the_default_finds_upgrades_that_the_rule_misses():
     grids = [random_grid(seed, 14, 2, elastic=True) for seed in range(4)]
-    steps = pd.concat([extend(grid, cost_per_km=20_000, rejections=3).steps for grid in grids])
-    assert set(steps[steps["kept"]]["rule"]) == {"price difference", "sensitivity", "drop"}
+    rule, better = (
+        [extend(grid, method=method, cost_per_km=20_000, rejections=3).net_gain_per_year for grid in grids]
+        for method in ("dissertation", "sensitivity")
+    )
+    assert np.subtract(better, rule).min() >= 0 < np.subtract(better, rule).max()
 
 
 def test_new_corridors_and_links():

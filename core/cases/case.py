@@ -77,6 +77,19 @@ class Case:
         else:
             super().__setattr__(name, value)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For worker processes. Rules are functions and do not travel; a run declares them again."""
+        return self.__dict__ | {
+            "schemas": {name: table.model_copy(update={"rules": ()}) for name, table in self.schemas.items()}
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        schemas = {
+            name: STANDARD_TABLES[name].extended(table) if name in STANDARD_TABLES else table
+            for name, table in state["schemas"].items()
+        }
+        self.__dict__.update(state, schemas=schemas)
+
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.series[name] if "." in name else self.table(name)
 

@@ -26,6 +26,11 @@ def _composition(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _hardware(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--workers", type=int, metavar="N", help="processes (default: one for each core)")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="run independent parts on this Dask scheduler")
+
+
 def parser() -> argparse.ArgumentParser:
     root = argparse.ArgumentParser(
         prog="gridclear",
@@ -44,10 +49,15 @@ def parser() -> argparse.ArgumentParser:
     solve.add_argument("--solver", default="auto", choices=["auto", "scip", "highs", "clarabel", "piqp"])
     solve.add_argument("--gap", type=float, metavar="G", help="relative gap at which a search stops, such as 0.005")
     solve.add_argument("--time-limit", type=float, metavar="S", help="seconds of searching; the best solution is kept")
-    solve.add_argument("--workers", type=int, metavar="N", help="processes (default: one for each core)")
+    _hardware(solve)
     solve.add_argument("-o", "--output", metavar="DIR", help="the result folder, or an .xlsx file")
     solve.add_argument("--format", help="of the result's tables: parquet (default), csv or xlsx")
     solve.add_argument("--json", action="store_true", help="print only the summary, as JSON")
+
+    compare = command("compare", "run a study's variants and sweeps, and tabulate their differences")
+    compare.add_argument("study", metavar="STUDY.toml")
+    compare.add_argument("-o", "--output", metavar="DIR", help="where results are kept and reused (default: out/STUDY)")
+    _hardware(compare)
 
     convert = command("convert", "write a case or result in another format, or a case's model as .lp or .mps")
     convert.add_argument("source", metavar="SRC", help=f"{_CASE}; or a result folder")

@@ -12,6 +12,7 @@ from gridclear.cli import display
 from gridclear.errors import GridclearError
 from gridclear.files.result_folder import check_output_folder
 from gridclear.registry import Registry
+from gridclear.schemas.results import SOLVED
 
 
 def _composition(arguments: Namespace) -> dict[str, Any]:
@@ -33,7 +34,7 @@ def _case(source: str, arguments: Namespace) -> Any:
 def solve(arguments: Namespace) -> int:
     if arguments.output and Path(arguments.output).is_dir():
         check_output_folder(Path(arguments.output))
-    settings = {name: getattr(arguments, name) for name in ("solver", "gap", "time_limit", "workers")}
+    settings = {name: getattr(arguments, name) for name in ("solver", "gap", "time_limit", "workers", "scheduler")}
     with display.stdout_to_stderr(), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # A failed verification is in the notes.
         result = api.solve(
@@ -47,6 +48,23 @@ def solve(arguments: Namespace) -> int:
     if arguments.output and not arguments.json:
         print(f"wrote {arguments.output}")
     return 0 if result.solved else 1
+
+
+def compare(arguments: Namespace) -> int:
+    from gridclear.studies import comparison
+
+    output = Path(arguments.output or Path("out") / Path(arguments.study).stem)
+    with display.stdout_to_stderr():
+        table = comparison.compare(
+            arguments.study,
+            output,
+            workers=arguments.workers,
+            scheduler=arguments.scheduler,
+            progress=display.Progress(),
+        )
+    print(display.comparison_table(table))
+    print(f"wrote {output / comparison.TABLE_FILE}; {table['reused'].sum()} of {len(table)} runs were reused")
+    return 0 if table["status"].isin(SOLVED).all() else 1
 
 
 def convert(arguments: Namespace) -> int:

@@ -6,8 +6,11 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+import pandas as pd
+
 from gridclear.plugin import Plugin
 from gridclear.result import Result, formatted
+from gridclear.schemas.results import SOLVED
 
 
 class Progress:
@@ -52,6 +55,32 @@ def summary_table(result: Result) -> str:
     rows["plugins"] = ", ".join(result.plugins)
     rows["seconds"] = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.seconds.items())
     return "\n".join([aligned(rows), *(f"note: {printable(note)}" for note in result.notes)])
+
+
+def comparison_table(table: pd.DataFrame) -> str:
+    figures = [
+        "total_cost",
+        "welfare",
+        "welfare_difference",
+        "price_mean",
+        "redispatch_cost",
+        "leader_profit",
+        "profit_fringe",
+    ]
+    shown = table[[*table.columns[: table.columns.get_loc("status") + 1], *(name for name in figures if name in table)]]
+    text = shown.assign(variant=shown["variant"].map(printable)).to_string(
+        index=False, na_rep="", float_format=lambda value: f"{round(value, 2) + 0:,.2f}"
+    )
+    failed = table[~table["status"].isin(SOLVED)]
+    return "\n".join(
+        [
+            text,
+            *(
+                printable(f"{name}: {message}")
+                for name, message in zip(failed["variant"], failed["message"], strict=True)
+            ),
+        ]
+    )
 
 
 def plugin_page(plugin: Plugin) -> str:

@@ -30,13 +30,14 @@ class Control:
     """On the clock of `time.monotonic`."""
     workers: int = 1
     progress: Callable[[str], None] | None = None
+    scheduler: str | None = None
     # Shared memory, so that forked workers see Ctrl-C too.
     _interrupt: mmap.mmap = field(default_factory=lambda: mmap.mmap(-1, 1))
 
     @classmethod
     def of(cls, settings: Settings, progress: Callable[[str], None] | None = None) -> Control:
         deadline = time.monotonic() + (settings.time_limit or float("inf"))
-        return cls(settings.solver, settings.gap, deadline, settings.workers or cores(), progress)
+        return cls(settings.solver, settings.gap, deadline, settings.workers or cores(), progress, settings.scheduler)
 
     @property
     def gap(self) -> float:
@@ -81,7 +82,9 @@ class Control:
 
     def inner(self) -> Control:
         """For the many small solves inside an algorithm: quiet, on one core, on the fastest engine."""
-        return self.replace(engine="auto" if self.engine == "scip" else self.engine, workers=1, progress=None)
+        return self.replace(
+            engine="auto" if self.engine == "scip" else self.engine, workers=1, progress=None, scheduler=None
+        )
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -13,7 +13,7 @@ from gridclear.solvers.presolve import Presolved
 _SEEDED_FROM = 500  # Free integer columns. HiGHS does smaller searches at once.
 _LAZY_FROM = 1_000  # Dependent columns.
 _NEARLY_BINDING = 0.1
-_PATIENCE = 8  # Fruitless neighbourhoods before the full search starts.
+_PATIENCE = 6  # Fruitless neighbourhoods before the full search starts.
 
 
 def _relaxation(program: Program, control: Control) -> Answer:
@@ -61,7 +61,13 @@ def _seeded_search(program: Program, control: Control, start: Array | None) -> A
     with ThreadPoolExecutor(1) as helper:
         helping = helper.submit(incumbent.improve, 1, lambda: control.workers == 1)
         try:
-            incumbent.improve(0, lambda: incumbent.failures >= _PATIENCE)
+            incumbent.improve(
+                0,
+                lambda: (
+                    incumbent.failures >= _PATIENCE
+                    or incumbent.best.replace(bound=incumbent.bound).gap < 1.3 * control.gap
+                ),
+            )
             last = None if incumbent.finished else _full_search(incumbent)
         finally:
             incumbent.closed = True

@@ -10,7 +10,7 @@ from gridclear.modelling.program import Answer, Program, relative_gap
 from gridclear.solvers.control import Control, search_progress
 from gridclear.solvers.pieces import column_components
 
-_SECONDS_PER_TRY = 3.0
+_SECONDS_PER_TRY = 6.0
 _FIRST_SHARE = 0.25
 _SMALL_SEARCH = {
     "mip_allow_restart": False,
@@ -32,7 +32,8 @@ class Incumbent:
 
     def __init__(self, program: Program, relaxed: Answer, control: Control) -> None:
         self.program, self.control, self.relaxed = program, control, relaxed.point
-        self.best, self.bound = Answer("no_solution"), relaxed.objective
+        self.best = self._previous = Answer("no_solution")
+        self.bound = relaxed.objective
         self.failures, self.closed = 0, False
         self._lock = threading.Lock()
         pattern, self._integers = program.pattern, np.flatnonzero(program.integer)
@@ -42,6 +43,8 @@ class Incumbent:
             column_components(logic, np.arange(program.columns))[self._integers], return_inverse=True
         )[1]
         self._period = np.maximum(program.period[self._integers], 0)
+        self._sweep = [None, 0.75, 0.25, 0.5, 0.0, 0.625, 0.125, 0.375]
+        """The first neighbourhoods: the units that differ from the relaxation, then windows that start at these shares of the horizon."""
 
     @property
     def proven(self) -> bool:
@@ -60,7 +63,7 @@ class Incumbent:
                     or not self.best.solved
                 ):
                     self.failures = 0
-                self.best = answer
+                self._previous, self.best = self.best, answer
             self.control.say(search_progress(self.best.objective if self.best.solved else np.inf, self.bound))
 
     def _search(self, part: Program, seconds: float, gap: float) -> Answer:
@@ -88,12 +91,29 @@ class Incumbent:
         free: Array = window & (urge >= np.quantile(urge, max(1 - share * periods / length, 0.0)))[self._unit]
         return free
 
+    def _next_in_sweep(self) -> Array | None:
+        with self._lock:
+            if not self._sweep:
+                return None
+            start = self._sweep.pop(0)
+        if start is None:
+            return np.isin(self._unit, self._unit[np.abs(self.best.point - self.relaxed)[self._integers] > 1e-4])
+        position = self._period / (self._period.max() + 1)
+        window: Array = (position >= start) & (position < start + _FIRST_SHARE)
+        return window
+
     def improve(self, seed: int, until: Callable[[], bool]) -> None:
-        """The neighbourhoods grow while they are solved in time, and shrink when they are not."""
-        random, shares = np.random.default_rng(seed), [_FIRST_SHARE] * 2
+        """After the sweep come random neighbourhoods, which grow while they are solved in time and shrink when not."""
+        random, shares, integers = np.random.default_rng(seed), [_FIRST_SHARE] * 2, self._integers
+        seconds, gap = _SECONDS_PER_TRY * max(1, self.program.columns / 50_000), self.control.gap / 10
         while self.best.solved and not self.finished and not until():
-            kind = int(random.integers(2))
-            fixed = self._integers[~self._free(random, shares[kind], bool(kind))]
-            part = self.program.fixed(fixed, np.round(self.best.point[fixed]))
-            answer = self._search(part, _SECONDS_PER_TRY * max(1, self.program.columns / 50_000), self.control.gap / 10)
-            shares[kind] = min(shares[kind] * (1.1 if answer.status == "optimal" else 0.8), 0.9)
+            kind, base, swept = int(random.integers(2)), self.best, self._next_in_sweep()
+            fixed = integers[~(self._free(random, shares[kind], bool(kind)) if swept is None else swept)]
+            answer = self._search(self.program.fixed(fixed, np.round(base.point[fixed])), seconds, gap)
+            if swept is None:
+                shares[kind] = min(shares[kind] * (1.1 if answer.status == "optimal" else 0.8), 0.9)
+            # The other thread may have improved on the same solution meanwhile; both changes can often be had.
+            points = [found.point[integers] for found in (base, self._previous, self.best, answer) if found.solved]
+            if answer.objective < base.objective - 1e-9 * abs(base.objective) and self._previous is not base:
+                agreed = integers[np.ptp(points, axis=0) < 0.5]
+                self._search(self.program.fixed(agreed, np.round(base.point[agreed])), seconds, gap)

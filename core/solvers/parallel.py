@@ -18,6 +18,10 @@ Outcome = TypeVar("Outcome")
 _worker_task: list[Callable[[int], Any]] = []  # Filled only inside a forked worker.
 
 
+class WorkerDied(GridclearError):
+    """A process was killed, or crashed."""
+
+
 def _adopt(task: Callable[[int], Any], parent: int) -> None:
     import ctypes
 
@@ -32,10 +36,12 @@ def _run(position: int) -> Any:
     return _worker_task[0](position)
 
 
-def parallel_map(function: Callable[[Item], Outcome], items: Sequence[Item], workers: int) -> Iterator[Outcome]:
+def parallel_map(
+    function: Callable[[Item], Outcome], items: Sequence[Item], workers: int, isolated: bool = False
+) -> Iterator[Outcome]:
     """`map`, in order. On Linux it forks, because PIQP holds the interpreter lock; only outcomes are copied."""
     workers = min(workers, len(items))
-    if workers <= 1:
+    if workers <= 1 and not isolated:
         yield from map(function, items)
     elif sys.platform != "linux" or multiprocessing.current_process().daemon:
         with ThreadPoolExecutor(workers) as threads:
@@ -43,13 +49,18 @@ def parallel_map(function: Callable[[Item], Outcome], items: Sequence[Item], wor
     else:
         task = (lambda position: function(items[position]), os.getpid())
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _adopt, task)
+        finished = False
         try:
             with warnings.catch_warnings():
                 # The idle threads of BLAS and Arrow, which Python warns of, are not used by the workers.
                 warnings.simplefilter("ignore", DeprecationWarning)
                 outcomes = pool.map(_run, range(len(items)))
             yield from outcomes
+            finished = True
         except BrokenProcessPool as error:
-            raise GridclearError("a worker process died, perhaps for lack of memory; try --workers 1") from error
+            raise WorkerDied("a worker process died, perhaps for lack of memory; try --workers 1") from error
         finally:
+            # Whoever stops early, after Ctrl-C or an infeasible part, does not wait for the rest.
+            for process in [] if finished else list(pool._processes.values()):
+                process.kill()
             pool.shutdown(cancel_futures=True)

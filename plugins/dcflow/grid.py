@@ -129,13 +129,22 @@ class Grid:
 
     def flows_from(self, injections: Array) -> Array:
         """The flows (any x line) that injections (any x node) cause when each island's reference takes the rest."""
+        if self.is_reference.all():
+            return np.zeros((len(injections), len(self.start)))
         flows, factors = self._flow_equations
         result: Array = (flows @ factors.solve(injections[:, ~self.is_reference].T)).T
         return result
 
+    def physical_flows(self, injections: Array) -> Array:
+        """Likewise, with the flows that phase shifts drive."""
+        driven = self.shift / np.where(self.reactance == 0, _JOINING_REACTANCE, self.reactance)
+        flows: Array = self.flows_from(injections + driven @ self.incidence) - driven
+        return flows
+
     def shift_factors(self, weights: Array) -> Array:
         """`weights` (any x line) times the PTDF matrix, as any x node."""
-        flows, factors = self._flow_equations
         result = np.zeros((len(weights), len(self.island)))
-        result[:, ~self.is_reference] = factors.solve(flows.T @ weights.T).T
+        if not self.is_reference.all():
+            flows, factors = self._flow_equations
+            result[:, ~self.is_reference] = factors.solve(flows.T @ weights.T).T
         return result

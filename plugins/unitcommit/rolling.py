@@ -143,7 +143,7 @@ class Rolling(Plugin):
                 return result
             for name, frame in result.tables.items():
                 if "period" in frame:
-                    parts.setdefault(name, []).append(frame.iloc[: len(frame) // len(periods) * kept])
+                    parts.setdefault(name, []).append(frame[frame["period"].isin(case.timeline.ids[periods[:kept]])])
             for note in result.notes:
                 run.note(note)
             log.append(

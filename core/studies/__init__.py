@@ -1,0 +1,1 @@
+"""Scripted comparisons: variants and sweeps of a case, in one table."""

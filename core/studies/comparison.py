@@ -1,0 +1,163 @@
+"""Runs a study, reusing earlier results, and tabulates it."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridclear import api
+from gridclear.cases.case import Case
+from gridclear.errors import GridclearError
+from gridclear.files.atomic import atomic_file
+from gridclear.files.documents import parsed, read_toml
+from gridclear.files.parquet import write_parquet
+from gridclear.registry import Registry
+from gridclear.result import Result
+from gridclear.schemas.study import Study
+from gridclear.solvers.control import cores
+from gridclear.solvers.parallel import WorkerDied, parallel_map
+from gridclear.studies import plan
+
+TABLE_FILE = "comparison.parquet"
+_MOST_FIRMS = 30
+Task = tuple[Case, dict[str, Any]]
+Row = dict[str, Any]
+
+
+def _solve(task: Task) -> Result | str:
+    """The result, or why there is none."""
+    try:
+        return api.solve(task[0], **task[1])
+    except Exception as error:  # Whatever goes wrong with one variant, the others go on.
+        return str(error) if isinstance(error, GridclearError) else f"{type(error).__name__}: {error}"
+
+
+def _locally(tasks: list[Task], workers: int) -> Iterator[tuple[int, Result | str]]:
+    done = 0
+    try:
+        for outcome in parallel_map(_solve, tasks, workers):
+            yield done, outcome
+            done += 1
+    except WorkerDied:
+        for number in range(done, len(tasks)):  # One by one, so that only the culprit is lost.
+            try:
+                yield number, next(parallel_map(_solve, [tasks[number]], 1, isolated=True))
+            except WorkerDied as error:
+                yield number, str(error)
+
+
+def _row(outcome: Result | str) -> Row:
+    if isinstance(outcome, str):
+        return {"status": "error", "message": outcome}
+    row: Row = {"status": outcome.status, "message": "; ".join(outcome.notes)}
+    if outcome.solved:
+        row |= {name: float(value) for name, value in outcome.headline().items() if not isinstance(value, str | bool)}
+        firms = outcome.tables.get("firms")
+        if firms is not None and len(firms) <= _MOST_FIRMS:
+            row |= {f"profit_{firm}": profit for firm, profit in zip(firms["firm"], firms["profit"], strict=True)}
+    return row
+
+
+def _earlier(folder: Path) -> Result | None:
+    """A finished result. One that was cut short, or that no longer opens, is worth running again."""
+    try:
+        result = api.read_result(folder)
+    except GridclearError:
+        return None
+    return None if result.status in ("no_solution", "failed_verification") or "interrupted" in result.notes else result
+
+
+def _table(jobs: list[plan.Job], rows: list[Row], baseline: str) -> pd.DataFrame:
+    sweeps = list(dict.fromkeys(key for job in jobs for key in job.point))
+    table = pd.DataFrame(
+        [
+            {"variant": job.variant, **{key: job.point.get(key) for key in sweeps}, **row}
+            for job, row in zip(jobs, rows, strict=True)
+        ]
+    )
+    metrics = [
+        name
+        for name in table.columns
+        if name not in ("variant", *sweeps, "status", "message", "folder", "reused", "gap")
+    ]
+    table = table.astype(dict.fromkeys(metrics, float))
+    bases = [number for number, job in enumerate(jobs) if job.variant == baseline]
+    alone = len(bases) == len(jobs)
+    # The baseline at the same point of the sweeps; in a study of one variant, its first point.
+    partner = [
+        next((b for b in bases if alone or all(job.point.get(k, v) == v for k, v in jobs[b].point.items())), -1)
+        for job in jobs
+    ]
+    reference = np.where(np.array(partner)[:, None] >= 0, table[metrics].to_numpy()[partner], np.nan)
+    differences = (table[metrics] - reference).add_suffix("_difference")
+    return pd.concat(
+        [table.drop(columns=["message", "folder", "reused"]), differences, table[["message", "folder", "reused"]]],
+        axis=1,
+    )
+
+
+def compare(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    output: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> pd.DataFrame:
+    """Run a study, given as a TOML file or as a mapping of the same shape, and return a row for each run.
+
+    With `output`, results are kept there, and a run whose data, settings and plugins are unchanged is not repeated.
+    """
+    source = Path("study") if isinstance(study, Mapping) else Path(study)
+    declared = parsed(Study, study if isinstance(study, Mapping) else read_toml(source), str(source))
+    jobs, registry, workers = plan.jobs(declared, source), Registry(), workers or cores()
+    columns = [table for plugin in registry.plugins.values() for table in plugin.tables]
+    cases: dict[object, Case] = {}
+    rows: list[Row] = [{"folder": None, "reused": False} for _ in jobs]
+    pending: dict[int, Task] = {}
+    for number, job in enumerate(jobs):
+        try:
+            key = job.case if isinstance(job.case, str | Path) else id(job.case)
+            case = cases[key] = cases.get(key) or api.read_case(job.case)
+            for change in job.changes:
+                case = plan.changed(
+                    case, change, case.replace(declarations=[table for table in columns if table.name == change.table])
+                )
+            name = f"runs/{plan.folder_name(job, case, registry)}"
+        except GridclearError as error:
+            rows[number] |= _row(str(error))
+            continue
+        rows[number]["folder"] = name if output else None
+        if output and (earlier := _earlier(Path(output) / name)):
+            rows[number] |= _row(earlier) | {"reused": True}
+        else:
+            pending[number] = (case, job.arguments)
+    tasks = [
+        (case, arguments | {"workers": 1 if len(pending) > 1 or scheduler else workers})
+        for case, arguments in pending.values()
+    ]
+    if scheduler and tasks:
+        from gridclear.solvers.cluster import cluster_map
+
+        outcomes: Iterator[tuple[int, Any]] = cluster_map(_solve, tasks, scheduler)
+    else:
+        outcomes = _locally(tasks, workers)
+    for done, (position, outcome) in enumerate(outcomes, start=1):
+        row = rows[list(pending)[position]]
+        row |= _row(str(outcome) if isinstance(outcome, Exception) else outcome)
+        if isinstance(outcome, Result) and "interrupted" in outcome.notes:
+            raise KeyboardInterrupt
+        if output and isinstance(outcome, Result):
+            outcome.write(Path(output) / row["folder"], "parquet")
+        else:
+            row["folder"] = None
+        if progress:
+            progress(f"{done} of {len(tasks)} runs done")
+    table = _table(jobs, rows, declared.baseline or jobs[0].variant)
+    if output:
+        with atomic_file(Path(output) / TABLE_FILE) as staging:
+            write_parquet(table, staging)
+    return table

@@ -1,0 +1,150 @@
+"""Turns a study into its runs."""
+
+import hashlib
+import inspect
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridclear import __version__
+from gridclear.cases.case import Case
+from gridclear.cases.cells import as_text
+from gridclear.errors import GridclearError, refusal, suggestion
+from gridclear.registry import Registry
+from gridclear.schemas.study import Change, Study, Variant
+
+_MOST_RUNS = 10_000
+
+
+@dataclass(frozen=True)
+class Job:
+    variant: str
+    point: dict[str, Any]
+    """Its values of the sweeps."""
+    case: Any
+    changes: list[Change]
+    arguments: dict[str, Any]
+    """For `solve`."""
+
+
+def _jobs_of(study: Study, name: str, variant: Variant, source: Path) -> Iterator[Job]:
+    sweep, case = study.sweep | variant.sweep, study.case if variant.case is None else variant.case
+    if case is None:
+        raise refusal(source, f"the variant {name!r} has no case")
+    for key, values in sweep.items():
+        if not values or key.count(".") != (2 if key.startswith("scale.") else 1):
+            raise refusal(
+                source,
+                f"the sweep {key!r} must be PLUGIN.OPTION or scale.TABLE.COLUMN, in quotes, with at least one value",
+            )
+        if key.startswith("scale.") and not all(isinstance(value, int | float) for value in values):
+            raise refusal(source, f"the sweep {key!r} takes numbers")
+    if isinstance(case, str) and not case.startswith("example:"):
+        case = source.parent / case
+    shared = {
+        key: getattr(study if getattr(variant, key) is None else variant, key)
+        for key in ("plugins", "solver", "gap", "time_limit")
+    }
+    arguments = {key: value for key, value in shared.items() if value is not None} | {
+        "add": study.add + variant.add,
+        "without": study.without + variant.without,
+    }
+    for values in itertools.product(*sweep.values()):
+        options = {
+            plugin: study.options.get(plugin, {}) | variant.options.get(plugin, {})
+            for plugin in study.options | variant.options
+        }
+        point, changes = dict(zip(sweep, values, strict=True)), study.changes + variant.changes
+        for key, value in point.items():
+            first, second, *column = key.split(".")
+            if column:
+                changes = [*changes, Change(table=second, column=column[0], scale=value)]
+            else:
+                options[first] = options.get(first, {}) | {second: value}
+        yield Job(name, point, case, changes, arguments | {"options": options})
+
+
+def jobs(study: Study, source: Path) -> list[Job]:
+    variants = study.variants or {"base": Variant()}
+    if study.baseline is not None and study.baseline not in variants:
+        raise refusal(source, f"the baseline {study.baseline!r} is not a variant{suggestion(study.baseline, variants)}")
+    planned = list(
+        itertools.islice(
+            (job for name, variant in variants.items() for job in _jobs_of(study, name, variant, source)),
+            _MOST_RUNS + 1,
+        )
+    )
+    if len(planned) > _MOST_RUNS:
+        raise refusal(source, f"has more than {_MOST_RUNS:,} runs")
+    return planned
+
+
+def changed(case: Case, change: Change, declared: Case) -> Case:
+    """`declared` is the case with every installed plugin's columns, which gives their defaults."""
+    table, rows = change.table, np.ones(case.count(change.table), dtype=bool)
+    for column, wanted in change.where.items():
+        texts = {as_text(value) for value in (wanted if isinstance(wanted, list) else [wanted])}
+        present = [as_text(cell) for cell in declared.column(table, column).tolist()]
+        for text in sorted(texts - set(present)):
+            raise GridclearError(f"no row of {table} has {column} = {text!r}{suggestion(text, set(present))}")
+        rows &= np.isin(present, list(texts))
+    if not rows.any():
+        raise GridclearError(
+            f"the change to {table}.{change.column} matches no row{suggestion(table, case.tables) if table not in case.tables else ''}"
+        )
+
+    def applied(values: Any) -> Any:
+        if change.value is not None:
+            return np.full(values.shape, change.value, dtype=object)
+        if values.dtype != float:
+            raise GridclearError(f"{table}.{change.column} holds no numbers to scale or add to")
+        return np.where(
+            np.isinf(values),
+            values,
+            np.nan_to_num(values, nan=np.nan, posinf=0, neginf=0) * (1.0 if change.scale is None else change.scale)
+            + (change.add or 0.0),
+        )
+
+    frame, key = case.table(table), f"{table}.{change.column}"
+    before = (
+        frame[change.column].astype(object)
+        if change.column in frame
+        else pd.Series(None, index=frame.index, dtype=object)
+    )
+    tables = {table: frame.assign(**{change.column: before.mask(rows, applied(declared.column(table, change.column)))})}
+    if (series := case.series.get(key)) is not None:
+        chosen = series.columns.isin(case.ids(table)[rows])
+        tables[key] = pd.DataFrame(
+            np.where(chosen, applied(series.to_numpy()), series.to_numpy()), series.index, series.columns
+        )
+    return case.replace(tables)
+
+
+def _code_of(plugin: Any) -> str:
+    """Changes when a third party's plugin does."""
+    try:
+        path = inspect.getsourcefile(type(plugin))
+        source = Path(path).read_bytes() if path else b""
+    except (TypeError, OSError):
+        source = str(id(type(plugin))).encode()
+    return f"{plugin.name}:{hashlib.sha256(source).hexdigest()}:{vars(plugin)!r}"
+
+
+def folder_name(job: Job, case: Case, registry: Registry) -> str:
+    """The same for the same data, settings and code, and safe as a file name whatever the variant is called."""
+    listed = job.arguments.get("plugins")
+    composition = registry.compose(
+        [*([*case.plugins, *registry.called_for(case)] if listed is None else listed), *job.arguments["add"]],
+        job.arguments["without"],
+    )
+    settings = {key: value for key, value in job.arguments.items() if key not in ("plugins", "add")}
+    identity = [__version__, case.content_hash(), case.options, settings, [_code_of(plugin) for plugin in composition]]
+    digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()[:16]
+    return f"{re.sub(r'[^A-Za-z0-9]+', '-', job.variant).strip('-')[:40] or 'run'}-{digest}"

@@ -1,0 +1,182 @@
+"""N-1 security through line outage distribution factors, added as they are violated."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from gridclear import Audit, Column, Model, Options, Plugin, Problem, Result, Run, Solution, Table, hookimpl
+from gridclear.arrays import Array
+from gridclear.plugins.dcflow.grid import Grid
+
+_FACTORS_AT_ONCE = 2_000_000
+_NEARLY = 0.98  # Limits this close are added with the violated ones, which saves rounds.
+
+
+class SecurityOptions(Options):
+    outage: Literal["circuit", "line"] = Field(
+        "circuit", description="What fails: one of a line's circuits, or all of them"
+    )
+    emergency_rating: float = Field(
+        1.0, gt=0, description="Multiple of its capacity that a line may carry after an outage"
+    )
+    lazy: bool = Field(True, description="Add limits only as they are violated")
+
+
+@dataclass(frozen=True)
+class Outages:
+    grid: Grid
+    share: Array
+    """Of each line, the part that fails."""
+    listed: Array
+    limit: Array
+
+    @classmethod
+    def of(cls, run: Run) -> "Outages":
+        grid, options, circuits = Grid.of(run), run.options["security"], run.case.column("lines", "circuits")
+        share = 1 / np.maximum(circuits, 1.0) if options.outage == "circuit" else np.ones(len(circuits))
+        return cls(
+            grid,
+            share,
+            run.case.column("lines", "contingency") & grid.conducts,
+            grid.capacity * options.emergency_rating,
+        )
+
+    @cached_property
+    def islanding(self) -> Array:
+        """The listed lines whose outage splits the grid."""
+        import networkx as nx
+
+        ends = list(zip(self.grid.start.tolist(), self.grid.end.tolist(), strict=True))
+        bridges = {
+            frozenset(edge)
+            for edge in nx.bridges(
+                nx.MultiGraph([pair for pair, used in zip(ends, self.grid.conducts, strict=True) if used])
+            )
+        }
+        splits: Array = (
+            np.array([frozenset(pair) in bridges for pair in ends], dtype=bool) & self.listed & (self.share == 1)
+        )
+        return splits
+
+    def factors(self) -> Iterator[tuple[Array, Array]]:
+        """Outages, a few at a time, with outage x line shares of the failing line's flow that each line takes on.
+
+        A line that keeps some circuits has a factor on itself, for its flow scaled up to all of them.
+        """
+        secured = np.flatnonzero(self.listed & ~self.islanding)
+        for failing in (
+            np.array_split(secured, max(1, len(secured) * len(self.share) // _FACTORS_AT_ONCE)) if len(secured) else ()
+        ):
+            transfer, share, own = (
+                self.grid.flows_from(self.grid.incidence[failing].toarray()),
+                self.share[failing],
+                np.arange(len(failing)),
+            )
+            factors = transfer * (share / (1 - share * transfer[own, failing]))[:, None]
+            factors[own[share == 1], failing[share == 1]] = -1.0
+            yield failing, factors
+
+    def worst(self, flow: Array) -> tuple[Array, Array, Array]:
+        """For each period and line: its greatest flow after any outage, that outage, and its factor."""
+        greatest, outage, factor = np.zeros_like(flow), np.zeros(flow.shape, dtype=int), np.zeros_like(flow)
+        lines = np.arange(flow.shape[1])
+        for failing, factors in self.factors():
+            for period, before in enumerate(flow):
+                after = np.abs(before + factors * before[failing, None])
+                which = after.argmax(axis=0)
+                worse = after[which, lines] > greatest[period]
+                greatest[period, worse], outage[period, worse], factor[period, worse] = (
+                    after[which, lines][worse],
+                    failing[which][worse],
+                    factors[which, lines][worse],
+                )
+        return greatest, outage, factor
+
+
+def _add_limits(model: Model, outages: Outages, line: Array, outage: Array, factor: Array, where: Array | bool) -> None:
+    flow, ids, added = model["flow"], model.case.ids("lines"), model.shared["security"]
+    after, limit = flow[:, line] + factor * flow[:, outage], outages.limit[:, line]
+    name = f"after_outage_{len(added)}"
+    model.add_constraints(name, after.between(-limit, limit), ids[line] + " without " + ids[outage], where=where)
+    added[name] = (line, outage)
+
+
+class Security(Plugin):
+    """N-1: flows stay within limits after the outage of any one circuit."""
+
+    name = "security"
+    Options = SecurityOptions
+    tables = (
+        Table(
+            "lines",
+            Column("contingency", "Whether the grid must withstand this line's outage", type="boolean", default=True),
+        ),
+    )
+    requires = ("dcflow",)
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> list[Problem]:
+        joining = run.case.column("lines", "contingency") & (run.case.column("lines", "reactance") == 0)
+        return run.case.origin("lines").problems(
+            joining, "reactance", "is 0, so the line has no outage factors; give it a reactance, or contingency = false"
+        )
+
+    @hookimpl
+    def gridclear_add_constraints(self, run: Run, model: Model) -> None:
+        model.shared["security"], outages = {}, model.shared.setdefault("security.outages", Outages.of(run))
+        for failing, factors in () if model.lazy and run.options["security"].lazy else outages.factors():
+            row, line = np.nonzero((np.abs(factors) > 1e-10) | (run.options["security"].emergency_rating < 1))
+            _add_limits(model, outages, line, failing[row], factors[row, line], True)
+
+    @hookimpl
+    def gridclear_add_violated(self, run: Run, model: Model, solution: Solution) -> None:
+        outages = model.shared["security.outages"]
+        greatest, outage, factor = outages.worst(solution.value("flow"))
+        if not (greatest > outages.limit * (1 + 1e-7) + 1e-4).any():
+            return
+        period, line = np.nonzero(greatest > _NEARLY * outages.limit)
+        pairs, first, which = np.unique(
+            line * len(outages.share) + outage[period, line], return_index=True, return_inverse=True
+        )
+        where = np.zeros((len(greatest), len(pairs)), dtype=bool)
+        where[period, which] = True
+        for name, (earlier_line, earlier_outage) in model.shared["security"].items():
+            known = pd.Index(pairs).get_indexer(earlier_line * len(outages.share) + earlier_outage)
+            where[:, known[known >= 0]] &= model.constraints[name].index[:, known >= 0] < 0
+        run.control.say(f"adding {where.sum()} limits after outages")
+        _add_limits(model, outages, line[first], outage[period, line][first], factor[period, line][first], where)
+
+    @hookimpl
+    def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
+        model, ids, outages = solution.model, run.case.ids("lines"), solution.model.shared["security.outages"]
+        binding = [pd.DataFrame({"period": ids[:0], "line": ids[:0], "outage": ids[:0], "shadow_price": np.empty(0)})]
+        for name, (line, outage) in model.shared["security"].items():
+            value = np.abs(solution.dual(name)) / model.hours
+            period, pair = np.nonzero(value > 1e-6)
+            binding.append(
+                pd.DataFrame(
+                    {
+                        "period": run.case.timeline.ids[period],
+                        "line": ids[line[pair]],
+                        "outage": ids[outage[pair]],
+                        "shadow_price": value[period, pair],
+                    }
+                )
+            )
+        result.tables["contingencies"] = pd.concat(binding, ignore_index=True)
+        result.add("lines", worst_flow=outages.worst(solution.value("flow"))[0], islanding=outages.islanding)
+        if len(names := ids[outages.islanding]):
+            more = f" and {len(names) - 10} more" if len(names) > 10 else ""
+            result.summary["notes"].append(
+                f"islanding: the outage of {', '.join(names[:10])}{more} would split the grid, and is not secured"
+            )
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        outages = Outages.of(run)
+        audit.at_most("flows after any outage", outages.worst(result.array("lines", "flow"))[0], outages.limit, "lines")

@@ -1,0 +1,145 @@
+"""What all zonal designs share: zones as copper plates, and the flows that a schedule would cause."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from gridclear import Audit, Expression, Model, Options, Plugin, Problem, Result, Run, Solution, hookimpl
+from gridclear.arrays import Array, membership
+from gridclear.audit import price_tolerance
+from gridclear.plugins.dcflow import Grid, links
+
+DESIGNS = ("uniform", "ntc", "flowbased")
+GRID_ONLY = ("losses", "security")
+
+
+class ZoneOptions(Options):
+    zones: str = Field("zone", description="The column of `nodes` that names the zones; if all blank there is one zone")
+
+
+@dataclass(frozen=True)
+class Zones:
+    names: pd.Index
+    of_node: Array
+
+    @classmethod
+    def of(cls, labels: Array) -> "Zones":
+        of_node, names = pd.factorize(labels)
+        return cls(pd.Index(names, dtype="str"), of_node)
+
+    @property
+    def first_node(self) -> Array:
+        return np.unique(self.of_node, return_index=True)[1]
+
+    def total(self, by_node: Array) -> Array:
+        totals: Array = by_node @ membership(self.of_node, len(self.names))
+        return totals
+
+
+class ZonalDesign(Plugin):
+    """A subclass says how the zones' net positions may combine."""
+
+    requires = ("dcflow",)
+    suspends = ("dcflow", *GRID_ONLY)
+    conflicts = dict.fromkeys(DESIGNS, "a market has one design") | {"extension": "the search needs nodal prices"}
+
+    def labels(self, run: Run) -> Array:
+        labels = run.case.column("nodes", run.options[self.name].zones).astype(str)
+        return np.where(labels == "", "all", labels)
+
+    def zones(self, run: Run) -> Zones:
+        return Zones.of(self.labels(run))
+
+    def problems(self, run: Run) -> list[Problem]:
+        return []
+
+    def couple(self, run: Run, model: Model, zones: Zones, net_position: Expression) -> None:
+        raise NotImplementedError
+
+    def tabulate(self, run: Run, solution: Solution, result: Result, zones: Zones) -> None:
+        raise NotImplementedError
+
+    def verify(self, run: Run, result: Result, audit: Audit, zones: Zones, net_position: Array) -> None:
+        raise NotImplementedError
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> list[Problem]:
+        column = run.options[self.name].zones
+        blank = run.case.column("nodes", column).astype(str) == ""
+        found = run.case.origin("nodes").problems(
+            blank & ~blank.all(), column, "is empty, though other nodes have a zone"
+        )
+        unused = [name for name in GRID_ONLY if name in run.plugins and "redispatch" not in run.plugins]
+        found += [
+            Problem(
+                "plugins",
+                f"{self.name} cannot run with {name} unless redispatch follows: a zonal market does not see the lines",
+            )
+            for name in unused
+        ]
+        return found or self.problems(run)
+
+    @hookimpl
+    def gridclear_add_variables(self, run: Run, model: Model) -> None:
+        model.add_to(
+            "injection", "network", model.add_variables("grid_import", "nodes", lower=-np.inf) + links.add_links(model)
+        )
+
+    @hookimpl
+    def gridclear_add_constraints(self, run: Run, model: Model) -> None:
+        zones = self.zones(run)
+        self.couple(
+            run,
+            model,
+            zones,
+            model.define("net_position", -model["grid_import"].sum_by(zones.of_node, len(zones.names))),
+        )
+
+    @hookimpl
+    def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
+        zones, grid = self.zones(run), Grid.of(run)
+        result.add(
+            "zones",
+            zones.names,
+            price=result.array("nodes", "price")[:, zones.first_node],
+            net_position=solution.value("net_position"),
+        )
+        flow = grid.physical_flows(-solution.value("grid_import"))
+        overload, capacity = np.maximum(np.abs(flow) - grid.capacity, 0.0), run.case.values("lines", "capacity")
+        result.add(
+            "lines",
+            flow=flow,
+            loss=0.0,
+            loading=np.abs(flow) / np.where(capacity > 0, capacity, np.inf),
+            shadow_price=0.0,
+            overload=overload,
+        )
+        result.add_total("overload", solution.model.hours * overload)
+        links.tabulate(solution, result)
+        self.tabulate(run, solution, result, zones)
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        zones, price = self.zones(run), result.array("nodes", "price")
+        zonal_price = result.array("zones", "price", zones.names)[:, zones.of_node]
+        audit.equal(
+            "one price in each zone",
+            price,
+            zonal_price,
+            "nodes",
+            where=~np.isnan(price),
+            tolerance=price_tolerance(price),
+        )
+        exports = links.verify(result, audit) - result.array("nodes", "injection_network")
+        net_position = result.array("zones", "net_position", zones.names)
+        audit.equal("net positions", net_position, zones.total(exports), zones.names)
+        audit.equal(
+            "flows of the schedule",
+            result.array("lines", "flow"),
+            Grid.of(run).physical_flows(exports),
+            "lines",
+            tolerance=0.01,
+        )
+        self.verify(run, result, audit, zones, net_position)

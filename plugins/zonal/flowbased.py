@@ -1,0 +1,148 @@
+"""Flow-based coupling: net positions, spread by shift keys, must fit the margins of the critical lines.
+
+The zonal PTDFs are never written out. The market's flows obey the same sparse load-flow equations as real ones.
+"""
+
+from typing import Literal
+
+import numpy as np
+import scipy.sparse as sp
+from pydantic import Field
+
+from gridclear import Audit, Column, Expression, GridclearError, Model, Result, Run, Solution, Table
+from gridclear.arrays import Array, Sparse, membership
+from gridclear.audit import price_tolerance
+from gridclear.plugins.dcflow import Grid
+from gridclear.plugins.market import at_nodes
+from gridclear.plugins.zonal.design import GRID_ONLY, ZonalDesign, ZoneOptions, Zones
+
+
+class FlowBasedOptions(ZoneOptions):
+    min_margin: float = Field(
+        0.2, ge=0, le=1, description="Share of a critical line's capacity that the market always gets"
+    )
+    threshold: float = Field(
+        0.05, ge=0, description="A line inside a zone is critical if trade between two zones loads it by this share"
+    )
+    base_case: Literal["nodal", "none"] = Field(
+        "nodal", description="The clearing from which flows inside zones are forecast"
+    )
+
+
+def _shift_keys(run: Run, zones: Zones) -> Sparse:
+    """Zone x node: where a change in a zone's net position is fed in."""
+    case = run.case
+    flexible = case.values("generators", "capacity").max(axis=0, keepdims=True).clip(0) * ~case.column(
+        "generators", "must_take"
+    )
+    keys = np.ones(case.count("nodes"))
+    for preferred in (at_nodes(case, "generators", flexible)[0], np.nan_to_num(case.column("nodes", "shift_key"))):
+        keys = np.where(zones.total(preferred)[zones.of_node] > 0, preferred, keys)
+    return sp.csr_array(
+        membership(zones.of_node, len(zones.names)).T @ sp.diags_array(keys / zones.total(keys)[zones.of_node])
+    )
+
+
+def _margins(run: Run, grid: Grid, zones: Zones, reference_flow: Array) -> tuple[Array, Array]:
+    """The least and greatest flow that the market may add to each line."""
+    options, given = run.options["flowbased"], run.case.lines.get("critical")
+    critical = zones.of_node[grid.start] != zones.of_node[grid.end]
+    if not critical.all():
+        factors, island = grid.flows_from(_shift_keys(run, zones).toarray()), grid.island[zones.first_node]
+        inside = island[:, None] == grid.island[grid.start]
+        critical |= np.where(inside, factors, -np.inf).max(axis=0) - np.where(inside, factors, np.inf).min(
+            axis=0
+        ) >= max(options.threshold, 1e-9)
+    if given is not None:
+        critical = np.where(given.isna(), critical, run.case.column("lines", "critical"))
+    (least, most), floor = (
+        grid.flow_limits(),
+        options.min_margin * np.where(np.isfinite(grid.capacity), grid.capacity, 0.0),
+    )
+    lower, upper = least - reference_flow, most - reference_flow
+    if options.min_margin:
+        lower, upper = np.minimum(lower, np.maximum(-floor, least)), np.maximum(upper, np.minimum(floor, most))
+    return np.where(critical, lower, -np.inf), np.where(critical, upper, np.inf)
+
+
+class FlowBased(ZonalDesign):
+    """Flow-based coupling with shift keys, critical lines and minimum margins."""
+
+    name = "flowbased"
+    Options = FlowBasedOptions
+    tables = (
+        Table("nodes", Column("shift_key", "Weight within its zone; without any, flexible capacity", at_least=0)),
+        Table(
+            "lines",
+            Column("critical", "Whether the market sees the line; empty decides by `threshold`", type="boolean"),
+        ),
+    )
+
+    def labels(self, run: Run) -> Array:
+        """A zone that spans islands is one zone on each."""
+        labels, island = super().labels(run), Grid.of(run).island
+        zones = Zones.of(labels)
+        apart = island != island[zones.first_node][zones.of_node]
+        return np.where(apart, np.char.add(labels, np.char.add(", island ", island.astype(str))), labels)
+
+    def _reference_flow(self, run: Run, grid: Grid, zones: Zones) -> Array:
+        """The flows that remain when every net position is zero."""
+        exports = np.zeros((len(run.case.timeline), run.case.count("nodes")))
+        if run.options["flowbased"].base_case == "nodal" and len(zones.names) < run.case.count("nodes"):
+            nodal = run.variant(without=["flowbased", *GRID_ONLY], control=run.control.share(0.4))
+            base = nodal.clear(nodal.build())
+            if not base.solved:
+                raise GridclearError(
+                    f"flowbased needs a nodal base case, which is {base.answer.status}; set flowbased.base_case=none or market.value_of_lost_load"
+                )
+            exports = base.value("flow") @ grid.incidence
+        return grid.physical_flows(exports - zones.total(exports) @ _shift_keys(run, zones))
+
+    def couple(self, run: Run, model: Model, zones: Zones, net_position: Expression) -> None:
+        grid = Grid.of(run)
+        reference = model.shared["flowbased"] = self._reference_flow(run, grid, zones)
+        lower, upper = _margins(run, grid, zones, reference)
+        position = model.add_variables("traded_position", zones.names, lower=-np.inf)
+        flow = model.add_variables("market_flow", "lines", lower=lower, upper=upper, where=grid.conducts, limit="line")
+        angle = model.add_variables("market_angle", "nodes", lower=-np.inf, where=~grid.is_reference)
+        model.add_constraints("zonal_balance", net_position == position, zones.names)
+        model.add_constraints("shift_keys", flow @ grid.incidence == position @ _shift_keys(run, zones), "nodes")
+        law = np.where(grid.conducts, grid.reactance, 0.0) * flow == angle[:, grid.start] - angle[:, grid.end]
+        model.add_constraints("market_kirchhoff", law, "lines", where=grid.conducts)
+
+    def tabulate(self, run: Run, solution: Solution, result: Result, zones: Zones) -> None:
+        value = -solution.reduced_cost("market_flow") / solution.model.hours
+        lower, upper = _margins(run, Grid.of(run), zones, solution.model.shared["flowbased"])
+        market = {
+            "reference_flow": solution.model.shared["flowbased"],
+            "market_flow": solution.value("market_flow"),
+            "margin_backward": -lower,
+            "margin_forward": upper,
+        }
+        result.add("lines", shadow_price=np.abs(value), binding_direction=np.sign(value) + 0.0, **market)
+
+    def verify(self, run: Run, result: Result, audit: Audit, zones: Zones, net_position: Array) -> None:
+        grid, keys, price = Grid.of(run), _shift_keys(run, zones), result.array("zones", "price", zones.names)
+        flow, (lower, upper) = (
+            grid.flows_from(net_position @ keys),
+            _margins(run, grid, zones, result.array("lines", "reference_flow")),
+        )
+        islands = membership(grid.island[zones.first_node], int(grid.island.max()) + 1)
+        audit.equal("net positions add up", net_position @ islands, 0.0, tolerance=0.01)
+        audit.between("flow-based margins", flow, lower, upper, "lines", tolerance=0.01)
+        if result.prices_support_dispatch:
+            value, scale = (
+                result.array("lines", "shadow_price") * result.array("lines", "binding_direction"),
+                np.nanmax(np.abs(price), initial=0.0),
+            )
+            audit.no_better_choice("shadow prices only at margins", flow, lower, upper, value, "lines", scale=scale)
+            energy = price + grid.shift_factors(value) @ keys.T
+            mean = (energy @ islands / islands.sum(axis=0)) @ islands.T
+            audit.equal(
+                "prices follow the zonal PTDFs",
+                energy,
+                mean,
+                zones.names,
+                where=~np.isnan(mean),
+                tolerance=price_tolerance(scale),
+            )
