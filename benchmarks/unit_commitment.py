@@ -38,6 +38,10 @@ def main() -> None:
                 "reference seconds": theirs.seconds,
                 "reference gap %": 100 * (1 - found["bound"] / (found["cost"] or np.nan)),
             }
+            # Two exact formulations of one problem: neither's bound may pass the other's solution.
+            ends = [(summary["bound"], found["cost"]), (found["bound"], summary["total_cost"])]
+            row["consistent"] = all(bound <= cost * (1 + 1e-6) for bound, cost in ends if bound and cost)
+            row["reference bound over best known %"] = 100 * (found["bound"] / known.best_objective - 1)
             ratios.append(min(theirs.seconds, arguments.limit) / min(ours.seconds, arguments.limit))
         table.add(row)
     if ratios:

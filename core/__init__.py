@@ -42,10 +42,32 @@ _HOMES = {
 }
 
 __all__ = [
-    "Audit", "Case", "Column", "Expression", "GridclearError", "InputError", "Model", "Options", "Plugin", "PluginError",
-    "Problem", "Result", "Rule", "Run", "Solution", "Table", "build", "compare", "examples", "hookimpl", "prepare", "read_case",
-    "read_result", "solve", "verify",
-]  # fmt: skip
+    "Audit",
+    "Case",
+    "Column",
+    "Expression",
+    "GridclearError",
+    "InputError",
+    "Model",
+    "Options",
+    "Plugin",
+    "PluginError",
+    "Problem",
+    "Result",
+    "Rule",
+    "Run",
+    "Solution",
+    "Table",
+    "build",
+    "compare",
+    "examples",
+    "hookimpl",
+    "prepare",
+    "read_case",
+    "read_result",
+    "solve",
+    "verify",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -58,7 +58,7 @@ def read_result(path: str | Path) -> Result:
     return result_folder.read_result_folder(Path(path))
 
 
-def write(item: Case | Result, path: str | Path, format: str | None = None) -> None:
+def write(item: Any, path: str | Path, format: str | None = None) -> None:
     path = Path(path)
     ending = path.suffix[1:].lower()
     if format is None and ending in case_folder.TABLE_FORMATS:

@@ -92,7 +92,8 @@ def explain_infeasibility(model: Model, control: Control, result: Result) -> Non
     notes = [_sentence(finding) for finding in faults.to_dict("records")]
     if (~binds).sum() > len(faults):
         notes.append(
-            f"{(~binds).sum() - len(faults)} more are in the table `infeasibility`; all add up to {table[~binds]['amount'].sum():,.6g}"
+            f"{(~binds).sum() - len(faults)} more are in the table `infeasibility`; "
+            f"all add up to {table[~binds]['amount'].sum():,.6g}"
         )
     for kind, ids in table[binds].groupby("kind")["id"]:
         names = list(ids.value_counts().index)
@@ -101,5 +102,6 @@ def explain_infeasibility(model: Model, control: Control, result: Result) -> Non
             + (f" and {len(names) - 2 * _MOST_NAMED} more" if len(names) > 2 * _MOST_NAMED else "")
         )
     result.summary["notes"] += notes or [
-        "the linear constraints can be met; losses or a constraint added through SCIP cannot, or the search ran out of time"
+        "the linear constraints can be met; "
+        "losses or a constraint added through SCIP cannot, or the search ran out of time"
     ]

@@ -77,8 +77,8 @@ def gridclear_verify(run: Run, result: Result, audit: Audit) -> None:
 
 
 @hookspec(firstresult=True)
-def gridclear_write(item: Case | Result, path: Path, format: str) -> bool | None:
-    """Write a case or a result, and return True, if `format` is this plugin's."""
+def gridclear_write(item: Any, path: Path, format: str) -> bool | None:
+    """Write a case, a result or a comparison's table, and return True, if `format` is this plugin's."""
 
 
 @hookspec

@@ -109,13 +109,18 @@ class Result:
         }
 
     def write(self, path: str | Path, format: str | None = None) -> None:
-        """Write atomically: a folder of `parquet` (the default) or `csv` tables, an `.xlsx` workbook or an `.html` report."""
+        """Write atomically: a folder of `parquet` (the default) or `csv` tables, an `.xlsx` workbook or an `.html`
+        report.
+        """
         from gridclear.api import write
 
         write(self, path, format)
 
     def __repr__(self) -> str:
-        return f"Result({self.status}, total_cost={self.total_cost}, welfare={self.welfare}, tables: {', '.join(self.tables)})"
+        return (
+            f"Result({self.status}, total_cost={self.total_cost}, "
+            f"welfare={self.welfare}, tables: {', '.join(self.tables)})"
+        )
 
     def _repr_html_(self) -> str:
         rows = "".join(

@@ -82,7 +82,8 @@ class Run:
         """For algorithms that work on the blocks themselves, and so cannot honour the SCIP hook."""
         for name in self.hooks.implementers("gridclear_scip_model"):
             raise PluginError(
-                f"{algorithm} cannot run with {name}: it works on the model's blocks, and {name} writes to SCIP directly"
+                f"{algorithm} cannot run with {name}: "
+                f"it works on the model's blocks, and {name} writes to SCIP directly"
             )
 
     def clear(self, model: Model) -> Solution:

@@ -137,5 +137,5 @@ def test_an_infeasible_two_stage_model_is_explained():
 
 
 def test_a_model_with_one_stage_is_refused():
-    with pytest.raises(gridclear.PluginError, match="set benders.leader"):
+    with pytest.raises(gridclear.PluginError, match=r"set benders\.leader"):
         gridclear.solve("example:three-node", add=["benders"])

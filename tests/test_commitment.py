@@ -101,7 +101,9 @@ def test_a_unit_kept_off_at_a_high_price_loses_an_opportunity():
 
 
 def dissertation_allows(schedule, up, down):
-    """(3.17) and (3.18) to the letter. They hold a state for ϑ hours after the switch, so ϑ is the minimum time less one."""
+    """(3.17) and (3.18) to the letter. They hold a state for ϑ hours after the switch, so ϑ is the minimum time
+    less one.
+    """
     for t in range(1, len(schedule)):
         change = schedule[t] - schedule[t - 1]
         if any(change > later for later in schedule[t + 1 : t + up]) or any(
@@ -201,7 +203,10 @@ def test_tightened_cost_curves_cost_what_the_curve_says(seed):
 
 
 def test_staged_is_honest_about_its_gap():
-    units = "id,capacity,marginal_cost,min_output,committable,startup_cost,initial_hours; g,100,10,60,true,900,-1; h,80,25,10,true,50,-1"
+    units = (
+        "id,capacity,marginal_cost,min_output,committable,startup_cost,initial_hours; "
+        "g,100,10,60,true,900,-1; h,80,25,10,true,50,-1"
+    )
     market = case({"demands.intercept": {"d": [40, 150, 60]}}, generators=units, demands="id,slope; d,1")
     exact, staged = (solved(market, options={"unitcommit": {"method": method}}) for method in ("exact", "staged"))
     assert (exact.status, staged.status) == ("optimal", "feasible")

@@ -37,7 +37,10 @@ def test_marginal_cost():
 
 
 def test_the_preset_fills_blanks_only():
-    units = "id,capacity,marginal_cost,technology,min_output,committable; c,100,20,Hard Coal,,; n,100,5,nuclear,10,; w,50,0,wind,,; x,9,9,coal,,false"
+    units = (
+        "id,capacity,marginal_cost,technology,min_output,committable; "
+        "c,100,20,Hard Coal,,; n,100,5,nuclear,10,; w,50,0,wind,,; x,9,9,coal,,false"
+    )
     filled = gridclear.prepare(loaded([50], generators=units), add=["elmod"]).case
     assert filled.column("generators", "min_output").tolist() == approx([38, 10, 0, 0])
     assert filled.column("generators", "startup_cost").tolist() == approx([6.2 * 7.3 * 100, 16.7 * 3 * 100, 0, 0])

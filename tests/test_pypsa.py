@@ -7,9 +7,14 @@ import gridclear
 NETWORK = {
     "snapshots": ",snapshot,objective,stores,generators\n0,2030-01-01 00:00:00,6,2,2\n1,2030-01-01 02:00:00,6,2,2\n",
     "buses": "name,v_nom\n001,380\nb,380\nc,220\n",
-    "lines": "name,bus0,bus1,type,x,length,num_parallel,s_nom,s_max_pu\n1,001,b,Al/St 240/40 4-bundle 380.0,999,100,2,100,0.7\n2,001,b,,12.3,0,1,500,1\n",
+    "lines": (
+        "name,bus0,bus1,type,x,length,num_parallel,s_nom,s_max_pu\n1,001,b,Al/St "
+        "240/40 4-bundle 380.0,999,100,2,100,0.7\n2,001,b,,12.3,0,1,500,1\n"
+    ),
     "transformers": "name,bus0,bus1,x,s_nom\n1,b,c,0.1,2000\n",
-    "generators": "name,bus,p_nom,marginal_cost,active\nwind,001,200,1,True\ngas,c,300,50,True\nretired,c,300,0,False\n",
+    "generators": (
+        "name,bus,p_nom,marginal_cost,active\nwind,001,200,1,True\ngas,c,300,50,True\nretired,c,300,0,False\n"
+    ),
     "generators-p_max_pu": ",wind\n1,0.25\n0,1.0\n",
     "loads": "name,bus,p_set\nd,c,200\n",
 }

@@ -196,7 +196,7 @@ def test_a_pivotal_leader_is_explained(plugin):
 
 
 def test_a_nonconvex_market_is_refused_by_name():
-    with pytest.raises(gridclear.PluginError, match="'committed'.* are integer"):
+    with pytest.raises(gridclear.PluginError, match=r"'committed'.* are integer"):
         lead(FIXED.with_columns("generators", committable=[False, True, False]))
 
 

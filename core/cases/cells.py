@@ -43,7 +43,7 @@ def _grouped(text: str, separator: str, decimal: str) -> bool:
 
 
 def _number(cell: Any, decimal_comma: bool) -> float:
-    if isinstance(cell, int | float):
+    if isinstance(cell, int | float | np.number):
         return float(cell)
     text = unicodedata.normalize("NFKC", as_text(cell)).casefold().replace("−", "-")
     if text in _BLANKS:
@@ -101,6 +101,9 @@ def to_booleans(cells: Array) -> tuple[Array, Array]:
 
 def undeclared(cells: Array, decimal_comma: bool) -> Array:
     """A column of unknown meaning: numbers if that loses nothing (`007` would lose), else text."""
+    if any(not isinstance(cell, str) for cell in cells):  # A spreadsheet's cells have their types already.
+        typed: Array = pd.Series([None if as_text(cell) == "" else cell for cell in cells]).to_numpy()
+        return typed
     texts = [cell.strip() for cell in cells]
     if decimal_comma and all(_COMMA_NUMBER.fullmatch(text) for text in texts if text):
         texts = [text.replace(",", ".") for text in texts]
@@ -114,7 +117,16 @@ def undeclared(cells: Array, decimal_comma: bool) -> Array:
 def readings_as_dates(labels: list[str]) -> list[list[datetime]]:
     """Each way in which all labels are dates: none, one, or two when day and month may swap."""
     times = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-    days = ("%d.%m.%Y", "%d.%m.%y", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%Y/%m/%d", "%d-%m-%Y")
+    days: tuple[str, ...] = (
+        "%d.%m.%Y",
+        "%d.%m.%y",
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d/%m/%y",
+        "%m/%d/%y",
+        "%Y/%m/%d",
+        "%d-%m-%Y",
+    )
     days += ("%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
 
     def parsed(label: str, day: str) -> datetime:

@@ -39,7 +39,8 @@ def _typed_column(raw: pd.Series, column: Column, origin: Origin, problems: list
     """The typed values, and a mask of the cells that were unreadable."""
     if column.type == "text":
         texts = cells.to_text(raw.to_numpy(dtype=object))
-        return pd.array(np.where(texts == "", None, texts), dtype="str"), np.zeros(len(raw), dtype=bool)
+        texts[texts == ""] = None
+        return pd.array(texts, dtype="str"), np.zeros(len(raw), dtype=bool)
     numeric = pd.api.types.is_numeric_dtype(raw.dtype)
     values = raw.to_numpy(dtype=float, na_value=np.nan) if numeric else raw.to_numpy(dtype=object)
     if column.type == "boolean":
@@ -64,9 +65,9 @@ def typed_table(
 ) -> tuple[pd.DataFrame, Origin, dict[str, Array]]:
     """The frame under its declared names and types, with a mask of unreadable cells by column."""
     declared = {cells.header_key(column.name): column for column in table.columns}
-    if "id" in declared and "id" not in map(cells.header_key, frame.columns):
-        if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index.dtype):
-            frame = frame.rename_axis("id").reset_index()
+    labelled = frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index.dtype)
+    if "id" in declared and "id" not in map(cells.header_key, frame.columns) and labelled:
+        frame = frame.rename_axis("id").reset_index()
     frame = frame.reset_index(drop=True)
     typed: dict[str, object] = {}
     unreadable: dict[str, Array] = {}
@@ -79,7 +80,7 @@ def typed_table(
             if header != name:
                 origin = replace(origin, columns={**origin.columns, name: cells.as_text(header)})
             typed[name], unreadable[name] = _typed_column(raw, column, origin, problems)
-        elif raw.dtype == object and origin.rows is not None and all(isinstance(cell, str) for cell in raw):
+        elif raw.dtype == object and origin.rows is not None:
             typed[name] = cells.undeclared(raw.to_numpy(), origin.decimal_comma)
         else:
             typed[name] = raw

@@ -70,6 +70,9 @@ def parser() -> argparse.ArgumentParser:
     _composition(validate)
 
     command("verify", "recheck a result from its case and tables").add_argument("folder", metavar="DIR")
+    report = command("report", "draw a result or a comparison as one HTML file")
+    report.add_argument("folder", metavar="DIR")
+    report.add_argument("-o", "--output", metavar="FILE", help="default: DIR/report.html")
     command("plugins", "list the plugins, or one plugin's options and columns").add_argument(
         "name", nargs="?", metavar="NAME"
     )

@@ -10,7 +10,8 @@ from typing import Any
 from gridclear import api, catalogue
 from gridclear.cli import display
 from gridclear.errors import GridclearError
-from gridclear.files.result_folder import check_output_folder
+from gridclear.files.parquet import read_parquet
+from gridclear.files.result_folder import REPORT_FILE, check_output_folder
 from gridclear.registry import Registry
 from gridclear.schemas.results import SOLVED
 
@@ -106,6 +107,16 @@ def verify(arguments: Namespace) -> int:
         else f"{len(audit.failures)} of {len(audit.checks)} checks failed"
     )
     return 0 if audit.passed else 1
+
+
+def report(arguments: Namespace) -> int:
+    from gridclear.studies.comparison import TABLE_FILE
+
+    folder = Path(arguments.folder)
+    item = read_parquet(folder / TABLE_FILE) if (folder / TABLE_FILE).is_file() else api.read_result(folder)
+    api.write(item, arguments.output or folder / REPORT_FILE, "html")
+    print(f"wrote {arguments.output or folder / REPORT_FILE}")
+    return 0
 
 
 def plugins(arguments: Namespace) -> int:

@@ -85,7 +85,9 @@ def comparison_table(table: pd.DataFrame) -> str:
 
 def plugin_page(plugin: Plugin) -> str:
     options = {
-        f"  {plugin.name}.{name}": f"{field.description} ({'needed' if field.is_required() else f'default: {field.default}'})"
+        f"  {plugin.name}.{name}": (
+            f"{field.description} ({'needed' if field.is_required() else f'default: {field.default}'})"
+        )
         for name, field in plugin.Options.model_fields.items()
     }
     columns = {

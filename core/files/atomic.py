@@ -22,11 +22,9 @@ def check_replaceable(target: Path, own: Collection[str]) -> None:
         raise GridclearError(f"{target} is a file, and the output is a folder")
     for path in target.rglob("*"):
         name = path.relative_to(target).as_posix()
-        if name not in own and (not path.is_dir() or not any(entry.startswith(f"{name}/") for entry in own)):
-            if path.name not in (".DS_Store", "Thumbs.db"):
-                raise GridclearError(
-                    f"{target} holds {name}, which gridclear did not write; choose an empty or new folder"
-                )
+        holds_own = path.is_dir() and any(entry.startswith(f"{name}/") for entry in own)
+        if name not in own and not holds_own and path.name not in (".DS_Store", "Thumbs.db"):
+            raise GridclearError(f"{target} holds {name}, which gridclear did not write; choose an empty or new folder")
     if Path.cwd().is_relative_to(target.resolve()):
         raise GridclearError(f"{target} is the working directory, which cannot be replaced; name a folder inside it")
 

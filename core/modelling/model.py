@@ -63,6 +63,9 @@ class Model:
             self._expressions[name] = sum(others, first)
         return self._expressions[name]
 
+    def get(self, name: str, default: Any) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
     def define(self, name: str, expression: Any) -> Expression:
         """Publish an expression for other plugins."""
         if name in self:

@@ -164,10 +164,13 @@ class Program:
             position[columns] = np.arange(len(columns))
             exclusive = position[exclusive][(position[exclusive] >= 0).all(axis=1)]
         return Program(
-            *(getattr(self, name)[columns] for name in ("cost", "quadratic", "lower", "upper", "integer", "period")),
-            _submatrix(self.matrix, rows, columns),
-            *(getattr(self, name)[rows] for name in ("row_lower", "row_upper", "price_group")),
-            squares if squares is not None and squares.count_nonzero() else None,
+            **{
+                name: getattr(self, name)[columns]
+                for name in ("cost", "quadratic", "lower", "upper", "integer", "period")
+            },
+            matrix=_submatrix(self.matrix, rows, columns),
+            **{name: getattr(self, name)[rows] for name in ("row_lower", "row_upper", "price_group")},
+            squares=squares if squares is not None and squares.count_nonzero() else None,
             exclusive=exclusive,
             dependent=None if self.dependent is None else self.dependent[columns],
             defining=None if self.defining is None else self.defining[rows],

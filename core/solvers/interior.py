@@ -84,7 +84,9 @@ def run_piqp(solver: Any, program: Program) -> Answer:
 
 
 def _cones(program: Program, curved: Array) -> tuple[list[sp.csr_array], list[Array], list[int]]:
-    """Convex rows `a @ x + s @ x**2 <= b` as second-order cones: with t = b - a @ x, |(t - k, 2 sqrt(k s) x)| <= t + k."""
+    """Convex rows `a @ x + s @ x**2 <= b` as second-order cones: with t = b - a @ x, |(t - k, 2 sqrt(k s) x)| <= t
+    + k.
+    """
     assert program.squares is not None
     upper_side = np.isfinite(program.row_upper[curved])
     sign = sp.diags_array(np.where(upper_side, 1.0, -1.0))

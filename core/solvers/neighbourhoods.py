@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from gridclear.solvers.pieces import column_components
 
 _SECONDS_PER_TRY = 6.0
 _FIRST_SHARE = 0.25
-_SMALL_SEARCH = {
+_SMALL_SEARCH: dict[str, Any] = {
     "mip_allow_restart": False,
     "mip_max_nodes": 200,
     "mip_heuristic_run_feasibility_jump": False,
@@ -44,7 +45,9 @@ class Incumbent:
         )[1]
         self._period = np.maximum(program.period[self._integers], 0)
         self._sweep = [None, 0.75, 0.25, 0.5, 0.0, 0.625, 0.125, 0.375]
-        """The first neighbourhoods: the units that differ from the relaxation, then windows that start at these shares of the horizon."""
+        """The first neighbourhoods: the units that differ from the relaxation, then windows that start at these
+        shares of the horizon.
+        """
 
     @property
     def proven(self) -> bool:

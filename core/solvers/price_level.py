@@ -5,7 +5,10 @@ import numpy as np
 from gridclear.arrays import membership
 from gridclear.modelling.program import Answer, Program
 
-NOT_UNIQUE = "in some periods nothing is marginal and the price is not unique: it is the cost of one more MWh, or else of the last one"
+NOT_UNIQUE = (
+    "in some periods nothing is marginal and the price is not unique: "
+    "it is the cost of one more MWh, or else of the last one"
+)
 
 
 def settled(program: Program, answer: Answer) -> Answer:

@@ -143,11 +143,11 @@ def solve_program(
         return priced(program, search(program, control, start), control)
     if control.engine == "scip" or globally:
         local = (
-            solve_continuous(program, control.replace(engine="auto"), bound=False)
-            if program.squares is not None
-            else None
+            None
+            if program.squares is None
+            else solve_continuous(program, control.replace(engine="auto"), bound=False).x
         )
-        return priced(program, search(program, control.replace(engine="scip"), local and local.x), control)
+        return priced(program, search(program, control.replace(engine="scip"), local), control)
     answer = solve_continuous(program, control, start, bound=bound)
     if answer.status == "no_solution" and not control.expired and program.columns <= _SCIP_RESCUE_UP_TO:
         rescued = search(program, control.within(60).replace(engine="scip"))

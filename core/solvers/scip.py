@@ -71,7 +71,7 @@ def load(
     return ScipProblem(scip, variables, epigraphs, scip.getNVars(), scip.getNConss())
 
 
-class _Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
+class _Watcher(pyscipopt.Eventhdlr):
     """Reports the bounds, and gives Python the chance to see Ctrl-C."""
 
     def __init__(self, control: Control) -> None:

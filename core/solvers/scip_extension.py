@@ -13,11 +13,16 @@ from gridclear.solvers import scip as engine
 from gridclear.solvers.control import Control
 from gridclear.solvers.routing import solve_continuous
 
-UNPRICED = "prices are null: a nonlinear or custom constraint added through the SCIP hook binds, and SCIP gives no reliable duals for it"
+UNPRICED = (
+    "prices are null: a nonlinear or custom constraint added through the SCIP hook binds, "
+    "and SCIP gives no reliable duals for it"
+)
 
 
 def _linear_view(problem: engine.ScipProblem, program: Program) -> tuple[Program, list[Any], list[int]]:
-    """The program with the plugin's variables, bounds, costs and linear rows, its variables, and its indicators' slacks."""
+    """The program with the plugin's variables, bounds, costs and linear rows, its variables, and its indicators'
+    slacks.
+    """
     scip = problem.scip
     stand_ins = {variable.ptr() for variable in problem.epigraphs.values()}
     known = stand_ins | {variable.ptr() for variable in problem.variables}

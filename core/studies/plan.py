@@ -56,12 +56,12 @@ def _jobs_of(study: Study, name: str, variant: Variant, source: Path) -> Iterato
         "add": study.add + variant.add,
         "without": study.without + variant.without,
     }
-    for values in itertools.product(*sweep.values()):
+    for combination in itertools.product(*sweep.values()):
         options = {
             plugin: study.options.get(plugin, {}) | variant.options.get(plugin, {})
             for plugin in study.options | variant.options
         }
-        point, changes = dict(zip(sweep, values, strict=True)), study.changes + variant.changes
+        point, changes = dict(zip(sweep, combination, strict=True)), study.changes + variant.changes
         for key, value in point.items():
             first, second, *column = key.split(".")
             if column:
@@ -97,7 +97,8 @@ def changed(case: Case, change: Change, declared: Case) -> Case:
         rows &= np.isin(present, list(texts))
     if not rows.any():
         raise GridclearError(
-            f"the change to {table}.{change.column} matches no row{suggestion(table, case.tables) if table not in case.tables else ''}"
+            f"the change to {table}.{change.column} matches no "
+            f"row{suggestion(table, case.tables) if table not in case.tables else ''}"
         )
 
     def applied(values: Any) -> Any:

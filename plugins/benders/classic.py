@@ -66,12 +66,9 @@ def iterate(game: Game, control: Control, options: BendersOptions) -> Played:
         len(game.x),
         1e-6 if control.requested_gap is None else control.requested_gap,
     )
-    best, tried, log, notes = (
-        Answer("no_solution", objective=np.inf),
-        [],
-        [],
-        [f"classic Benders did not converge in {options.iterations} iterations"],
-    )
+    best, log = Answer("no_solution", objective=np.inf), []
+    notes = [f"classic Benders did not converge in {options.iterations} iterations"]
+    tried: list[tuple[int, Array, float, Array]] = []
     sides = np.zeros(len(game.multipliers), dtype=np.int8)
     for iteration in range(1, options.iterations + 1):
         proposal = solve_program(master, inner)
@@ -144,7 +141,8 @@ def enumerate_levels(game: Game, control: Control, options: BendersOptions) -> P
     first, last = game.program.lower[game.steps], game.program.upper[game.steps]
     if not (points := np.prod(last - first + 1)) <= _MOST_POINTS:
         raise GridclearError(
-            f"enumeration would clear the market {points:.3g} times, and the limit is {_MOST_POINTS:,}; take a larger step"
+            f"enumeration would clear the market {points:.3g} times, "
+            f"and the limit is {_MOST_POINTS:,}; take a larger step"
         )
     if not set(game.linked) <= {*game.stepped, *np.flatnonzero(game.leader.lower == game.leader.upper)}:
         raise GridclearError(

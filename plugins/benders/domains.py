@@ -49,7 +49,8 @@ class _Decomposition:
         self.cost = game.program.cost[self.outputs]
         rest = game.program.cost.copy()
         rest[self.outputs] = 0.0
-        # The subproblem may miss its target at a penalty above any cost. It then always has a solution, and its cuts stay valid.
+        # The subproblem may miss its target at a penalty above any cost. It then always has a solution, and its cuts
+        # stay valid.
         penalty = 2 * (np.abs(game.program.cost[: len(game.scale)]).max(initial=0) + 1)
         self.program, self.target, distances = with_target(game.program.replace(cost=rest), self.outputs, penalty)
         self.subproblem, self.phase_one = Relaxation(self.program, control), LinearProbe(self.program, control)
@@ -58,7 +59,7 @@ class _Decomposition:
 
     def _cuts_at(self, target: Array, lower: Array, upper: Array) -> tuple[Answer, list[Array]]:
         lower[self.target] = upper[self.target] = target
-        nearest, cuts = self.phase_one.solve(lower, upper, self.distance), []
+        nearest, cuts = self.phase_one.solve(lower, upper, self.distance), list[Array]()
         if nearest.status == "infeasible":
             return nearest, cuts
         if nearest.duals is not None and nearest.objective > 1e-7:

@@ -71,7 +71,8 @@ class Recourse:
         own = len(batch.column_group)
         program = batch.program.fixed(own + np.arange(len(batch.first_stage)), x[batch.first_stage])
         answer = solve_continuous(program, control)
-        status, values = answer.status, np.zeros(self.groups)
+        status = answer.status
+        values: Array = np.zeros(self.groups)
         if answer.status == "infeasible":
             slack, nothing = sp.eye_array(program.rows), np.zeros(program.columns)
             answer = solve_continuous(

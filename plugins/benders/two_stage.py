@@ -138,7 +138,8 @@ def solve(run: Run, options: BendersOptions) -> Result:
         first[model.variables[name].index[model.variables[name].index >= 0]] = True
     if not first.any() or first.all():
         raise PluginError(
-            "benders cannot run: set benders.leader, or give it a two-stage model, such as one with unitcommit.one_commitment=true or siting"
+            "benders cannot run: set benders.leader, or give it a two-stage model, "
+            "such as one with unitcommit.one_commitment=true or siting"
         )
     require_convex("benders", model, program, first)
     if program.squares is not None or getattr(run.options.get("unitcommit"), "prices", "fixed") != "fixed":
@@ -166,7 +167,8 @@ def solve(run: Run, options: BendersOptions) -> Result:
                 )
     if answer.solved and sized:
         answer = answer.noting(
-            "prices are short-run ones, with the first stage fixed; where it is used to the full, the run without benders gives long-run prices"
+            "prices are short-run ones, with the first stage fixed; "
+            "where it is used to the full, the run without benders gives long-run prices"
         )
     result = run.result(Solution(model, program, answer))
     last = {

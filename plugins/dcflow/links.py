@@ -21,9 +21,10 @@ class _Links:
     @classmethod
     def of(cls, case: Case) -> "_Links":
         most, least = case.values("links", "capacity"), case.values("links", "min_flow")
-        ends = (case.positions("links", name) for name in ("from_node", "to_node"))
+        start, end = (case.positions("links", name) for name in ("from_node", "to_node"))
         return cls(
-            *ends,
+            start,
+            end,
             np.where(np.isnan(least), -most, least),
             most,
             case.column("links", "efficiency"),
@@ -83,7 +84,8 @@ def tabulate(solution: Solution, result: Result) -> None:
     )
     if (burning := (np.minimum(forward, backward) > 1e-3).any(axis=0)).any():
         result.summary["notes"].append(
-            f"links that send both ways at once, burning energy at prices of zero or less: {', '.join(model.case.ids('links')[burning][:10])}"
+            "links that send both ways at once, burning energy at prices of zero or less: "
+            f"{', '.join(model.case.ids('links')[burning][:10])}"
         )
 
 

@@ -13,7 +13,9 @@ from gridclear.plugins.dcflow.grid import Grid
 class LossOptions(Options):
     method: Literal["exact", "piecewise", "global"] = Field(
         "exact",
-        description="Successive QPs; linear segments, for mixed-integer models; or SCIP's global search, for small ones",
+        description=(
+            "Successive QPs; linear segments, for mixed-integer models; or SCIP's global search, for small ones"
+        ),
     )
     segments: int = Field(4, ge=1, le=100, description="Segments from zero flow to a line's capacity, if piecewise")
 

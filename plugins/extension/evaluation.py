@@ -87,8 +87,10 @@ class Evaluator:
         solution = run.clear(model)
         solving = time.perf_counter() - solving
         nothing = np.zeros(len(added))
-        figures = self._evaluation(solution, added) if solution.solved else (-np.inf, nothing, nothing)
-        return Evaluation(*figures, time.perf_counter() - started, solving)
+        welfare, difference, value = (
+            self._evaluation(solution, added) if solution.solved else (-np.inf, nothing, nothing)
+        )
+        return Evaluation(welfare, difference, value, time.perf_counter() - started, solving)
 
     def evaluate_all(self, plans: Sequence[Array]) -> list[Evaluation]:
         """One plan is split by periods among the cores; several take a core each."""

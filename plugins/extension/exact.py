@@ -82,18 +82,19 @@ class _Circuits:
             corridors.annuity,
             span[line],
         )
-        ends_and_law = [
+        start, end, reactance, shift, annuity, widest = [
             np.concatenate(pair)[project]
             for pair in zip(existing, (start, end, reactance, 0.0 * apart.clip(0, 1), annuity, apart), strict=True)
         ]
-        circuits = cls(project, *ends_and_law[:4], capacity[:, project], *ends_and_law[4:])
+        circuits = cls(project, start, end, reactance, shift, capacity[:, project], annuity, widest)
         unbounded = ~np.isnan(circuits.reactance) & ~(
             np.isfinite(circuits.widest_angle + circuits.reactance) & (circuits.reactance != 0)
         )
         if unbounded.any():
             name = [*case.ids("lines")[line], *case.ids("candidates")][project[unbounded][0]]
             raise PluginError(
-                f"extension.method=exact cannot bound the flow on {name!r}: it needs a reactance other than 0, and lines with capacities between its ends"
+                f"extension.method=exact cannot bound the flow on {name!r}: "
+                "it needs a reactance other than 0, and lines with capacities between its ends"
             )
         return circuits
 
@@ -134,7 +135,8 @@ def solve(run: Run) -> Result:
     )
     if "losses" in run.plugins or not Evaluator(plain, corridors).reuses_model:
         raise PluginError(
-            "extension.method=exact cannot run with losses, N-1, or another plugin that depends on the lines' data; use the default method"
+            "extension.method=exact cannot run with losses, N-1, "
+            "or another plugin that depends on the lines' data; use the default method"
         )
     before, circuits = plain.solve(), _Circuits.of(run, corridors)
     # By default the gap is relative to the costs: welfare is so much larger that whole circuits would vanish in it.

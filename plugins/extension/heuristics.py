@@ -81,7 +81,7 @@ class _Search:
 
     def _by_merit(self, rule: str, ranked: list[int], change: int) -> bool:
         """Tries the leading candidates side by side. While they pay, ever more go into one move."""
-        size, moves = self.state.batch, []
+        size, moves = self.state.batch, list[list[int]]()
         while ranked and len(moves) < _TRIED_TOGETHER:
             moves.append(ranked[:size])
             ranked = ranked[size:]
@@ -138,7 +138,8 @@ def solve(run: Run) -> Result:
     if result.solved:
         result.summary.update(status="feasible", gap=None, bound=None)
     steps = pd.DataFrame(
-        search.state.steps, columns="step rule lines circuits welfare_change annuity kept seconds solve_seconds".split()
+        search.state.steps,
+        columns=["step", "rule", "lines", "circuits", "welfare_change", "annuity", "kept", "seconds", "solve_seconds"],
     )
     steps["welfare_change"] = steps["welfare_change"].astype(float)
     result.tables["steps"] = steps.assign(

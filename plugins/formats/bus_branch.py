@@ -87,7 +87,7 @@ def _generators(data: BusBranch) -> dict[str, Any]:
         "marginal_cost": "cost",
         "quadratic_cost": "cost",
     }
-    tables = {"generators": (units, gen.origin_of(**names))}
+    tables: dict[str, Any] = {"generators": (units, gen.origin_of(**names))}
     if points:
         rows, outputs, totals = (list(values) for values in zip(*points, strict=True))
         tables["cost_curves"] = {"generator": units["id"][rows], "output": outputs, "cost": totals}, gen.origin_of(rows)
@@ -166,7 +166,7 @@ def _demands(data: BusBranch, dcline: SourceTable) -> dict[str, Any]:
     return {"demands": stacked(parts)}
 
 
-def _refuse_joint_references(case: Case, bus: SourceTable) -> None:
+def refuse_joint_references(case: Case, bus: SourceTable, reference: Array, column: str) -> None:
     """Two reference buses in one island would fix an angle difference."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -175,9 +175,8 @@ def _refuse_joint_references(case: Case, bus: SourceTable) -> None:
     island = connected_components(coo_array((np.ones(len(ends[0])), ends), shape=(len(bus), len(bus))), directed=False)[
         1
     ]
-    reference = bus.numbers("bus_type", 1) == _REFERENCE
     repeated = pd.Index(np.where(reference, island, -1)).duplicated() & reference
-    bus.refuse(repeated, "bus_type", "is a second reference bus in its island, which is not supported")
+    bus.refuse(repeated, column, "is a second reference bus in its island, which is not supported")
 
 
 def to_case(data: BusBranch) -> Case:
@@ -195,8 +194,8 @@ def to_case(data: BusBranch) -> Case:
     if not data.problems:
         origins = {name: origin for name, (_, origin) in tables.items()}
         case = Case({name: columns for name, (columns, _) in tables.items()}, origins=origins, base_mva=data.base_mva)
-        if (bus.numbers("bus_type", 1) == _REFERENCE).sum() > 1:
-            _refuse_joint_references(case, bus)
+        if (reference := bus.numbers("bus_type", 1) == _REFERENCE).sum() > 1:
+            refuse_joint_references(case, bus, reference, "bus_type")
     if data.problems:
         raise InputError(dict.fromkeys(data.problems))
     return case

@@ -13,7 +13,10 @@ _FUNCTION = re.compile(r"function\s+\[?\s*(\w+)\s*\]?\s*=\s*[^=;]+;?")
 _ASSIGNMENT = re.compile(r"(\w+)\.([\w.]+)\s*=\s*(.*)")
 _SCALAR = re.compile(r"""('[^']*'|"[^"]*"|[+-]?[\w.]+(?:[+-]\d+)?)\s*(?:[;,]\s*(.*))?""")
 _TOKEN = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|[;\]}]|[^\s,;\]}]+""")
-_REFUSED = "is a statement that gridclear does not run, and it may change the data; load the case in MATPOWER and write it with savecase"
+_REFUSED = (
+    "is a statement that gridclear does not run, and it may change the data; "
+    "load the case in MATPOWER and write it with savecase"
+)
 
 
 @dataclass

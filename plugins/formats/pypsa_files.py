@@ -11,20 +11,9 @@ from gridclear.cases.origin import Origin
 from gridclear.cases.series import period_positions
 from gridclear.files.delimited import read_csv
 from gridclear.plugins.formats.pypsa_case import to_case
-from gridclear.plugins.formats.pypsa_network import UNSUPPORTED_COMPONENTS, Network
+from gridclear.plugins.formats.pypsa_network import COMPONENTS, UNSUPPORTED_COMPONENTS, Network
 from gridclear.plugins.formats.source_table import SourceTable
 
-_COMPONENTS = (
-    "buses",
-    "carriers",
-    "line_types",
-    "lines",
-    "transformers",
-    "links",
-    "generators",
-    "loads",
-    "storage_units",
-)
 _HEADERS = ("name", "snapshot", "objective", "bus", "bus0", "period", "v_nom")
 
 
@@ -48,7 +37,7 @@ def _in_snapshot_order(
 def read_pypsa_folder(folder: Path) -> Case:
     problems: list[Problem] = []
     network = Network(np.array(["now"], dtype=object), problems)
-    for name in (*_COMPONENTS, *UNSUPPORTED_COMPONENTS, "snapshots"):
+    for name in (*COMPONENTS, *UNSUPPORTED_COMPONENTS, "snapshots"):
         if (path := folder / f"{name}.csv").exists():
             frame, origin = read_csv(path, _HEADERS, network.notes)
             if name != "snapshots" and "name" not in map(cells.header_key, frame.columns):

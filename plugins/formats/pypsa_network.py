@@ -30,6 +30,17 @@ _UNSUPPORTED: dict[str, dict[str, Any]] = {
     | dict.fromkeys(("p_dispatch_set", "p_store_set", "state_of_charge_set"), _NONE)
     | {"sign": 1, "spill_cost": 0, "marginal_cost_quadratic": 0, "marginal_cost_storage": 0},
 }
+COMPONENTS = (
+    "buses",
+    "carriers",
+    "line_types",
+    "lines",
+    "transformers",
+    "links",
+    "generators",
+    "loads",
+    "storage_units",
+)
 UNSUPPORTED_COMPONENTS = ("stores", "global_constraints", "processes", "investment_periods", "scenarios")
 
 

@@ -67,7 +67,7 @@ class SourceTable:
     def where(self, mask: Array) -> "SourceTable":
         return SourceTable(self.frame[mask], self.origin_of(np.flatnonzero(mask)), self.problems)
 
-    def origin_of(self, positions: Sequence[int] | Array | None = None, **columns: str) -> Origin:
+    def origin_of(self, positions: Sequence[int] | Array | None = None, /, **columns: str) -> Origin:
         """The origin of a case table made from these rows; `columns` gives the file's names."""
         positions = np.arange(len(self)) if positions is None else np.asarray(positions, dtype=int)
         files = np.array(self.origin.files)[positions].tolist() if self.origin.files else None

@@ -35,7 +35,8 @@ def tabulate(solution: Solution, result: Result) -> Array:
         nodes = model.case.ids("nodes")[~known.all(axis=0)]
         more = f" and {len(nodes) - 5} more nodes" if len(nodes) > 5 else ""
         result.summary["notes"].append(
-            f"prices are null at {', '.join(nodes[:5])}{more} in periods when nothing there can supply or take one more MWh"
+            f"prices are null at {', '.join(nodes[:5])}{more} in periods "
+            "when nothing there can supply or take one more MWh"
         )
     return price
 

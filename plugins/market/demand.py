@@ -28,7 +28,7 @@ def problems(case: Case, options: MarketOptions) -> list[Problem]:
     }
     found = []
     for name, mask in faults.items():
-        rows = (mask & ~np.isnan(quantity)).any(axis=0)
+        rows = np.asarray((mask & ~np.isnan(quantity)).any(axis=0))
         if rows.any() and (options.reference_price is None) != (options.elasticity is None):
             found.append(Problem("options of market", f"elastic demand also needs market.{name}"))
         else:
@@ -58,12 +58,13 @@ class Demands:
             slope = np.where(by_point, -price / (elasticity * quantity), case.values("demands", "slope"))
             intercept = np.where(by_point, price * (1 - 1 / elasticity), case.values("demands", "intercept"))
         elastic = ~np.isnan(slope)
-        curve = (np.where(elastic, values, 0.0) for values in (intercept, slope))
+        intercept, slope = (np.where(elastic, values, 0.0) for values in (intercept, slope))
         return cls(
             case.positions("demands", "node"),
             elastic,
             np.where(elastic, 0.0, quantity),
-            *curve,
+            intercept,
+            slope,
             options.value_of_lost_load,
         )
 

@@ -85,7 +85,7 @@ def add_costs(model: Model, units: Units) -> None:
     if curves.kink_labels:
         beyond = model.add_variables("output_beyond_kink", curves.kink_labels)
         # A commitment plugin moves the kinks with the unit's state, which tightens its relaxation.
-        position = model["kink_position"] if "kink_position" in model else curves.kink_position
+        position = model.get("kink_position", curves.kink_position)
         model.add_constraints("cost_kink", beyond >= output[:, curves.kink_unit] - position, curves.kink_labels)
         cost += (curves.kink_step * beyond).sum_by(curves.kink_unit, len(units.node))
     model.add_cost("generation", model.hours * cost, "generators")

@@ -6,8 +6,8 @@ from gridclear.plugins.mpec_disjunctive.game import Game
 from gridclear.plugins.mpec_disjunctive.leadership import hold
 from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
 from gridclear.plugins.mpec_disjunctive.methods import Played, solve_game
-from gridclear.plugins.mpec_disjunctive.ownership import require_convex
 from gridclear.plugins.mpec_disjunctive.options import LeaderOptions, MpecOptions, firm_problems
+from gridclear.plugins.mpec_disjunctive.ownership import require_convex
 
 __all__ = [
     "Game",

@@ -78,7 +78,8 @@ class Cournot(Plugin):
             present = (abs(sold.linear).sum(axis=1) > 0).reshape(sold.shape)
             if np.isinf(slope[present]).any():
                 raise PluginError(
-                    f"cournot cannot run on this case: {firm} sells where no demand is elastic; set market.reference_price and market.elasticity"
+                    f"cournot cannot run on this case: {firm} sells where no demand is elastic; "
+                    "set market.reference_price and market.elasticity"
                 )
             total = model.add_variables(f"sales_{number}", map(str, range(count)), lower=-np.inf, where=present)
             model.add_constraints(f"sales_{number}", total == sold, where=present)
@@ -106,7 +107,8 @@ class Cournot(Plugin):
             > 1e-9
         ):
             answer = answer.noting(
-                "the demands' intercepts differ, so total demand has kinks: only deviations short of a kink are ruled out; epec tests all"
+                "the demands' intercepts differ, so total demand has kinks: "
+                "only deviations short of a kink are ruled out; epec tests all"
             )
         result = leadership.strategic_result(run, benchmark, before, firms, answer)
         result.add("nodes", cournot_slope=assumed[:, areas])

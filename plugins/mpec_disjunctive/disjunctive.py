@@ -1,6 +1,7 @@
 """The game as a mixed-integer program: disjunctive constraints (5.7) or SOS1, with revenue exact or by levels (5.9)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,8 +28,8 @@ def _picking(columns: Array, program: Program, factors: Array | float = 1.0) -> 
     return sp.diags_array(np.broadcast_to(factors, len(columns)).astype(float)) @ membership(columns, program.columns)
 
 
-def _added(program: Program, count: int, **properties: object) -> tuple[Program, Array]:
-    return program.with_columns(count, **properties), program.columns + np.arange(count)  # type: ignore[arg-type]
+def _added(program: Program, count: int, **properties: Any) -> tuple[Program, Array]:
+    return program.with_columns(count, **properties), program.columns + np.arange(count)
 
 
 def _under_tangents(game: Game, probe: LinearProbe) -> tuple[Program, Array]:
@@ -39,7 +40,8 @@ def _under_tangents(game: Game, probe: LinearProbe) -> tuple[Program, Array]:
         [[-probe.extreme(-unit[[j]].toarray()[0]), probe.extreme(unit[[j]].toarray()[0])] for j in curved]
     ).reshape(-1, 2)
     program, squares = _added(game.program, len(curved), cost=1.0)
-    for at in np.linspace(*np.clip(ends, -1e3, 1e3).T, _TANGENTS):
+    least, most = np.clip(ends, -1e3, 1e3).T
+    for at in np.linspace(least, most, _TANGENTS):
         factor = game.program.quadratic[curved]
         program = program.with_rows(
             _picking(squares, program) - _picking(curved, program, 2 * factor * at), -factor * at**2
@@ -97,7 +99,8 @@ def _with_sos1(program: Program, game: Game) -> Program:
 
 
 def _with_discrete_revenue(game: Game, constants: Constants, binary: bool, control: Control) -> Program:
-    """Output is a sum of weights times binaries, and each binary times the unit's price is exact between the price's bounds.
+    """Output is a sum of weights times binaries, and each binary times the unit's price is exact between the
+    price's bounds.
 
     The strong-duality revenue stays in as a valid inequality, through its tangents. It is what makes (5.9) quick.
     """
@@ -200,7 +203,8 @@ def solve(game: Game, control: Control, known: LocalSearch, options: MpecOptions
             abs(rechecked.objective), 1e-3
         ):
             notes.append(
-                "with its choices rounded the solver's point is worse or no outcome at all: a constant is too large for the solver's tolerance"
+                "with its choices rounded the solver's point is worse or no outcome at all: "
+                "a constant is too large for the solver's tolerance"
             )
         elif rechecked.objective < bound - 1e-4 * max(abs(bound), 1e-3) or known.best.objective < bound - 1e-4 * max(
             abs(bound), 1e-3

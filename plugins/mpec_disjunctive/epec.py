@@ -65,7 +65,7 @@ class Epec(Plugin):
                 program.fixed(strategic & ~owned[firm], state.point[strategic & ~owned[firm]]), owned[firm], state
             )
 
-        log, seen, verdict = [], [], f"no equilibrium within {options.rounds} rounds"
+        log, seen, verdict = [], list[Array](), f"no equilibrium within {options.rounds} rounds"
         with run.timing("solve"):
             for turn in range(1, options.rounds + 1):
                 moved = False

@@ -9,7 +9,8 @@ bound's slack, strong duality turns the leader's revenue λ·A x into the concav
 
     b·λ + l·z_l - u·z_u - c·y - 2 q·y².
 
-Without complementarity this is less than λ·A x by the sum of z times slack, so dropping pairs leaves a convex relaxation.
+Without complementarity this is less than λ·A x by the sum of z times slack, so dropping pairs leaves a convex
+relaxation.
 """
 
 from dataclasses import dataclass
@@ -40,7 +41,9 @@ def _in_per_unit(market: Program, scale: Array, size: float, price: float) -> Pr
 
 @dataclass(frozen=True, eq=False)
 class Game:
-    """Everything is in per unit. The columns of `program` are x, y, λ, z and the step counts; it minimises minus the profit."""
+    """Everything is in per unit. The columns of `program` are x, y, λ, z and the step counts; it minimises minus
+    the profit.
+    """
 
     program: Program
     leader: Program

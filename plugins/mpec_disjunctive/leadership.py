@@ -179,7 +179,8 @@ def solve(run: Run, algorithm: str, options: LeaderOptions, method: Method, spli
         if worst < best - 1e-5 * max(abs(best), 1.0):
             low = f"{worst:,.2f}" if np.isfinite(worst) else "without a lower limit"
             result.summary["notes"].append(
-                f"prices at the leader's outputs are not unique: leader_profit is the optimistic one, and the pessimistic is {low}"
+                "prices at the leader's outputs are not unique: "
+                f"leader_profit is the optimistic one, and the pessimistic is {low}"
             )
     result.tables.update({name: _with_names(model, table) for name, table in outcome.tables.items()})
     return result

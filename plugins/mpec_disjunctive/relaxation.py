@@ -10,7 +10,6 @@ from gridclear.solvers.control import Control
 from gridclear.solvers.interior import load_piqp, run_piqp
 from gridclear.solvers.routing import solve_continuous
 
-
 _PROBE_UP_TO = 4_000  # Rows. Beyond them a simplex solve without an objective can stall.
 
 
@@ -64,7 +63,9 @@ class Relaxation:
             return Answer("infeasible")
         self._piqp.update(x_l=lower, x_u=upper)
         answer, bounded = run_piqp(self._piqp, self.program), self.program.replace(lower=lower, upper=upper)
-        if answer.x is not None and answer.duals is not None:
-            if answer.status == "optimal" or optimality_error(bounded, answer.x, answer.duals) < 1e-7:
-                return answer.replace(status="optimal", bound=min(answer.bound, answer.objective))
+        x, duals = answer.x, answer.duals
+        if answer.status == "optimal" or (
+            x is not None and duals is not None and optimality_error(bounded, x, duals) < 1e-7
+        ):
+            return answer.replace(status="optimal", bound=min(answer.bound, answer.objective))
         return solve_continuous(bounded, self.control.replace(engine="clarabel"))

@@ -18,7 +18,9 @@ def clear_market(game: Game, x: Array, control: Control) -> Answer:
 
 
 def cleared_point(game: Game, x: Array, control: Control) -> Array | None:
-    """The game's point for these leader values, at whatever prices the engine gives; None if the market cannot clear."""
+    """The game's point for these leader values, at whatever prices the engine gives; None if the market cannot
+    clear.
+    """
     answer = clear_market(game, x, control)
     if answer.x is None or answer.duals is None:
         return None

@@ -147,7 +147,9 @@ def _solve_curved(
     control: Control,
     split: bool,
 ) -> Outcome:
-    """Convex rows with squares would make stationarity bilinear. The game is played on tangents, and the true market has the last word."""
+    """Convex rows with squares would make stationarity bilinear. The game is played on tangents, and the true
+    market has the last word.
+    """
     assert program.squares is not None
     curved = np.unique(program.squares.indices)
     reach = 2 * np.abs(start).max()
@@ -178,7 +180,8 @@ def _solve_curved(
                 )
     return Outcome(
         best.noting(
-            "a constraint holds squares, so the game was played on its tangents: the outcome is exact, its optimality unproven"
+            "a constraint holds squares, so the game was played on its tangents: "
+            "the outcome is exact, its optimality unproven"
         )
     )
 

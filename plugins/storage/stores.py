@@ -54,10 +54,10 @@ class Stores:
             np.where(np.isnan(charge_power), power, charge_power),
             case.values("storages", "energy"),
             timeline.is_last * case.column("storages", "final_level"),
-            *(
-                case.values("storages", name)
+            **{
+                name: case.values("storages", name)
                 for name in ("charge_efficiency", "discharge_efficiency", "inflow", "marginal_cost")
-            ),
+            },
             retained=(1 - case.column("storages", "standing_loss")) ** timeline.duration,
             initial_level=(timeline.is_first & ~cyclic) * case.column("storages", "initial_level"),
             before=np.where(timeline.previous < 0, timeline.last_of_scenario, timeline.previous),

@@ -14,7 +14,9 @@ from gridclear.schemas.columns import id_column
 class UnitCommitOptions(Options):
     method: Literal["auto", "exact", "staged"] = Field(
         "auto",
-        description="One mixed-integer solve, or commit, fix and maximise welfare; auto stages with losses or a large QP",
+        description=(
+            "One mixed-integer solve, or commit, fix and maximise welfare; auto stages with losses or a large QP"
+        ),
     )
     prices: Literal["fixed", "relaxed"] = Field(
         "fixed", description="Duals with the commitment fixed, or of the continuous relaxation"

@@ -1,5 +1,7 @@
 """On, start and stop, and minimum up and down times in the form of Rajan and Takriti (2005)."""
 
+from typing import Any
+
 import numpy as np
 
 from gridclear import Expression, Model
@@ -14,7 +16,7 @@ def add_variables(model: Model, fleet: Fleet) -> None:
     stays_on |= model.case.timeline.is_first & (fleet.initial_hours > 0) & (offered > fleet.shutdown_limit + 1e-4)
     stays_off = (fleet.initial_hours < 0) & (start - fleet.initial_hours < fleet.min_down - ROUNDING)
     can_run = ~stays_off & (fleet.units.available >= fleet.minimum)
-    binary = {"where": fleet.committable, "integer": True, "same_in_all_scenarios": shared}
+    binary: dict[str, Any] = {"where": fleet.committable, "integer": True, "same_in_all_scenarios": shared}
     committed = model.add_variables(
         "committed", "generators", lower=stays_on | fleet.units.always_on, upper=can_run, **binary
     )

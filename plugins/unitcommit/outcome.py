@@ -14,8 +14,10 @@ from gridclear.solvers.routing import search, solve_continuous
 
 _SECONDS_PER_UNIT = 10
 PER_UNIT_CONSTRAINTS = frozenset(
-    "cost_kink transition min_up_time min_down_time min_output max_output max_output_before_stop shutdown_path ramp_up ramp_down "
-    "one_start_after_initial one_match_per_start one_match_per_stop part_load".split()
+    (
+        "cost_kink transition min_up_time min_down_time min_output max_output max_output_before_stop "
+        "shutdown_path ramp_up ramp_down one_start_after_initial one_match_per_start one_match_per_stop part_load"
+    ).split()
 )
 
 

@@ -44,7 +44,8 @@ def _refuse_uncarried(model: Model, run: Run) -> None:
         spans = ((np.diff(entries.row) == 0) & (np.diff(period[entries.col]) != 0)).any()
         if name not in _CARRIED and len(block.lower) and (spans or block.periods is None):
             raise PluginError(
-                f"rolling cannot run with the constraints {name!r}: they span periods, and each window would apply them anew"
+                f"rolling cannot run with the constraints {name!r}: "
+                "they span periods, and each window would apply them anew"
             )
 
 
@@ -137,7 +138,8 @@ class Rolling(Plugin):
             if not result.solved:
                 # Earlier windows may have led here, so the whole horizon is not proven infeasible.
                 run.note(
-                    f"the window from period {case.timeline.ids[periods[0]]} is {result.status.replace('_', ' ')}; a longer lookahead may help"
+                    f"the window from period {case.timeline.ids[periods[0]]} is "
+                    f"{result.status.replace('_', ' ')}; a longer lookahead may help"
                 )
                 result.summary["status"] = result.status if number == 0 else "no_solution"
                 return result

@@ -32,9 +32,9 @@ def _warm_start_savings(model: Model, fleet: Fleet) -> Expression | float:
         fleet.committable
     ]
     since_initial = np.where(fleet.initial_hours < 0, timeline.start - fleet.initial_hours, np.inf)
-    candidates = [("initial", None, since_initial)]
+    candidates: list[tuple[str, Array | None, Array]] = [("initial", None, since_initial)]
     candidates += [(str(lag), *step) for lag, step in enumerate(fleet.steps(-1, np.nanmax(cooled, initial=0))) if lag]
-    matches, stops_used, savings = [], [], []
+    matches, stops_used, savings = (list[Expression]() for _ in range(3))
     for label, partner, hours_off in candidates:
         saving = (coldest - startup_cost(fleet, hours_off)) * (
             fleet.committable & (hours_off >= fleet.min_down - ROUNDING)

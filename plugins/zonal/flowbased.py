@@ -93,7 +93,8 @@ class FlowBased(ZonalDesign):
             base = nodal.clear(nodal.build())
             if not base.solved:
                 raise GridclearError(
-                    f"flowbased needs a nodal base case, which is {base.answer.status}; set flowbased.base_case=none or market.value_of_lost_load"
+                    f"flowbased needs a nodal base case, which is {base.answer.status}; "
+                    "set flowbased.base_case=none or market.value_of_lost_load"
                 )
             exports = base.value("flow") @ grid.incidence
         return grid.physical_flows(exports - zones.total(exports) @ _shift_keys(run, zones))

@@ -59,7 +59,9 @@ def _distance(model: Model, name: str, table: str, scheduled: Array) -> Expressi
 
 
 def _settled(run: Run, market: Result, grid: Result) -> Result:
-    """The grid's physics with the market's prices. Whoever is moved is compensated at cost, out of the congestion rent."""
+    """The grid's physics with the market's prices. Whoever is moved is compensated at cost, out of the congestion
+    rent.
+    """
     result, hours = Result(run.case, grid.summary), run.case.timeline.hours
     result.tables = {name: frame.copy() for name, frame in (market.tables | grid.tables).items()}
     result.tables["nodes"] = result.nodes.drop(
@@ -147,7 +149,8 @@ class Redispatch(Plugin):
         if not grid.solved:
             grid.summary["notes"].insert(
                 0,
-                "the market cleared, but redispatch found no feasible schedule; redispatch.demand=true or market.value_of_lost_load may allow one",
+                "the market cleared, but redispatch found no feasible schedule; "
+                "redispatch.demand=true or market.value_of_lost_load may allow one",
             )
             grid.stages["market"] = market
             return grid

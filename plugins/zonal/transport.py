@@ -113,7 +113,10 @@ class Ntc(_Transport):
                 allows_infinity=True,
                 varies=True,
             ),
-            meaning="Net transfer capacities. A border given one way only has that capacity both ways; one not given is closed.",
+            meaning=(
+                "Net transfer capacities. A border given one way only "
+                "has that capacity both ways; one not given is closed."
+            ),
             rules=[Rule("to_zone", "is the same as from_zone", lambda c: c("from_zone") == c("to_zone"))],
         ),
     )

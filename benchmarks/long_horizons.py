@@ -1,0 +1,44 @@
+"""RTS-GMLC over time, whole process: a year of dispatch, a tenth of it, and a week of commitment."""
+
+import argparse
+import json
+import tempfile
+
+from common import Table, data, gridclear_command, measure
+
+DISPATCH = ["--without", "unitcommit"]
+WEEKLY = [*DISPATCH, "-p", "rolling", "--set", "rolling.window=168", "--set", "rolling.lookahead=24"]
+RUNS = {
+    "dispatch with storage, weekly windows": [(hours, WEEKLY) for hours in (878, 8784)],
+    "dispatch without storage, one model": [(hours, [*DISPATCH, "--without", "storage"]) for hours in (878, 8784)],
+    "commitment, daily windows, 1 % gap": [(168, ["-p", "rolling", "--gap", 0.01, "--time-limit", 280])],
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--match", default="", help="part of a run's name")
+    match, table = parser.parse_args().match, Table()
+    for name, runs in RUNS.items():
+        for hours, flags in runs if match in name else ():
+            with tempfile.TemporaryDirectory() as scratch:
+                run = measure(
+                    gridclear_command(
+                        "solve", data("rts-gmlc"), "--periods", f"0:{hours}", *flags, "--json", "-o", f"{scratch}/out"
+                    )
+                )
+            summary = json.loads(run.output)
+            table.add(
+                {
+                    "run": name,
+                    "hours": hours,
+                    "status": summary["status"],
+                    "cost": summary["total_cost"],
+                    "seconds": run.seconds,
+                    "MB": run.megabytes,
+                }
+            )
+
+
+if __name__ == "__main__":
+    main()

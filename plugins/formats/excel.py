@@ -1,0 +1,192 @@
+"""Excel workbooks: a sheet for each table, and a sheet `case` with the settings of `case.toml`."""
+
+import json
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pandas as pd
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.utils.exceptions import IllegalCharacterError
+
+from gridclear import Case, GridclearError, InputError, Problem, Result
+from gridclear.cases.cells import as_text
+from gridclear.errors import refusal
+from gridclear.files import case_folder
+from gridclear.files.atomic import atomic_file
+from gridclear.files.delimited import table_from_rows
+from gridclear.files.text import check_size
+from gridclear.schemas.tables import STANDARD_TABLES
+
+_SETTINGS = "case"
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME, _LONGEST_TEXT = 1_048_576, 16_384, 31, 32_767
+_MOST_CELLS_READ = 50_000_000
+Rows = list[tuple[int, list[Any]]]
+
+
+def _value(cell: Any) -> Any:
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return str(cell.value).zfill(len(cell.number_format))  # What the user sees as 007.
+    return "" if cell.value is None else cell.value
+
+
+def _sheets(path: Path) -> Iterator[tuple[str, Rows, list[Problem]]]:
+    with zipfile.ZipFile(path) as archive:
+        check_size(path, sum(entry.file_size for entry in archive.infolist()), unit="bytes once unpacked")
+        # Only a workbook with formulas is read a second time, to find those that were never calculated.
+        computed = any(
+            re.search(rb"<(\w+:)?f[ >]", archive.read(name)) for name in archive.namelist() if "worksheets/" in name
+        )
+    with path.open("rb") as first, path.open("rb") as second:
+        values = openpyxl.load_workbook(first, read_only=True, data_only=True, keep_links=False)
+        formulas, cells = openpyxl.load_workbook(second, read_only=True, keep_links=False) if computed else None, 0
+        for sheet in values.worksheets:
+            rows, faults, place = [], [], f"{path}, sheet {sheet.title}"
+            sheet.reset_dimensions()
+            twin = formulas[sheet.title] if formulas else None
+            if twin:
+                twin.reset_dimensions()
+            written = twin.iter_rows() if twin else iter(())
+            for number, row in enumerate(sheet.iter_rows(), start=1):
+                check_size(path, cells := cells + len(row) + 1, _MOST_CELLS_READ, "cells or more")
+                rows.append((number, [_value(cell) for cell in row]))
+                faults += [
+                    Problem(place, f"holds the error {cell.value}", number, cell.column_letter)
+                    for cell in row
+                    if cell.data_type == "e"
+                ]
+                for cell, source in zip(row, next(written, ()), strict=False):
+                    if source.data_type == "f" and cell.value is None and cell.data_type != "str":
+                        faults.append(
+                            Problem(
+                                place,
+                                "holds a formula without a saved value; open the workbook and save it",
+                                number,
+                                source.column_letter,
+                            )
+                        )
+            yield sheet.title, rows, faults
+
+
+def _nested(rows: Rows, source: str) -> dict[str, Any]:
+    manifest: dict[str, Any] = {}
+    frame, _ = table_from_rows(source, rows, ["key", "value"], ragged=True)
+    for key, value in frame.iloc[:, :2].itertuples(index=False) if frame.shape[1] > 1 else ():
+        *parents, last = as_text(key).split(".", 2)
+        holder = manifest
+        for parent in parents:
+            holder = holder.setdefault(parent, {})
+            if not isinstance(holder, dict):
+                raise refusal(source, f"{parent} is given both a value and entries", None, "key")
+        listed = isinstance(value, str) and value.startswith("[") and last != "description"
+        holder[last] = (
+            json.loads(value) if listed else re.findall(r"[^,\s]+", str(value)) if last == "plugins" else value
+        )
+    return manifest
+
+
+def read_workbook(path: Path) -> Case:
+    source, manifest, tables, problems, notes = f"{path}, sheet {_SETTINGS}", {}, {}, [], []
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that do not matter here.
+            sheets = [sheet for sheet in _sheets(path) if any(cell != "" for _, row in sheet[1] for cell in row)]
+        for title, rows, _ in sheets:
+            if title.strip().lower() == _SETTINGS:
+                manifest = _nested(rows, source)
+    except GridclearError:
+        raise
+    except Exception as error:  # A damaged workbook can fail anywhere in zipfile, the XML parser or openpyxl.
+        raise refusal(
+            path, f"is not a readable .xlsx workbook; it may be truncated, corrupt or encrypted ({error})"
+        ) from error
+    long_names = manifest.pop("sheets", {})
+    for title, rows, faults in sheets:
+        name = case_folder.table_name(str(long_names.get(title, title)) if isinstance(long_names, dict) else title)
+        if name.lower() == _SETTINGS:
+            continue
+        try:
+            tables[name] = table_from_rows(
+                f"{path}, sheet {title}", rows, case_folder.expected_headers(name), ragged=True
+            )
+            problems += faults
+        except InputError as error:
+            if name in STANDARD_TABLES or "." in name:
+                problems += error.problems
+            else:
+                notes.append(f"the sheet {title!r} is not a table, and is left out")
+    if problems:
+        raise InputError(problems)
+    return case_folder.case_from_tables(tables, manifest, source, notes)
+
+
+def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    if pd.isna(value):
+        return None
+    if isinstance(value, bool | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    if len(str(value)) > _LONGEST_TEXT:
+        raise GridclearError(
+            f"a text in {sheet.title} is longer than the {_LONGEST_TEXT:,} "
+            "characters that Excel holds; write CSV or Parquet"
+        )
+    cell = WriteOnlyCell(sheet, str(value))
+    cell.data_type = "s"  # Text that starts with `=` must not become a formula.
+    return cell
+
+
+def _stage_tables(result: Result, prefix: str = "") -> dict[str, pd.DataFrame]:
+    tables = {prefix + name: frame for name, frame in result.tables.items()}
+    return tables | {
+        key: frame
+        for name, stage in result.stages.items()
+        for key, frame in _stage_tables(stage, f"{prefix}{name}.").items()
+    }
+
+
+def write_workbook(item: Case | Result, path: Path) -> None:
+    if isinstance(item, Case):
+        first, settings, tables = _SETTINGS, case_folder.manifest_of(item), case_folder.stored_tables(item)
+    else:
+        first, settings, tables = "summary", item.summary, _stage_tables(item)
+    titles = {
+        name: name if len(name) <= _LONGEST_NAME and not re.search(r"[\[\]:*?/\\']", name) else f"table {n}"
+        for n, name in enumerate(tables, start=1)
+    }
+    settings = settings | {"sheets": {title: name for name, title in titles.items() if title != name}}
+    sheets = {first: pd.DataFrame(list(_flat(settings)), columns=["key", "value"], dtype=object)} | {
+        titles[name]: frame for name, frame in tables.items()
+    }
+    for title, frame in sheets.items():
+        if len(frame) >= _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
+            raise GridclearError(
+                f"{title} has {len(frame):,} rows and {frame.shape[1]:,} columns, "
+                "more than a sheet holds; write CSV or Parquet"
+            )
+    with atomic_file(path) as staging:
+        workbook = openpyxl.Workbook(write_only=True)
+        try:
+            for title, frame in sheets.items():
+                sheet = workbook.create_sheet(title)
+                sheet.freeze_panes = "A2"
+                for row in (frame.columns, *frame.astype(object).itertuples(index=False)):
+                    sheet.append([_cell(sheet, value.item() if hasattr(value, "item") else value) for value in row])
+        except IllegalCharacterError as error:
+            raise GridclearError(
+                f"a text in {title} holds a control character, which Excel does not allow; write CSV or Parquet"
+            ) from error
+        finally:
+            workbook.save(staging)

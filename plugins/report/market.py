@@ -1,0 +1,144 @@
+"""The sections that any result has."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridclear import Result
+from gridclear.arrays import Array
+from gridclear.plugins.report.grid_map import grid_map
+from gridclear.plugins.report.style import PALETTE, bars, figure, plain
+
+_MOST_BARS = 200
+_MOST_POINTS = 1_500
+
+
+def _largest(totals: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The columns by falling size, the smallest added up."""
+    totals = totals[totals.abs().sum().sort_values(ascending=False).index]
+    totals = totals.loc[:, totals.abs().max() > 1e-6]
+    return (
+        totals
+        if totals.shape[1] <= most
+        else totals.iloc[:, : most - 1].assign(**{"all others": totals.iloc[:, most - 1 :].sum(axis=1)})
+    )
+
+
+def _over_time(result: Result, series: dict[str, Array]) -> tuple[list[str], dict[str, Array], str]:
+    """A long horizon is averaged in blocks, so that the page stays quick."""
+    labels = plain(result.case.timeline.ids)
+    size = -(-len(labels) // _MOST_BARS)
+    blocks = np.arange(len(labels)) // size
+    means = {name: np.bincount(blocks, values) / np.bincount(blocks) for name, values in series.items()}
+    return labels[::size], means, "period" if size == 1 else f"means of {size} periods"
+
+
+def dispatch(result: Result) -> go.Figure:
+    case = result.case
+    kinds = case.column("generators", "technology")
+    groups = np.where(kinds == "", "unknown", kinds) if (kinds != "").any() else case.ids("generators")
+    totals = _largest(
+        pd.DataFrame(result.array("generators", "output").T).groupby(np.asarray(groups)).sum().T, len(PALETTE) - 1
+    )
+    series = {
+        name: values.to_numpy()
+        for name, values in zip(plain(totals.columns), (totals[column] for column in totals), strict=True)
+    }
+    if "storages" in result.tables:
+        series["storage, net"] = result.array("storages", "output").sum(axis=1)
+    labels, means, axis = _over_time(result, series | {"": result.array("demands", "quantity").sum(axis=1)})
+    demand = go.Scatter(
+        x=labels,
+        y=means.pop(""),
+        name="demand",
+        line={"color": "#111827"},
+        mode="lines" if len(labels) > 4 else "markers",
+    )
+    stacks = [go.Bar(x=labels, y=values, name=name) for name, values in means.items()]
+    return figure(
+        [*stacks, demand],
+        axis,
+        "MW",
+        barmode="relative",
+        bargap=0.05 if len(labels) > 4 else 0.6,
+        height=440,
+        xaxis={"type": "category", "nticks": 6},
+    )
+
+
+def storage(result: Result) -> go.Figure:
+    labels, means, axis = _over_time(
+        result, {name: result.array("storages", name).sum(axis=1) for name in ("level", "charge", "discharge")}
+    )
+    traces = [
+        go.Bar(x=labels, y=means["discharge"], name="discharge, MW"),
+        go.Bar(x=labels, y=-means["charge"], name="charge, MW"),
+    ]
+    level = go.Scatter(
+        x=labels, y=means["level"], name="level, MWh", mode="lines+markers" if len(labels) < 50 else "lines"
+    )
+    return figure(
+        [*traces, level], axis, "MW or MWh, all storages", barmode="relative", xaxis={"type": "category", "nticks": 6}
+    )
+
+
+def duration_curve(result: Result, price: Array, name: str) -> go.Scatter:
+    known = ~np.isnan(price)
+    order = np.argsort(-price[known])
+    hours = np.cumsum(np.broadcast_to(result.case.timeline.hours, price.shape)[known][order])
+    kept = np.unique(np.linspace(0, len(order) - 1, _MOST_POINTS).astype(int))
+    values = price[known][order][kept]
+    return go.Scatter(
+        x=np.append(0, 100 * hours[kept] / hours[-1]),
+        y=np.append(values[0], values).round(4),
+        name=name,
+        mode="lines",
+        line_shape="vh",
+    )
+
+
+def price_duration(result: Result) -> go.Figure:
+    columns = {
+        "price": "price",
+        "competitive_price": "competitive",
+        "price_before": "before extension",
+        "nodal_price": "value in redispatch",
+    }
+    curves = [
+        duration_curve(result, result.array("nodes", column), name)
+        for column, name in columns.items()
+        if column in result.nodes and result.nodes[column].notna().any()
+    ]
+    return figure(curves, "% of node-hours at or above the price", "currency/MWh", showlegend=len(curves) > 1)
+
+
+def welfare_split(result: Result) -> go.Figure:
+    shares = {
+        "consumer_surplus": "consumers",
+        "producer_surplus": "producers",
+        "congestion_rent": "congestion rent",
+        "other_surplus": "others",
+        "welfare": "welfare",
+    }
+    present = [name for name in shares if name in result.summary]
+    runs = {
+        name: stage for name, stage in result.stages.items() if name in ("competitive", "before") and stage.solved
+    } | {"this run": result}
+    elastic = result.array("demands", "utility").any()
+    axis = "currency" if elastic else "currency (fixed demand has no utility)"
+    return bars(
+        [shares[name] for name in present],
+        {label: [run.summary.get(name) for name in present] for label, run in runs.items()},
+        axis,
+    )
+
+
+def sections(result: Result) -> dict[str, Any]:
+    if "nodes" not in result.tables:
+        return {"Where it is infeasible": result.tables["infeasibility"]} if "infeasibility" in result.tables else {}
+    found = {"Prices and line loading": grid_map(result), "Dispatch": dispatch(result)}
+    if "storages" in result.tables:
+        found["Storage"] = storage(result)
+    return found | {"Price duration": price_duration(result), "Welfare": welfare_split(result), "Firms": result.firms}

@@ -1,0 +1,70 @@
+"""The report's HTML: one file, with Plotly inside it."""
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from gridclear import PluginError, Result
+from gridclear.files.atomic import atomic_file
+from gridclear.result import formatted
+
+_MOST_ROWS = 200
+_POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #111827; max-width: 1100px; margin: 2rem auto; padding: 0 1rem; }
+h1 { margin-bottom: 0; } h2 { font-size: 1.15rem; margin: 2.2rem 0 .4rem; border-bottom: 1px solid #e5e7eb; }
+dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(165px, 1fr)); gap: .5rem; }
+dl div { background: #f3f4f6; border-radius: 6px; padding: .4rem .7rem; overflow-wrap: anywhere; }
+dt, .quiet { color: #4b5563; font-size: .85rem; } dd { margin: 0; font-weight: 600; }
+li { color: #7c2d12; } .table { overflow: auto; max-height: 480px; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #e5e7eb; }
+"""
+
+
+def _section(title: str, content: Any, number: int) -> str:
+    if isinstance(content, pd.DataFrame):
+        table = content.head(_MOST_ROWS).to_html(
+            index=False, border=0, na_rep="", float_format=lambda value: f"{round(value, 2) + 0:,.2f}"
+        )
+        rest = f'<p class="quiet">The first {_MOST_ROWS} of {len(content):,} rows.</p>' * (len(content) > _MOST_ROWS)
+        body = f'<div class="table">{table}</div>{rest}'
+    elif hasattr(content, "to_plotly_json"):
+        config = {"displaylogo": False, "responsive": True}
+        body = content.to_html(
+            full_html=False, include_plotlyjs=False, auto_play=False, div_id=f"figure-{number}", config=config
+        )
+    else:
+        raise PluginError(f"the report section {title!r} is neither a Plotly figure nor a DataFrame")
+    return f"<section><h2>{escape(title)}</h2>{body}</section>"
+
+
+def _header(item: Result | pd.DataFrame) -> str:
+    if isinstance(item, pd.DataFrame):
+        return "<h1>gridclear comparison</h1>"
+    figures = "".join(
+        f"<div><dt>{escape(name.replace('_', ' '))}</dt><dd>{escape(formatted(name, value))}</dd></div>"
+        for name, value in item.headline().items()
+    )
+    about = " · ".join(filter(None, [item.case.description, repr(item.case)[5:-1], ", ".join(item.plugins)]))
+    notes = "".join(f"<li>{escape(note)}</li>" for note in item.notes)
+    return f'<h1>gridclear result</h1><p class="quiet">{escape(about)}</p><dl>{figures}</dl><ul>{notes}</ul>'
+
+
+def write_page(item: Result | pd.DataFrame, sections: dict[str, Any], path: Path) -> None:
+    body = "\n".join(_section(title, content, number) for number, (title, content) in enumerate(sections.items()))
+    head = (
+        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}"><title>gridclear</title>'
+    )
+    head += (
+        '<meta name="viewport" content="width=device-width, '
+        f'initial-scale=1"><style>{_STYLE}</style><script>{get_plotlyjs()}</script>'
+    )
+    with atomic_file(path) as staging:
+        staging.write_text(
+            f'<!doctype html>\n<html lang="en"><head>{head}</head><body>{_header(item)}\n{body}</body></html>\n',
+            encoding="utf-8",
+        )

@@ -1,0 +1,85 @@
+import errno
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from cases import ROOT, solved, three_node
+
+import gridclear
+from gridclear.files import case_folder
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    solved(three_node()).write(tmp_path / "out")
+    return tmp_path / "out"
+
+
+def test_a_result_replaces_an_earlier_one_and_its_report(earlier, cli):
+    assert cli("report", earlier)[0] == 0
+    assert cli("solve", "example:west-europe-15", "-o", earlier, "--format", "csv")[0] == 0
+    assert len(gridclear.read_result(earlier).nodes) == 15
+    assert not {"report.html", "nodes.parquet"} & set(os.listdir(earlier))
+    assert os.listdir(earlier.parent) == ["out"]
+
+
+@pytest.mark.parametrize("name", ["thesis.tex", "case/notes.csv", "figures/plot.png"])
+def test_a_folder_with_other_files_is_never_wiped(earlier, cli, name):
+    (earlier / name).parent.mkdir(exist_ok=True)
+    (earlier / name).write_text("mine")
+    before = contents(earlier)
+    status, _, error = cli("solve", "example:three-node", "-o", earlier)
+    assert (status, "did not write" in error, contents(earlier)) == (2, True, before)
+
+
+def test_a_case_folder_is_not_overwritten_by_its_result(tmp_path, cli):
+    three_node().write(tmp_path / "case")
+    assert cli("solve", tmp_path / "case", "-o", tmp_path / "case")[0] == 2
+    assert gridclear.read_case(tmp_path / "case").count("nodes") == 3
+
+
+def test_a_full_disk_leaves_the_earlier_result_whole(earlier, cli, monkeypatch):
+    def write_until_full(frame, path):
+        path.write_bytes(b"PAR1")
+        if path.name == "lines.parquet":
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    before = contents(earlier)
+    monkeypatch.setattr(case_folder, "write_parquet", write_until_full)
+    status, _, error = cli("solve", "example:west-europe-15", "-o", earlier)
+    assert (status, "No space left" in error, contents(earlier), os.listdir(earlier.parent)) == (
+        2,
+        True,
+        before,
+        ["out"],
+    )
+
+
+def test_a_kill_while_writing_leaves_the_earlier_result_whole(earlier):
+    script = (
+        "import os, sys, gridclear; result = gridclear.solve('example:west-europe-15');"
+        "os.fsync = lambda _: os.kill(os.getpid(), 9); result.write(sys.argv[1])"
+    )
+    before = contents(earlier)
+    assert subprocess.run([sys.executable, "-c", script, earlier]).returncode == -signal.SIGKILL
+    assert contents(earlier) == before
+
+
+def test_a_table_name_cannot_leave_the_folder(tmp_path):
+    with pytest.raises(gridclear.GridclearError, match="cannot be a file name"):
+        three_node().replace({"/tmp/escaped": {"id": ["x"]}}).write(tmp_path / "case")
+    assert not os.listdir(tmp_path)
+
+
+def test_format_version_1_opens_whole():
+    """Written by the first release. Never regenerate it: it stands for the results that users keep."""
+    result = gridclear.read_result(ROOT / "tests" / "stored" / "result-1")
+    assert (result.format_version, round(result.leader_profit, 6), list(result.stages)) == (1, 14, ["competitive"])
+    assert gridclear.verify(result).passed
+    assert solved(ROOT / "tests" / "stored" / "result-1" / "case").welfare == pytest.approx(40.5)
