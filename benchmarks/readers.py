@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from common import Table
@@ -162,11 +163,13 @@ def other_tools() -> None:
             net = getattr(pandapower.networks, name)()
             pandapower.to_json(net, f"{scratch}/net.json")
             first, second = (gridclear.solve(source).total_cost for source in (net, f"{scratch}/net.json"))
-            pandapower.rundcopp(net)
+            # pandapower's own tabulation of results fails under pandas 3; its optimum is all that is needed.
+            with mock.patch("pandapower.optimal_powerflow._extract_results") as results:
+                pandapower.rundcopp(net)
             table.add(
                 {
                     "network": f"pandapower {name}: object and JSON",
-                    "its cost": float(net.res_cost),
+                    "its cost": float(results.call_args[0][1]["obj"]),
                     "first": first,
                     "second": second,
                 }

@@ -142,6 +142,6 @@ def formatted(name: str, value: Any) -> str:
             if not np.isfinite(value)
             else f"{value:.4%}"
             if name == "gap"
-            else f"{round(value, 4) + 0:,.{2 if abs(value) >= 100 else 4}f}"
+            else f"{round(value, 4) + 0:,.{0 if abs(value) >= 1e9 else 2 if abs(value) >= 100 else 4}f}"
         )
     return str(value)

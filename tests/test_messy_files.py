@@ -44,7 +44,7 @@ FORMS = {
     "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
     "excel's sep line": lambda text: "sep=;\n" + text.replace(",", ";"),
     "capitals and spaces in headers": header(
-        lambda names: re.sub(r"[a-z_]{2,}", lambda m: f" {m[0].replace('_', ' ').title()} ", names)
+        lambda names: re.sub(r"[a-z_]+", lambda m: f" {m[0].replace('_', ' ').title()} ", names)
     ),
     "spaces around cells": lambda text: text.replace(",", " , "),
     "blank rows": lambda text: "\n" + text.replace("\n", "\n,\n\n"),
@@ -96,6 +96,7 @@ def test_dates_spelled_otherwise_in_a_series(clean, tmp_path, dates):
         ({"storages": 'id,node,power\n"s,NA,1\n'}, "a quote is never closed"),
         ({"storages": "id,node,power,Power\ns,NA,1,2\n"}, "column power: appears twice"),
         ({"storages": "id,node,power\ns,NA,1\0\0\0\0"}, "binary data"),
+        ({"periods": "id,duration\n,h\n2030-01-13 00:00:00,1\n2030-01-14 12:00:00,1\n"}, "row 2, column duration: 'h' is not a number"),
         ({"storages": ""}, "has no header"),
         (
             {"periods": "id\n2030-01-02\n2030-02-01\n", "demands__quantity": "period,d\n01/02/2030,1\n02/01/2030,2\n"},
@@ -176,3 +177,7 @@ def test_the_matpower_parser_reads_or_refuses_whatever_it_is_given(tmp_path_fact
     path.write_text(text)
     with contextlib.suppress(gridclear.InputError):
         assert 0 < gridclear.read_case(path).count("nodes") <= 5
+
+
+def test_a_periods_table_without_rows_is_as_none(tmp_path):
+    assert gridclear.read_case(write_files(tmp_path, **CLEAN | {"periods": "id,duration\n"})).count("periods") == 2

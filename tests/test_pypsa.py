@@ -47,6 +47,7 @@ def test_types_weights_series_and_inactive_rows(tmp_path):
         ),
         ({"loads": "name,bus,p_set\nd,cc,200\n"}, "loads.csv, row 2, column bus: 'cc' is not in nodes"),
         ({"generators-p_max_pu": ",wind\n0,1\n"}, "has no row for period '1'"),
+        ({"generators-p_max_pu": ",wind\n0,1\n1,\n"}, "row 3, column wind: '' is not a number"),
         ({"generators-p_max_pu": ",wnd\n0,1\n1,1\n"}, "did you mean 'wind'"),
     ],
 )

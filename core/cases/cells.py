@@ -21,7 +21,7 @@ _SPACE_GROUPS = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 
 def header_key(name: object) -> str:
     """`Marginal Cost`, `marginal-cost` and `MarginalCost` share a key."""
-    return re.sub(r"[\s_\-]+", "", as_text(name)).casefold()
+    return "".join(as_text(name).split()).replace("_", "").replace("-", "").casefold()
 
 
 def as_text(cell: Any) -> str:

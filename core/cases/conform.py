@@ -30,9 +30,10 @@ def conform(case: Case) -> list[Problem]:
     if not len(case.table("nodes")):
         problems.append(case.origin("nodes").problem("a case needs a nodes table with at least one row"))
         return problems
+    filled = [name for name, frame in case.tables.items() if len(frame)]
     broken_series = _conform_series(case, problems)
-    for name in unreadable:
-        if name in case.schemas and len(case.tables[name]):
+    for name in filled:
+        if name in case.schemas:
             problems += _table_problems(case, case.schemas[name], unreadable[name], broken_series)
     return problems
 
@@ -62,7 +63,7 @@ def _conform_series(case: Case, problems: list[Problem]) -> set[str]:
         else:
             column = column or Column(wanted, allows_infinity=True)
             series = typed_series(frame, column, case.ids(table), given, origin, problems)
-        if series is None:
+        if series is None or len(given) != case.count("periods"):
             broken.add(key)
         else:
             typed[key] = series

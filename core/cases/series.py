@@ -78,6 +78,11 @@ def typed_series(
 ) -> pd.DataFrame | None:
     """The series as numbers, a row for each period in order; None if it cannot be used."""
     before = len(problems)
+    if not frame.columns.isin(ids).all():
+        # A header in other letter case names its id, as long as only one id fits.
+        folded = ids.dropna().str.casefold()
+        spelled = dict(zip(folded[~folded.duplicated(keep=False)], ids.dropna()[~folded.duplicated(keep=False)], strict=True))
+        frame = frame.rename(columns=lambda header: header if header in ids else spelled.get(header.casefold(), header))
     for header in frame.columns[ids.unique().get_indexer(frame.columns) < 0][:_MOST_PER_FAULT]:
         problems.append(
             origin.problem(f"{header!r} is not an id of its table{suggestion(header, ids.dropna())}", None, header)

@@ -25,14 +25,14 @@ _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}([.,]\d{3})+\s*")
 
 def _header_score(row: Sequence[Any], expected: Collection[str]) -> tuple[int, int]:
     """How much a row looks like the header: the known names in it, then its filled cells."""
-    keys = [key for key in map(header_key, row[:200]) if key]
+    keys = [key for key in map(header_key, row[:40]) if key]
     return (sum(key in expected for key in set(keys)), len(keys))
 
 
 def _delimiter(text: str, expected: Collection[str]) -> str:
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*\n', text):
         return declared[1]
-    head = [line[:4000] for line in islice(filter(str.strip, io.StringIO(text[:2_000_000])), _HEADER_SEARCH)]
+    head = [line[:1000] for line in islice(filter(str.strip, io.StringIO(text[:2_000_000])), _HEADER_SEARCH)]
 
     def score(delimiter: str) -> tuple[int, int]:
         scores = [_header_score(line.replace('"', "").split(delimiter), expected) for line in head]
@@ -100,7 +100,7 @@ def table_from_rows(
                 )
         body.append(row[:named] if len(row) >= named else [*row, *[""] * (named - len(row))])
     cells = np.array(body, dtype=object).reshape(len(body), named)
-    keep = [at for at in range(named) if header[at] or any(as_text(cell) for cell in cells[:, at])]
+    keep = [at for at in range(named) if header[at] or any(map(as_text, cells[:, at]))]
     frame = pd.DataFrame(cells[:, keep], columns=pd.Index([header[at] for at in keep], dtype=object), dtype=object)
     return frame, Origin(file, [number for number, _ in rows[start + 1 :]])
 

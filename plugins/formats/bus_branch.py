@@ -156,7 +156,7 @@ def _demands(data: BusBranch, dcline: SourceTable) -> dict[str, Any]:
         (data.in_service(data.shunt, "status", "shunt_bus"), "shunt ", "shunt_bus", "gs"),
         (dcline, "dcline ", "t_bus", "loss0"),
     ):
-        table = table.where(table.numbers(column, 0) != 0)
+        table = table.where(table.numbers(column, 0 if column == "loss0" else None) != 0)
         columns = {
             "id": prefix + table.texts("key"),
             "node": _bus_names(table, bus),

@@ -15,7 +15,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils.exceptions import IllegalCharacterError
 
 from gridclear import Case, GridclearError, InputError, Problem, Result
-from gridclear.cases.cells import as_text
+from gridclear.cases.cells import as_text, header_key
 from gridclear.errors import refusal
 from gridclear.files import case_folder
 from gridclear.files.atomic import atomic_file
@@ -76,7 +76,10 @@ def _sheets(path: Path) -> Iterator[tuple[str, Rows, list[Problem]]]:
 def _nested(rows: Rows, source: str) -> dict[str, Any]:
     manifest: dict[str, Any] = {}
     frame, _ = table_from_rows(source, rows, ["key", "value"], ragged=True)
-    for key, value in frame.iloc[:, :2].itertuples(index=False) if frame.shape[1] > 1 else ():
+    frame = frame.rename(columns=header_key)
+    if not {"key", "value"} <= set(frame.columns):
+        raise refusal(source, "needs the columns key and value")
+    for key, value in zip(frame["key"], frame["value"], strict=True):
         *parents, last = as_text(key).split(".", 2)
         holder = manifest
         for parent in parents:

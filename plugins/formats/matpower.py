@@ -106,8 +106,6 @@ def read_matpower(path: Path) -> Case:
     bus, gen, branch, dcline = (_table(path, name, fields, problems) for name in _COLUMNS)
     numbers = bus.frame["index"]
     at_bus = SourceTable(bus.frame.assign(key=numbers, load_bus=numbers, shunt_bus=numbers), bus.origin, problems)
-    for column in ("pd", "gs"):
-        bus.numbers(column)
     data = BusBranch(bus, at_bus, at_bus, _with_costs(path, gen, fields), branch, dcline, float(base[0][0]), problems)
     data.node_columns["zone"] = bus.texts("area")
     return to_case(data)

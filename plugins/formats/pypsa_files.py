@@ -21,6 +21,7 @@ def _in_snapshot_order(
     frame: pd.DataFrame, origin: Origin, network: Network, numbers: pd.Index
 ) -> tuple[pd.DataFrame, Origin] | None:
     """A series names its rows by the snapshots' numbers, or in older files by the snapshots themselves."""
+    frame = frame.iloc[:, np.argsort(frame.columns != "", kind="stable")]
     labels, before = pd.Index(cells.to_text(frame.iloc[:, 0].to_numpy())), len(network.problems)
     by_number = (
         len(labels) and labels[0] in numbers and (labels.isin(numbers).all() or labels[0] not in network.periods)
@@ -45,14 +46,14 @@ def read_pypsa_folder(folder: Path) -> Case:
             network.components[name] = SourceTable(frame, origin, problems)
     snapshots, numbers = network["snapshots"], pd.Index(["0"])
     if len(snapshots):
-        first = snapshots.texts(snapshots.frame.columns[0])
+        first = snapshots.texts("" if "" in snapshots else snapshots.frame.columns[0])
         network.periods, numbers = snapshots.texts("snapshot") if "snapshot" in snapshots else first, pd.Index(first)
         snapshots.refuse("timestep" in snapshots, "timestep", "belongs to investment periods, which are not supported")
         snapshots.refuse(numbers.duplicated() | pd.Index(network.periods).duplicated(), "snapshot", "is a duplicate")
     for path in sorted(folder.glob("*-*.csv")) if not problems else ():
         component, _, attribute = path.stem.partition("-")
         if component in network.components:
-            frame, origin = read_csv(path, ["snapshot"], network.notes)
+            frame, origin = read_csv(path, ["snapshot", *network.components[component].texts("name")], network.notes)
             series = (
                 (frame, origin) if attribute.endswith("pw") else _in_snapshot_order(frame, origin, network, numbers)
             )

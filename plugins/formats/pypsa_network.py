@@ -73,12 +73,13 @@ class Network:
         for name in names.difference(known)[:10]:
             self.problems.append(origin.problem(f"is not in {component}{suggestion(name, known)}", None, name))
         numbers, unreadable = cells.to_numbers(frame.to_numpy(), origin.decimal_comma)
-        for row, column in np.argwhere(unreadable)[:10]:
+        # A gap is an error unless a blank is the attribute's own way of saying "none".
+        for row, column in np.argwhere(unreadable if np.isnan(default) else np.isnan(numbers))[:10]:
             self.problems.append(origin.problem(f"{frame.iat[row, column]!r} is not a number", int(row), names[column]))
         self.problems += [origin.problem("appears twice", None, name) for name in names[names.duplicated()]]
         source = names.unique().get_indexer(table.texts("name"))
         values = np.where(source >= 0, numbers[:, source], static) if len(names) else static
-        return np.where(np.isnan(values), default, values)
+        return values
 
     def constant(self, component: str, attribute: str, default: float) -> Array:
         """An attribute that gridclear takes only if it is the same in all snapshots."""

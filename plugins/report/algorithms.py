@@ -54,7 +54,7 @@ def _bounds(table: pd.DataFrame, x: str, columns: dict[str, str], y: str) -> go.
         for number, part in list(parts)[:6]
         for column, name in columns.items()
     )
-    return figure(traces, x, y)
+    return figure(traces, x, y, yaxis_rangemode="tozero" if len(table) < 3 else "normal")
 
 
 def _extension_steps(steps: pd.DataFrame) -> go.Figure:

@@ -157,7 +157,7 @@ def grid_map(result: Result) -> go.Figure:
             go.Frame(name=str(period), data=[go.Scatter(**data) for data in of_period(period)], traces=changing)
             for period in shown
         ]
-        jump = {"mode": "immediate", "frame": {"duration": 0, "redraw": True}, "transition": {"duration": 0}}
+        jump = {"mode": "immediate", "frame": {"duration": 0, "redraw": False}, "transition": {"duration": 0}}
         steps = [{"label": periods[period], "method": "animate", "args": [[str(period)], jump]} for period in shown]
         prefix = "period " if len(shown) == len(periods) else f"{len(shown)} of {len(periods):,} periods; now "
         label = {"prefix": prefix, "font": {"color": "#111827"}}
