@@ -96,7 +96,10 @@ def test_dates_spelled_otherwise_in_a_series(clean, tmp_path, dates):
         ({"storages": 'id,node,power\n"s,NA,1\n'}, "a quote is never closed"),
         ({"storages": "id,node,power,Power\ns,NA,1,2\n"}, "column power: appears twice"),
         ({"storages": "id,node,power\ns,NA,1\0\0\0\0"}, "binary data"),
-        ({"periods": "id,duration\n,h\n2030-01-13 00:00:00,1\n2030-01-14 12:00:00,1\n"}, "row 2, column duration: 'h' is not a number"),
+        (
+            {"periods": "id,duration\n,h\n2030-01-13 00:00:00,1\n2030-01-14 12:00:00,1\n"},
+            "row 2, column duration: 'h' is not a number",
+        ),
         ({"storages": ""}, "has no header"),
         (
             {"periods": "id\n2030-01-02\n2030-02-01\n", "demands__quantity": "period,d\n01/02/2030,1\n02/01/2030,2\n"},

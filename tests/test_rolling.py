@@ -59,3 +59,8 @@ def test_rts_gmlc_with_its_network():
     )
     result = rolled(case.select_periods(slice(4000, 4008)), 4, 2, gap=0.02)
     assert result.windows["status"].tolist() == ["optimal"] * 2
+
+
+def test_windows_over_independent_periods_are_exact():
+    grid = random_grid(7, periods=6)
+    assert (rolled(grid, 2).status, rolled(grid, 2).total_cost) == ("optimal", approx(solved(grid).total_cost))

@@ -81,7 +81,9 @@ def typed_series(
     if not frame.columns.isin(ids).all():
         # A header in other letter case names its id, as long as only one id fits.
         folded = ids.dropna().str.casefold()
-        spelled = dict(zip(folded[~folded.duplicated(keep=False)], ids.dropna()[~folded.duplicated(keep=False)], strict=True))
+        spelled = dict(
+            zip(folded[~folded.duplicated(keep=False)], ids.dropna()[~folded.duplicated(keep=False)], strict=True)
+        )
         frame = frame.rename(columns=lambda header: header if header in ids else spelled.get(header.casefold(), header))
     for header in frame.columns[ids.unique().get_indexer(frame.columns) < 0][:_MOST_PER_FAULT]:
         problems.append(

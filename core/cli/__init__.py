@@ -33,6 +33,8 @@ def run() -> None:
     """The entry point of the process."""
     # Idle BLAS threads spin on the cores that the solves need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator holds on to what it frees.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports make many objects and no garbage, so frequent collections only cost time.
     gc.set_threshold(200_000, 20, 20)
     status = main()

@@ -6,6 +6,7 @@ from gridclear.arrays import Array
 from gridclear.modelling.program import Program
 
 TOLERANCE = 1e-6
+_STRICTER = 30  # For rows: on a line of small reactance, a small error in the angles is a large one in the flow.
 
 
 def primal_error(program: Program, x: Array) -> float:
@@ -33,5 +34,5 @@ def optimality_error(program: Program, x: Array, duals: Array) -> float:
         wrong_sign = max(wrong_sign, float((np.abs(multipliers) / scale)[unbounded].max(initial=0.0)))
         # Capped, so that rounding noise times a far-off bound does not count as a gap.
         gap += float(np.sum(np.abs(multipliers) * np.minimum(distance, 100 + 10 * np.abs(values)), where=~unbounded))
-    error = np.max([primal_error(program, x), wrong_sign, gap / (typical + np.sum(gradient * np.abs(x)))])
+    error = np.max([_STRICTER * primal_error(program, x), wrong_sign, gap / (typical + np.sum(gradient * np.abs(x)))])
     return float(error) if np.isfinite(error) else np.inf

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from gridclear import Case, Model, Options, Plugin, PluginError, Problem, Result, Run, hookimpl
 from gridclear.arrays import Array
-from gridclear.modelling.program import joined_engines
+from gridclear.modelling.program import joined_engines, relative_gap
 from gridclear.plugins.market import summarise
 from gridclear.plugins.unitcommit.checks import hours_in_state
 from gridclear.plugins.unitcommit.fleet import ROUNDING
@@ -124,7 +124,7 @@ class Rolling(Plugin):
             run.options["unitcommit"] = run.options["unitcommit"].model_copy(update={"lost_opportunity": False})
         parts: dict[str, list[pd.DataFrame]] = {}
         state: dict[str, dict[str, Array]] = {}
-        log, supported = [], True
+        log, supported, slack = [], True, 0.0
         for number, (periods, kept) in enumerate(windows):
             run.control.say(f"window {number + 1} of {len(windows)}")
             control = run.control.share(min(1.0, 2 / (len(windows) - number + 1))).replace(progress=None)
@@ -157,11 +157,20 @@ class Rolling(Plugin):
                     "solver": result.solver,
                 }
             )
+            slack += result.objective - result.bound
             state, supported = _state_after(run, result, kept), supported and result.prices_support_dispatch
         whole = _stitched(run, result, parts)
         whole.tables["windows"] = pd.DataFrame(log)
         whole.summary.update(solver=joined_engines(*whole.windows["solver"]), prices_support_dispatch=supported)
-        run.note(
-            "rolling windows do not see the whole horizon, so there is no gap; each window's is in the table `windows`"
-        )
+        if state or len(windows[0][0]) == 1 or not (whole.windows["status"] == "optimal").all():
+            run.note(
+                "rolling windows do not see the whole horizon, "
+                "so there is no gap; each window's is in the table `windows`"
+            )
+        else:  # Nothing links the periods, so the windows' optima are the horizon's.
+            whole.summary.update(
+                status="optimal",
+                bound=whole.objective - slack,
+                gap=relative_gap(whole.objective, whole.objective - slack),
+            )
         return whole
