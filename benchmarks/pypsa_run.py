@@ -13,7 +13,8 @@ import pypsa
 def main() -> None:
     logging.disable(logging.WARNING)
     folder, output, *variant = sys.argv[1:]
-    network, quiet = pypsa.Network(folder), {"solver_name": "highs", "log_to_console": False}
+    network = pypsa.Network(folder)
+    quiet = {"solver_name": "highs", "log_to_console": False}
     if variant[:1] == ["secure"]:
         network.optimize.optimize_security_constrained(branch_outages=pd.Index(variant[1:]), **quiet)
     else:

@@ -25,7 +25,9 @@ def main() -> None:
     with mock.patch("pyomo.opt.SolverFactory"), contextlib.redirect_stdout(sys.stderr):
         model = runpy.run_path(str(pglib("uc_model.py")))["m"]
     solver: Any = Highs()
-    solver.config.mip_gap, solver.config.time_limit, solver.config.load_solution = float(gap), float(seconds), False
+    solver.config.mip_gap = float(gap)
+    solver.config.time_limit = float(seconds)
+    solver.config.load_solution = False
     solver.set_instance(model)
     started = time.perf_counter()
     found = solver.solve(model)

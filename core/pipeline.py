@@ -101,7 +101,9 @@ def start_run(
     if problems:
         raise InputError(problems)
     unloaded = [f"plugin {name!r} is broken and was left out: {reason}" for name, reason in registry.broken.items()]
-    run.notes[:0] = [*case.notes, *_likely_misspellings(run.case, registry), *unloaded]
+    absent = [name for name in registry.called_for(run.case) if name not in run.plugins]
+    idle = [f"the case has data for {name}, which is not in this run" for name in absent]
+    run.notes[:0] = [*case.notes, *idle, *_likely_misspellings(run.case, registry), *unloaded]
     run.seconds["validate"] = time.perf_counter() - started
     return run
 

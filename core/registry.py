@@ -64,7 +64,8 @@ class Hooks:
             if not frames:
                 raise
             frame, line = frames[-1]
-            culprit, place = frame.f_locals["self"].name, f"{frame.f_code.co_filename}, line {line}"
+            culprit = frame.f_locals["self"].name
+            place = f"{frame.f_code.co_filename}, line {line}"
             raise PluginError(
                 f"plugin {culprit!r} failed in {hook} ({place}): {type(error).__name__}: {error}"
             ) from error

@@ -152,10 +152,8 @@ def main() -> None:
             result.write(arguments.output / name)
             if not result.solved:
                 sys.exit(f"{name} is {result.status}: {'; '.join(result.notes)}")
-            rows[co2_price, wind, "here"], rows[co2_price, wind, "Table 4.5"] = (
-                figures(result),
-                TABLE_4_5.loc[co2_price, wind].tolist(),
-            )
+            rows[co2_price, wind, "here"] = figures(result)
+            rows[co2_price, wind, "Table 4.5"] = TABLE_4_5.loc[co2_price, wind].tolist()
             for note in result.notes:
                 print(f"{name}: {note}")
     print(pd.DataFrame(rows, index=TABLE_4_5.columns).T.round(1).to_string())

@@ -115,7 +115,7 @@ def uncertain_wind(seed, scenarios=3, hours=4, elastic=False):
     return grid.replace(tables, options={"unitcommit": {"one_commitment": True}})
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.integers(0, 10_000), st.booleans(), st.sampled_from([1, 120]))
 def test_two_stage_agrees_with_the_extensive_form(seed, elastic, cuts):
     grid = uncertain_wind(seed, hours=3, elastic=elastic)

@@ -139,3 +139,10 @@ def test_a_broken_installed_plugin_stops_only_runs_that_use_it(tmp_path, monkeyp
 def test_public_names_resolve():
     assert {name for names in gridclear._HOMES.values() for name in names} == set(gridclear.__all__)
     assert all(callable(getattr(gridclear, name)) for name in gridclear.__all__)
+
+
+def test_data_that_a_list_leaves_unused_is_noted():
+    assert (
+        "the case has data for storage, which is not in this run"
+        in solved(random_grid(1, storage=True), ["dcflow"]).notes
+    )

@@ -8,7 +8,7 @@ from pytest import approx
 
 import gridclear
 from gridclear.modelling.program import Answer
-from gridclear.solvers import convex, highs, working_set
+from gridclear.solvers import convex, discrete, highs, working_set
 from gridclear.solvers.certificate import optimality_error
 from gridclear.solvers.control import Control
 from gridclear.solvers.pieces import independent_pieces
@@ -60,3 +60,24 @@ def test_no_time_means_no_solution_not_a_wrong_one():
     result = gridclear.solve(random_grid(2), time_limit=1e-9)
     assert (result.status, result.tables) == ("no_solution", {})
     assert "stopped by the time limit" in result.notes
+
+
+def test_lazy_limits_and_neighbourhood_search_agree_with_plain_highs():
+    grid = random_grid(3, 20, periods=24, units=8)
+    thermal = grid.generators["firm"].notna()
+    grid = grid.with_columns(
+        "generators",
+        committable=thermal,
+        min_output=25 * thermal,
+        startup_cost=400,
+        min_up=3,
+        no_load_cost=500 * thermal,
+    )
+    program = gridclear.build(grid).program()
+    assert program.dependent.sum() > discrete._LAZY_FROM
+    assert program.integer.sum() > discrete._SEEDED_FROM
+    result = solved(grid, gap=1e-6)
+    assert (result.status, result.total_cost) == (
+        "optimal",
+        approx(highs.solve_discrete(program, Control(requested_gap=1e-7)).objective, rel=2e-6),
+    )

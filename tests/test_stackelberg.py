@@ -260,3 +260,21 @@ def test_epec_says_when_it_finds_no_equilibrium():
     result = solved(DUOPOLY, add=["epec"], options={"epec": {"rounds": 1}})
     assert not result.equilibrium
     assert result.deviations.set_index("firm").loc["A", "gain"] == approx(0.75**2)
+
+
+def test_a_node_without_a_price_has_none_in_a_strategic_run():
+    result = lead(three_node().replace(nodes=table("id;n1;n2;n3;alone")))
+    assert values(result, "nodes", "price") == approx([3, 3, 3, np.nan], nan_ok=True)
+
+
+def test_epec_says_when_best_responses_cycle():
+    """Two monopolies joined by a thin line have no pure equilibrium (Borenstein, Bushnell and Stoft 2000)."""
+    grid = case(
+        generators="id,node,firm,capacity,marginal_cost; g,a,A,200,0; h,b,B,200,0",
+        demands="id,node,intercept,slope; d,a,100,1; e,b,100,1",
+        lines="id,from_node,to_node,reactance,capacity; l,a,b,1,3",
+    )
+    result = solved(grid, add=["epec"])
+    assert not result.equilibrium
+    assert any("cycle" in note for note in result.notes)
+    assert result.largest_gain > 1

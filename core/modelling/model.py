@@ -112,7 +112,8 @@ class Model:
         if later:
             lower, upper = lower.copy(), upper.copy()
         for chain in later:
-            lower[first], upper[first] = np.maximum(lower[first], lower[chain]), np.minimum(upper[first], upper[chain])
+            lower[first] = np.maximum(lower[first], lower[chain])
+            upper[first] = np.minimum(upper[first], upper[chain])
             present[chain] = False
         count = int(present.sum())
         index = np.full(shape, -1, dtype=np.int32)
@@ -208,7 +209,8 @@ class Model:
     def program(self) -> Program:
         """The blocks stacked into one matrix, in the order they were added."""
         empty = Program.empty()
-        variables, constraints = list(self.variables.values()), list(self.constraints.values())
+        variables = list(self.variables.values())
+        constraints = list(self.constraints.values())
         cost, quadratic, offset = np.zeros(self.columns), np.zeros(self.columns), 0.0
         for term in self.costs.values():
             offset += float(term.expression.constant.sum())
@@ -221,7 +223,8 @@ class Model:
 
         squares = dependent = defining = None
         if self.dependent is not None:
-            dependent, defining = np.zeros(self.columns, dtype=bool), np.zeros(self.rows, dtype=bool)
+            dependent = np.zeros(self.columns, dtype=bool)
+            defining = np.zeros(self.rows, dtype=bool)
             dependent[self.dependent[0]] = defining[self.dependent[1]] = True
         if any(block.squares is not None for block in constraints):
             squares = stacked(sp.csr_array((len(b.lower), 0)) if b.squares is None else b.squares for b in constraints)

@@ -53,7 +53,8 @@ class Condensed:
             or len(program.exclusive)
         ):
             return None
-        dependent, defining = np.flatnonzero(program.dependent), np.flatnonzero(program.defining)
+        dependent = np.flatnonzero(program.dependent)
+        defining = np.flatnonzero(program.defining)
         special = (
             program.cost[dependent].any() or program.quadratic[dependent].any() or program.integer[dependent].any()
         )
@@ -79,7 +80,8 @@ class Condensed:
         for first in range(0, int(slot.max(initial=-1)) + 1, _SOLVES_AT_ONCE):
             count = min(_SOLVES_AT_ONCE, int(slot.max()) + 1 - first)
             now = (slot >= first) & (slot < first + count)
-            sides, row_of = np.zeros((len(self.dependent), count), order="F"), np.zeros((span, count), dtype=int)
+            sides = np.zeros((len(self.dependent), count), order="F")
+            row_of = np.zeros((span, count), dtype=int)
             sides[entries.col[now[which]], slot[which][now[which]] - first] = entries.data[now[which]]
             row_of[keys[now] % span, slot[now] - first] = keys[now] // span
             effects = self._inputs.T @ self._factors.solve(sides, "T")
@@ -107,7 +109,8 @@ class Condensed:
     def expanded_duals(self, duals: Array) -> Array:
         whole, pressure = np.empty(self.full.rows), self._uses.T @ duals[: len(self.rows)]
         pressure[self.limited] += duals[len(self.rows) :]
-        whole[self.rows], whole[self.defining] = duals[: len(self.rows)], -self._factors.solve(pressure, "T")
+        whole[self.rows] = duals[: len(self.rows)]
+        whole[self.defining] = -self._factors.solve(pressure, "T")
         return whole
 
     def beyond_limits(self, whole: Array, margin: float = 0.0, most_per_period: int = 50) -> Array:

@@ -59,7 +59,8 @@ def _without_solution(highs: Any) -> Answer:
 
 def change_vectors(highs: Any, program: Program) -> None:
     """Load another program's costs and bounds, and keep the matrix and the basis."""
-    columns, rows = np.arange(program.columns, dtype=np.int32), np.arange(program.rows, dtype=np.int32)
+    columns = np.arange(program.columns, dtype=np.int32)
+    rows = np.arange(program.rows, dtype=np.int32)
     highs.changeColsCost(program.columns, columns, program.cost)
     highs.changeColsBounds(program.columns, columns, program.lower, program.upper)
     highs.changeRowsBounds(program.rows, rows, program.row_lower, program.row_upper)

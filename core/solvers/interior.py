@@ -11,15 +11,16 @@ from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control
 
 
-def _typical(values: Array) -> float:
+def _typical(values: Array, quantile: float = 0.5) -> float:
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    return float(2.0 ** np.round(np.log2(np.median(sizes)))) if len(sizes) else 1.0
+    return float(2.0 ** np.round(np.log2(np.quantile(sizes, quantile)))) if len(sizes) else 1.0
 
 
 def typical_sizes(program: Program) -> tuple[float, float]:
     """A typical quantity and a typical price, as powers of two, which keep scaling exact."""
     size = _typical(np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper]))
-    return size, 4 * _typical(program.cost if program.cost.any() else program.quadratic * size)
+    # A high quantile, because linearised losses add a tiny cost for every line.
+    return size, 4 * _typical(program.cost if program.cost.any() else program.quadratic * size, 0.9)
 
 
 def _in_per_unit(engine: Callable[[Program, Control], Answer], program: Program, control: Control) -> Answer:
@@ -51,12 +52,10 @@ def load_piqp(program: Program, cautious: bool = False) -> Any:
     equal = program.row_lower == program.row_upper
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.eps_abs, settings.eps_rel, settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = (
-        1e-8,
-        1e-9,
-        1e-8,
-        1e-9,
-    )
+    settings.eps_abs = 1e-8
+    settings.eps_rel = 1e-9
+    settings.eps_duality_gap_abs = 1e-8
+    settings.eps_duality_gap_rel = 1e-9
     settings.max_iter = 150 if cautious else 60
     if not cautious:
         # PIQP's own floor on regularisation doubles the iterations on grids, and stalls on nearly linear ones.
@@ -77,7 +76,9 @@ def run_piqp(solver: Any, program: Program) -> Answer:
     if status not in ("solved", "max_iter_reached"):
         # Its verdicts of infeasibility rest on a heuristic, so another engine gets the last word.
         return Answer("no_solution", engine="piqp", notes=(f"piqp: {status}",))
-    result, equal, duals = solver.result, program.row_lower == program.row_upper, np.empty(program.rows)
+    result = solver.result
+    equal = program.row_lower == program.row_upper
+    duals = np.empty(program.rows)
     duals[equal], duals[~equal] = -result.y, result.z_l - result.z_u
     values = (result.info.primal_obj + program.offset, result.info.dual_obj + program.offset)
     return Answer("optimal" if status == "solved" else "feasible", np.array(result.x), duals, *values, "piqp")
@@ -90,7 +91,8 @@ def _cones(program: Program, curved: Array) -> tuple[list[sp.csr_array], list[Ar
     assert program.squares is not None
     upper_side = np.isfinite(program.row_upper[curved])
     sign = sp.diags_array(np.where(upper_side, 1.0, -1.0))
-    linear, squares = sign @ program.matrix[curved], sp.coo_array(sign @ program.squares[curved])
+    linear = sign @ program.matrix[curved]
+    squares = sp.coo_array(sign @ program.squares[curved])
     limit = np.where(upper_side, program.row_upper[curved], -program.row_lower[curved])
     count = len(curved)
     # k near the size of t keeps the cone well scaled.
@@ -135,7 +137,9 @@ def _clarabel(program: Program, control: Control) -> Answer:
         matrices, limits = matrices + cone_matrices, limits + cone_limits
         cones += [clarabel.SecondOrderConeT(size) for size in sizes]
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.direct_solve_method = "qdldl"
     settings.time_limit = control.remaining
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-8 if len(curved) else 1e-9
     matrix = sp.csc_matrix(sp.vstack(matrices))

@@ -107,8 +107,11 @@ class Incumbent:
 
     def improve(self, seed: int, until: Callable[[], bool]) -> None:
         """After the sweep come random neighbourhoods, which grow while they are solved in time and shrink when not."""
-        random, shares, integers = np.random.default_rng(seed), [_FIRST_SHARE] * 2, self._integers
-        seconds, gap = _SECONDS_PER_TRY * max(1, self.program.columns / 50_000), self.control.gap / 10
+        random = np.random.default_rng(seed)
+        shares = [_FIRST_SHARE] * 2
+        integers = self._integers
+        seconds = _SECONDS_PER_TRY * max(1, self.program.columns / 50_000)
+        gap = self.control.gap / 10
         while self.best.solved and not self.finished and not until():
             kind, base, swept = int(random.integers(2)), self.best, self._next_in_sweep()
             fixed = integers[~(self._free(random, shares[kind], bool(kind)) if swept is None else swept)]

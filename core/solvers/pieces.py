@@ -69,7 +69,8 @@ def joined(program: Program, pieces: list[Piece], answers: list[Answer]) -> Answ
         return whole
     x, duals = np.empty(program.columns), np.empty(program.rows)
     for (rows, columns), answer in zip(pieces, answers, strict=True):
-        x[columns], duals[rows] = answer.x, np.nan if answer.duals is None else answer.duals
+        x[columns] = answer.x
+        duals[rows] = np.nan if answer.duals is None else answer.duals
     bound = program.offset + sum(answer.bound for answer in answers)
     return whole.replace(
         x=x, duals=None if np.isnan(duals).any() else duals, objective=program.objective(x), bound=bound

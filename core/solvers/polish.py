@@ -26,7 +26,8 @@ def _newton(program: Program, x: Array, duals: Array, ratio: float) -> tuple[Arr
     resting = _active_side(x, program.lower, program.upper, ratio * program.reduced_costs(x, duals))
     target = _active_side(program.activity(x), program.row_lower, program.row_upper, ratio * duals)
     free, rows = np.flatnonzero(np.isnan(resting)), np.flatnonzero(~np.isnan(target))
-    x, duals = np.where(np.isnan(resting), x, resting), np.where(np.isnan(target), 0.0, duals)
+    x = np.where(np.isnan(resting), x, resting)
+    duals = np.where(np.isnan(target), 0.0, duals)
     if len(free) + len(rows) == 0:
         return x, duals
     block = program.matrix[rows][:, free]

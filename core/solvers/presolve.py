@@ -8,6 +8,7 @@ from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
 
 _FEASIBLE = 1e-7
+_MOST_PASSES = 20
 
 
 @dataclass
@@ -37,14 +38,14 @@ class Presolved:
         curved = (
             np.zeros(original.rows, dtype=bool) if original.squares is None else np.diff(original.squares.indptr) > 0
         )
-        for _ in range(20):
+        while True:
             free = (lower < upper) | spared
             self._values = np.where(free, 0.0, lower)
             known = original.activity(self._values)
             counts = pattern @ free.astype(float)
             # A balance keeps its row, so that its dual is settled with its group.
             single = np.flatnonzero(live & (counts == 1) & ~curved & (original.price_group < 0))
-            if not len(single) or _ == 19:
+            if not len(single) or len(self._passes) == _MOST_PASSES:
                 break
             self._to_bounds(single, free, known, lower, upper)
             live[single] = False
@@ -65,7 +66,9 @@ class Presolved:
     def _to_bounds(self, rows: Array, free: Array, known: Array, lower: Array, upper: Array) -> None:
         entries = self.original.matrix[rows].tocoo()
         kept = free[entries.col] & (entries.data != 0)
-        rows, columns, coefficients = rows[entries.row[kept]], entries.col[kept], entries.data[kept]
+        rows = rows[entries.row[kept]]
+        columns = entries.col[kept]
+        coefficients = entries.data[kept]
         ends = np.sort(
             [
                 (bound[rows] - known[rows]) / coefficients
@@ -74,10 +77,8 @@ class Presolved:
             axis=0,
         )
         whole = self.original.integer[columns]
-        least, most = (
-            np.where(whole, np.ceil(ends[0] - 1e-9), ends[0]),
-            np.where(whole, np.floor(ends[1] + 1e-9), ends[1]),
-        )
+        least = np.where(whole, np.ceil(ends[0] - 1e-9), ends[0])
+        most = np.where(whole, np.floor(ends[1] + 1e-9), ends[1])
         np.maximum.at(lower, columns, least)
         np.minimum.at(upper, columns, most)
         # On a tie the row takes the dual, not the column's own bound: it says more about the fixed columns in it.

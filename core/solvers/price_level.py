@@ -24,13 +24,15 @@ def settled(program: Program, answer: Answer) -> Answer:
     kept = np.abs(effect.data) > 1e-12
     group, column, slope = effect.row[kept], effect.col[kept], effect.data[kept]
     near = 1e-7 * (10 + np.abs(x))
-    can_rise, can_fall = (x < program.upper - near)[column], (x > program.lower + near)[column]
+    can_rise = (x < program.upper - near)[column]
+    can_fall = (x > program.lower + near)[column]
     shared = (np.bincount(column, minlength=program.columns) > 1)[column] & (can_rise | can_fall)
     pinned = np.bincount(group[(can_rise & can_fall) | shared], minlength=count) > 0
     if pinned[groups[groups >= 0]].all():
         return answer
     step = program.reduced_costs(x, answer.duals)[column] / slope
-    caps, floors = np.where(slope > 0, can_rise, can_fall), np.where(slope > 0, can_fall, can_rise)
+    caps = np.where(slope > 0, can_rise, can_fall)
+    floors = np.where(slope > 0, can_fall, can_rise)
     top, bottom = np.full(count, np.inf), np.full(count, -np.inf)
     np.minimum.at(top, group[caps], step[caps])
     np.maximum.at(bottom, group[floors], step[floors])

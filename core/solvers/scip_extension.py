@@ -32,7 +32,8 @@ def _linear_view(problem: engine.ScipProblem, program: Program) -> tuple[Program
     def unclipped(values: list[float]) -> Any:
         return np.where(np.abs(values) >= 1e20, np.copysign(np.inf, values), values)
 
-    lower, upper = unclipped([v.getLbOriginal() for v in variables]), unclipped([v.getUbOriginal() for v in variables])
+    lower = unclipped([v.getLbOriginal() for v in variables])
+    upper = unclipped([v.getUbOriginal() for v in variables])
     view = program.with_columns(len(variables) - program.columns, lower[program.columns :], upper[program.columns :])
     # A changed bound becomes a row, so that its dual is not taken for that of the case's own limit.
     changed = np.flatnonzero((lower != view.lower) | (upper != view.upper))

@@ -26,7 +26,8 @@ def convex_sides(program: Program) -> tuple[Array, Array]:
 def convex_relaxation(program: Program) -> Program:
     """Without the nonconvex side of any row: `loss == r * f**2` becomes `loss >= r * f**2`."""
     lower_convex, upper_convex = convex_sides(program)
-    lower, upper = np.where(lower_convex, program.row_lower, -np.inf), np.where(upper_convex, program.row_upper, np.inf)
+    lower = np.where(lower_convex, program.row_lower, -np.inf)
+    upper = np.where(upper_convex, program.row_upper, np.inf)
     kept = sp.diags_array((np.isfinite(lower) | np.isfinite(upper)).astype(float))
     squares = None if program.squares is None else sp.csr_array(kept @ program.squares)
     return program.replace(row_lower=lower, row_upper=upper, squares=squares)
@@ -46,7 +47,8 @@ def linearised(program: Program, x: Array) -> Program:
 def defined_columns(program: Program) -> tuple[Array, Array]:
     """The curved equations that do nothing but define a free, costless column, such as a loss; and those columns."""
     assert program.squares is not None
-    curved, single = np.diff(program.squares.indptr) > 0, np.diff(program.matrix.indptr) == 1
+    curved = np.diff(program.squares.indptr) > 0
+    single = np.diff(program.matrix.indptr) == 1
     rows = np.flatnonzero(curved & single & (program.row_lower == program.row_upper))
     columns = program.matrix.indices[program.matrix.indptr[rows]]
     plain = np.isneginf(program.lower) & np.isposinf(program.upper) & (program.cost == 0) & (program.quadratic == 0)
@@ -56,16 +58,13 @@ def defined_columns(program: Program) -> tuple[Array, Array]:
 
 def _solve_without(program: Program, rows: Array, columns: Array, control: Control) -> Answer:
     """Solve with each column substituted by its row. Left in, such columns stall the interior-point engines."""
-    other_rows, other_columns = (
-        np.setdiff1d(np.arange(program.rows), rows),
-        np.setdiff1d(np.arange(program.columns), columns),
-    )
+    other_rows = np.setdiff1d(np.arange(program.rows), rows)
+    other_columns = np.setdiff1d(np.arange(program.columns), columns)
     pivots = program.matrix[rows][:, columns].diagonal()
-    constant, slopes = (
-        program.row_lower[rows] / pivots,
-        sp.diags_array(1 / pivots) @ program.matrix[rows][:, other_columns],
-    )
-    rest, uses = program.part(other_rows, other_columns), program.matrix[other_rows][:, columns]
+    constant = program.row_lower[rows] / pivots
+    slopes = sp.diags_array(1 / pivots) @ program.matrix[rows][:, other_columns]
+    rest = program.part(other_rows, other_columns)
+    uses = program.matrix[other_rows][:, columns]
     shift = uses @ constant
     answer = solve_convex(
         rest.replace(

@@ -5,6 +5,8 @@ which units are near the margin. The coupled program starts with those alone, an
 and columns until none is violated or priced wrongly.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -50,7 +52,8 @@ def _period_by_period(program: Program, control: Control) -> tuple[Array, Array]
             if highs is not None and loaded is not None and _same_structure(part, loaded):
                 engine.change_vectors(highs, part)
             else:
-                highs, loaded = engine.load(part, control, simplex_dual_edge_weight_strategy=1), part
+                highs = engine.load(part, control, simplex_dual_edge_weight_strategy=1)
+                loaded = part
             answer = engine.run_continuous(highs)
             if answer.x is not None and answer.duals is not None:
                 x[columns] = answer.x
@@ -67,20 +70,21 @@ def _entries(matrix: Sparse) -> tuple[int, Array, Array, Array]:
 
 def solve(program: Program, control: Control) -> Answer | None:
     """None if the program has no such structure, or turns out too dense for it."""
-    condensed = Condensed.of(program)
-    if condensed is None:
-        return None
     start, free = np.zeros(program.columns), np.ones(program.columns, dtype=bool)
-    if np.ptp(program.period[condensed.dependent]) > 0:
-        start, free = _period_by_period(program, control)
+    several = program.dependent is not None and len(np.unique(program.period[program.dependent])) > 1
+    with ThreadPoolExecutor(1) as beside:  # HiGHS releases the interpreter lock, so the two overlap.
+        condensing = beside.submit(Condensed.of, program)
+        if several:
+            start, free = _period_by_period(program, control)
+    if (condensed := condensing.result()) is None:
+        return None
+    if several:
         condensed.limit(condensed.beyond_limits(start, margin=0.02))
     small = condensed.program
     movable = small.lower < small.upper
     free = free[condensed.columns] & movable
-    base, columns = (
-        np.where(free, 0.0, np.clip(start[condensed.columns], small.lower, small.upper)),
-        np.flatnonzero(free),
-    )
+    base = np.where(free, 0.0, np.clip(start[condensed.columns], small.lower, small.upper))
+    columns = np.flatnonzero(free)
     known = small.matrix @ base
     first = small.replace(row_lower=small.row_lower - known, row_upper=small.row_upper - known).part(
         np.arange(small.rows), columns

@@ -113,7 +113,9 @@ def compare(
     """
     source = Path("study") if isinstance(study, Mapping) else Path(study)
     declared = parsed(Study, study if isinstance(study, Mapping) else read_toml(source), str(source))
-    jobs, registry, workers = plan.jobs(declared, source), Registry(), workers or cores()
+    jobs = plan.jobs(declared, source)
+    registry = Registry()
+    workers = workers or cores()
     columns = [table for plugin in registry.plugins.values() for table in plugin.tables]
     cases: dict[object, Case] = {}
     rows: list[Row] = [{"folder": None, "reused": False} for _ in jobs]

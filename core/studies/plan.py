@@ -35,7 +35,8 @@ class Job:
 
 
 def _jobs_of(study: Study, name: str, variant: Variant, source: Path) -> Iterator[Job]:
-    sweep, case = study.sweep | variant.sweep, study.case if variant.case is None else variant.case
+    sweep = study.sweep | variant.sweep
+    case = study.case if variant.case is None else variant.case
     if case is None:
         raise refusal(source, f"the variant {name!r} has no case")
     for key, values in sweep.items():
@@ -61,7 +62,8 @@ def _jobs_of(study: Study, name: str, variant: Variant, source: Path) -> Iterato
             plugin: study.options.get(plugin, {}) | variant.options.get(plugin, {})
             for plugin in study.options | variant.options
         }
-        point, changes = dict(zip(sweep, combination, strict=True)), study.changes + variant.changes
+        point = dict(zip(sweep, combination, strict=True))
+        changes = study.changes + variant.changes
         for key, value in point.items():
             first, second, *column = key.split(".")
             if column:

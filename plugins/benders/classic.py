@@ -61,11 +61,9 @@ def _rows(game: Game, x: Array, **columns: object) -> pd.DataFrame:
 
 def iterate(game: Game, control: Control, options: BendersOptions) -> Played:
     inner = control.inner().replace(requested_gap=0.0)
-    master, count, tolerance = (
-        _master(game),
-        len(game.x),
-        1e-6 if control.requested_gap is None else control.requested_gap,
-    )
+    master = _master(game)
+    count = len(game.x)
+    tolerance = 1e-6 if control.requested_gap is None else control.requested_gap
     best, log = Answer("no_solution", objective=np.inf), []
     notes = [f"classic Benders did not converge in {options.iterations} iterations"]
     tried: list[tuple[int, Array, float, Array]] = []
@@ -108,10 +106,8 @@ def iterate(game: Game, control: Control, options: BendersOptions) -> Played:
         master = master.with_rows(row[None, :], value - slope @ x)
         if not outcome.solved:
             continue
-        master, best = (
-            master.bounded(np.array([-1]), -np.inf, np.inf),
-            min(best, outcome, key=lambda answer: answer.objective),
-        )
+        master = master.bounded(np.array([-1]), -np.inf, np.inf)
+        best = min(best, outcome, key=lambda answer: answer.objective)
         tried.append((iteration, x, value, slope))
         margin = tolerance * max(abs(upper), 1 / game.money)
         if upper - lower <= margin or control.expired:

@@ -53,7 +53,8 @@ class _Decomposition:
         # stay valid.
         penalty = 2 * (np.abs(game.program.cost[: len(game.scale)]).max(initial=0) + 1)
         self.program, self.target, distances = with_target(game.program.replace(cost=rest), self.outputs, penalty)
-        self.subproblem, self.phase_one = Relaxation(self.program, control), LinearProbe(self.program, control)
+        self.subproblem = Relaxation(self.program, control)
+        self.phase_one = LinearProbe(self.program, control)
         self.distance = np.isin(np.arange(self.program.columns), distances).astype(float)
         self.optimality_cuts = self.feasibility_cuts = 0
 
@@ -115,11 +116,9 @@ class _Decomposition:
             proposal = highs.run_continuous(master)
             if proposal.status == "infeasible" or proposal.duals is None or best is None:
                 break
-            stalled, bound, weights = (
-                proposal.objective <= bound + 1e-10,
-                max(bound, proposal.objective),
-                proposal.duals,
-            )
+            stalled = proposal.objective <= bound + 1e-10
+            bound = max(bound, proposal.objective)
+            weights = proposal.duals
             settled = game.violations(best).sum() < 1e-6 * (1 + abs(value))
             allowed = (
                 1e-8 * (1 + abs(value))

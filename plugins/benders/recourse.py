@@ -45,7 +45,8 @@ class Recourse:
         rows = np.flatnonzero(np.diff(inner.indptr) > 0)
         self.first_stage_rows = np.setdiff1d(np.arange(program.rows), rows)
         component = column_components(inner, np.arange(len(second)))
-        row_component, count = component[inner.indices[inner.indptr[rows]]], int(component.max()) + 1
+        row_component = component[inner.indices[inner.indptr[rows]]]
+        count = int(component.max()) + 1
         # Subproblems that depend on the same first-stage columns share a cut, which keeps cuts sparse.
         uses = sp.coo_array(pattern[rows][:, self.first])
         leading = np.full(count, -1)

@@ -28,9 +28,12 @@ class _Search:
             offset=program.offset, dependent=None, defining=None
         )
         # The estimates of the subproblems stay at zero until they have a cut.
-        self.master, self.count = self.stage.with_columns(self.recourse.groups, 0.0, 0.0, 1.0), self.stage.columns
+        self.master = self.stage.with_columns(self.recourse.groups, 0.0, 0.0, 1.0)
+        self.count = self.stage.columns
         self.base_rows, self.has_cuts = self.master.rows, False
-        self.best, self.bound, self.failure = Answer("no_solution", objective=np.inf), -np.inf, Answer("no_solution")
+        self.best = Answer("no_solution", objective=np.inf)
+        self.bound = -np.inf
+        self.failure = Answer("no_solution")
         self.log: list[dict[str, object]] = []
         self.iterations = options.iterations
 
@@ -53,10 +56,8 @@ class _Search:
             rows = sp.hstack([-cuts.slopes, sp.eye_array(self.recourse.groups) * optimal], format="csr")[new]
             self.master = self.master.with_rows(rows, (cuts.values - cuts.slopes @ x)[new])
             if optimal:
-                self.master, self.has_cuts = (
-                    self.master.bounded(np.arange(self.count, self.master.columns), -np.inf, np.inf),
-                    True,
-                )
+                self.master = self.master.bounded(np.arange(self.count, self.master.columns), -np.inf, np.inf)
+                self.has_cuts = True
                 value = self.stage.objective(x) + cuts.values.sum()
         whole = np.abs(x - np.round(x))[self.stage.integer].max(initial=0) < 1e-9
         if whole and value < self.best.objective:
@@ -90,18 +91,20 @@ class _Search:
 
     def relaxed_phase(self, control: Control) -> Array | None:
         """Returns the centre: a point well inside, where the subproblems are feasible."""
-        centre, inside, value, bound, proposal = None, None, np.inf, -np.inf, Answer("no_solution")
+        centre = None
+        inside = None
+        value = np.inf
+        bound = -np.inf
+        proposal = Answer("no_solution")
         while self.going and not (control.expired and self.stage.is_discrete):
             proposal = solve_continuous(self.master, self.control.inner())
             if not self.accept(proposal, "relaxed") or (
                 self.stage.is_discrete and relative_gap(value, self.bound) <= self.control.gap / 2
             ):
                 break
-            x, stalled, bound = (
-                proposal.point[: self.count],
-                self.has_cuts and self.bound <= bound + 1e-9 * abs(bound),
-                self.bound,
-            )
+            x = proposal.point[: self.count]
+            stalled = self.has_cuts and self.bound <= bound + 1e-9 * abs(bound)
+            bound = self.bound
             trial = x if centre is None or stalled else x + _TOWARDS_CENTRE * (centre - x)
             if np.isfinite(at_trial := self.cut_at(trial)):
                 inside = trial if inside is None else 0.8 * inside + 0.2 * trial

@@ -10,12 +10,14 @@ from gridclear.plugins.market import connected_groups
 
 
 def verify(result: Result, audit: Audit, grid: Grid, from_links: Array) -> None:
-    flow, angle = result.array("lines", "flow"), np.radians(result.array("nodes", "angle")) * result.case.base_mva
+    flow = result.array("lines", "flow")
+    angle = np.radians(result.array("nodes", "angle")) * result.case.base_mva
     audit.equal(
         "flows by node", result.array("nodes", "injection_network"), from_links - flow @ grid.incidence, "nodes"
     )
     audit.at_most("line limits", np.abs(flow), np.where(grid.conducts, grid.capacity, 0.0), "lines")
-    across, reactance = angle[:, grid.start] - angle[:, grid.end], np.where(grid.conducts, grid.reactance, 0.0)
+    across = angle[:, grid.start] - angle[:, grid.end]
+    reactance = np.where(grid.conducts, grid.reactance, 0.0)
     tolerance = 1e-4 + 1e-3 * np.abs(reactance)
     audit.equal(
         "Kirchhoff's voltage law",

@@ -53,7 +53,8 @@ class Grid:
     @classmethod
     def of(cls, run: Run) -> "Grid":
         case, options = run.case, run.options["dcflow"]
-        start, end = case.positions("lines", "from_node"), case.positions("lines", "to_node")
+        start = case.positions("lines", "from_node")
+        end = case.positions("lines", "to_node")
         x, r, tap = (case.column("lines", name) for name in ("reactance", "resistance", "tap_ratio"))
         shift, least, most = (
             np.radians(case.column("lines", name)) * case.base_mva for name in ("phase_shift", "angle_min", "angle_max")

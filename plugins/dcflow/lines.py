@@ -17,7 +17,9 @@ def add_variables(model: Model, grid: Grid) -> Expression:
 
 def add_kirchhoff(model: Model, grid: Grid, replace: bool = False) -> None:
     """The voltage law, (3.14). Written with x, not 1/x, which scales better and allows x = 0."""
-    flow, angle, reactance = model["flow"], model["angle"], np.where(grid.conducts, grid.reactance, 0.0)
+    flow = model["flow"]
+    angle = model["angle"]
+    reactance = np.where(grid.conducts, grid.reactance, 0.0)
     law = reactance * flow == angle[:, grid.start] - angle[:, grid.end] - grid.shift
     model.add_constraints("kirchhoff", law, "lines", where=grid.conducts, replace=replace)
     if not replace and not grid.conducts.all():

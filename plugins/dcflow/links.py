@@ -65,7 +65,9 @@ def tabulate(solution: Solution, result: Result) -> None:
     model = solution.model
     if not model.case.count("links"):
         return
-    links, forward, backward = _Links.of(model.case), solution.value("link_forward"), solution.value("link_backward")
+    links = _Links.of(model.case)
+    forward = solution.value("link_forward")
+    backward = solution.value("link_backward")
     ways = {way: f"link_{way}" for way in ("forward", "backward")}
     result.add(
         "links",

@@ -67,7 +67,9 @@ class Losses(Plugin):
 
     @hookimpl
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
-        model, grid, loss = solution.model, solution.model.shared["dcflow"], solution.value("loss")
+        model = solution.model
+        grid = solution.model.shared["dcflow"]
+        loss = solution.value("loss")
         price = result.array("nodes", "price")
         if "line_loss" in model.constraints:
             marginal_cost = grid.loss_factor * solution.value("flow") * (price[:, grid.start] + price[:, grid.end])

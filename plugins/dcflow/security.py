@@ -37,7 +37,9 @@ class Outages:
 
     @classmethod
     def of(cls, run: Run) -> "Outages":
-        grid, options, circuits = Grid.of(run), run.options["security"], run.case.column("lines", "circuits")
+        grid = Grid.of(run)
+        options = run.options["security"]
+        circuits = run.case.column("lines", "circuits")
         share = 1 / np.maximum(circuits, 1.0) if options.outage == "circuit" else np.ones(len(circuits))
         return cls(
             grid,
@@ -72,29 +74,27 @@ class Outages:
         for failing in (
             np.array_split(secured, max(1, len(secured) * len(self.share) // _FACTORS_AT_ONCE)) if len(secured) else ()
         ):
-            transfer, share, own = (
-                self.grid.flows_from(self.grid.incidence[failing].toarray()),
-                self.share[failing],
-                np.arange(len(failing)),
-            )
+            transfer = self.grid.flows_from(self.grid.incidence[failing].toarray())
+            share = self.share[failing]
+            own = np.arange(len(failing))
             factors = transfer * (share / (1 - share * transfer[own, failing]))[:, None]
             factors[own[share == 1], failing[share == 1]] = -1.0
             yield failing, factors
 
     def worst(self, flow: Array) -> tuple[Array, Array, Array]:
         """For each period and line: its greatest flow after any outage, that outage, and its factor."""
-        greatest, outage, factor = np.zeros_like(flow), np.zeros(flow.shape, dtype=int), np.zeros_like(flow)
+        greatest = np.zeros_like(flow)
+        outage = np.zeros(flow.shape, dtype=int)
+        factor = np.zeros_like(flow)
         lines = np.arange(flow.shape[1])
         for failing, factors in self.factors():
             for period, before in enumerate(flow):
                 after = np.abs(before + factors * before[failing, None])
                 which = after.argmax(axis=0)
                 worse = after[which, lines] > greatest[period]
-                greatest[period, worse], outage[period, worse], factor[period, worse] = (
-                    after[which, lines][worse],
-                    failing[which][worse],
-                    factors[which, lines][worse],
-                )
+                greatest[period, worse] = after[which, lines][worse]
+                outage[period, worse] = failing[which][worse]
+                factor[period, worse] = factors[which, lines][worse]
         return greatest, outage, factor
 
 
@@ -153,7 +153,9 @@ class Security(Plugin):
 
     @hookimpl
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
-        model, ids, outages = solution.model, run.case.ids("lines"), solution.model.shared["security.outages"]
+        model = solution.model
+        ids = run.case.ids("lines")
+        outages = solution.model.shared["security.outages"]
         binding = [pd.DataFrame({"period": ids[:0], "line": ids[:0], "outage": ids[:0], "shadow_price": np.empty(0)})]
         for name, (line, outage) in model.shared["security"].items():
             value = np.abs(solution.dual(name)) / model.hours

@@ -15,7 +15,8 @@ _EARTH_RADIUS_KM = 6371.0
 def _lengths(case: Case, options: ExtensionOptions) -> Array:
     """From the table, or else the great-circle distance."""
     longitude, latitude = (np.radians(case.column("nodes", name)) for name in "xy")
-    start, end = case.positions("lines", "from_node"), case.positions("lines", "to_node")
+    start = case.positions("lines", "from_node")
+    end = case.positions("lines", "to_node")
     chord = np.sin((latitude[end] - latitude[start]) / 2) ** 2
     chord += np.cos(latitude[start]) * np.cos(latitude[end]) * np.sin((longitude[end] - longitude[start]) / 2) ** 2
     given = case.column("lines", "length_km")
@@ -72,11 +73,9 @@ class Corridors:
 
     @classmethod
     def of(cls, case: Case, options: ExtensionOptions) -> "Corridors":
-        start, end, circuits = (
-            case.positions("lines", "from_node"),
-            case.positions("lines", "to_node"),
-            case.column("lines", "circuits"),
-        )
+        start = case.positions("lines", "from_node")
+        end = case.positions("lines", "to_node")
+        circuits = case.column("lines", "circuits")
         corridor, _ = pd.factorize(np.minimum(start, end) * case.count("nodes") + np.maximum(start, end))
         order = np.argsort(-case.values("lines", "capacity").min(axis=0) / circuits, kind="stable")
         order = order[case.column("lines", "extendable")[order]]

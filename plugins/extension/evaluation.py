@@ -63,7 +63,9 @@ class Evaluator:
         return self.run.variant(self.corridors.extended(self.run.case, added)).build()
 
     def _evaluation(self, solution: Solution, added: Array) -> tuple[float, Array, Array]:
-        model, corridors, grid = solution.model, self.corridors, solution.model.shared["dcflow"]
+        model = solution.model
+        corridors = self.corridors
+        grid = solution.model.shared["dcflow"]
         mean_price = solution.dual("balance").sum(axis=0) / model.hours.sum()
         flow = solution.value("flow")
         # An angle limit bounds the flow too, and that bound grows with the circuits just as capacity does.

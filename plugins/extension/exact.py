@@ -34,7 +34,10 @@ class _Circuits:
     def of(cls, run: Run, corridors: Corridors) -> "_Circuits":
         from scipy.sparse.csgraph import dijkstra
 
-        case, grid, options, line = run.case, Grid.of(run), run.options["extension"], corridors.line
+        case = run.case
+        grid = Grid.of(run)
+        options = run.options["extension"]
+        line = corridors.line
         least, most = grid.flow_limits()
         # Without loop flows from shifts or negative reactances, no line carries more than all that is fed in.
         feed = sum(
@@ -51,7 +54,8 @@ class _Circuits:
         span = np.abs(np.where(grid.conducts & (grid.reactance != 0), grid.reactance, 0.0)) * np.where(
             grid.reactance != 0, reach, 0.0
         )
-        start, end = case.positions("candidates", "from_node"), case.positions("candidates", "to_node")
+        start = case.positions("candidates", "from_node")
+        end = case.positions("candidates", "to_node")
         order = np.flatnonzero(grid.conducts)[np.argsort(span[grid.conducts])]
         order = order[np.unique(grid.start[order] * len(grid.island) + grid.end[order], return_index=True)[1]]
         graph = sp.csr_array(
@@ -103,7 +107,8 @@ class _NewCircuits(Plugin):
     name = "extension.exact"
 
     def __init__(self, circuits: _Circuits) -> None:
-        self.circuits, self.labels = circuits, [str(number) for number in range(len(circuits.project))]
+        self.circuits = circuits
+        self.labels = [str(number) for number in range(len(circuits.project))]
 
     @hookimpl
     def gridclear_add_variables(self, model: Model) -> None:
@@ -114,7 +119,10 @@ class _NewCircuits(Plugin):
 
     @hookimpl(trylast=True)
     def gridclear_add_constraints(self, model: Model) -> None:
-        circuits, built, flow, angle = self.circuits, model["circuit_built"], model["circuit_flow"], model["angle"]
+        circuits = self.circuits
+        built = model["circuit_built"]
+        flow = model["circuit_flow"]
+        angle = model["angle"]
         alternating = ~np.isnan(circuits.reactance)
         mismatch = np.nan_to_num(circuits.reactance) * flow - (
             angle[:, circuits.start] - angle[:, circuits.end] - circuits.shift
@@ -129,10 +137,8 @@ class _NewCircuits(Plugin):
 
 
 def solve(run: Run) -> Result:
-    plain, corridors = (
-        run.variant(without=["extension"], control=run.control.unhurried()),
-        Corridors.of(run.case, run.options["extension"]),
-    )
+    plain = run.variant(without=["extension"], control=run.control.unhurried())
+    corridors = Corridors.of(run.case, run.options["extension"])
     if "losses" in run.plugins or not Evaluator(plain, corridors).reuses_model:
         raise PluginError(
             "extension.method=exact cannot run with losses, N-1, "

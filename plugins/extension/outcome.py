@@ -56,17 +56,16 @@ def _paid_price(result: Result) -> float:
 
 
 def result(run: Run, before: Result, corridors: Corridors, added: Array, built: Array | None = None) -> Result:
-    options, built = (
-        run.options["extension"],
-        np.zeros(run.case.count("candidates"), dtype=int) if built is None else built,
-    )
+    options = run.options["extension"]
+    built = np.zeros(run.case.count("candidates"), dtype=int) if built is None else built
     case = corridors.extended(run.case, added)
     case = _with_candidates(case, built) if len(built) else case
     after = run.variant(case, control=run.control.unhurried()).solve()
     if not after.solved:
         return after
     upgrades = after.tables["upgrades"] = _upgrades(run.case, corridors, added, built)
-    to_year, annuity = options.to_year(case), upgrades["cost"].sum() * options.annuity_factor
+    to_year = options.to_year(case)
+    annuity = upgrades["cost"].sum() * options.annuity_factor
     after.summary.update(
         objective=after.objective + annuity / to_year,
         circuits_added=int(upgrades["circuits"].sum()),
@@ -92,7 +91,9 @@ def result(run: Run, before: Result, corridors: Corridors, added: Array, built: 
 
 
 def verify(result: Result, audit: Audit, options: ExtensionOptions) -> None:
-    before, upgrades, summary = result.stages["before"], result.tables["upgrades"], result.summary
+    before = result.stages["before"]
+    upgrades = result.tables["upgrades"]
+    summary = result.summary
     old, new, names = before.case, result.case, before.case.ids("lines")
     added = (
         upgrades[upgrades["kind"] == "circuit"].set_index("line")["circuits"].reindex(names, fill_value=0).to_numpy()

@@ -81,7 +81,8 @@ class Siting(Plugin):
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:
-        size, most = run.case.column("sites", "unit_size"), run.case.values("sites", "capacity").max(axis=0)
+        size = run.case.column("sites", "unit_size")
+        most = run.case.values("sites", "capacity").max(axis=0)
         whole = ~np.isnan(size)
         units = model.add_variables(
             "site_units",
@@ -123,10 +124,8 @@ class Siting(Plugin):
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         case = run.case
-        built, size = (
-            result.tables["sites"].set_index("site")["built"].reindex(case.ids("sites")).to_numpy(dtype=float),
-            case.column("sites", "unit_size"),
-        )
+        built = result.tables["sites"].set_index("site")["built"].reindex(case.ids("sites")).to_numpy(dtype=float)
+        size = case.column("sites", "unit_size")
         audit.between("capacity built", built, 0.0, case.values("sites", "capacity").max(axis=0), "sites")
         audit.equal("whole units", built, np.round(built / size) * size, "sites", where=~np.isnan(size))
         audit.at_most(

@@ -96,7 +96,8 @@ def _generators(data: BusBranch) -> dict[str, Any]:
 
 def _lines(data: BusBranch) -> dict[str, Any]:
     branch = data.in_service(data.branch, "br_status", "f_bus", "t_bus")
-    rating, tap = branch.numbers("rate_a", 0) * data.megawatts, branch.numbers("tap", 1)
+    rating = branch.numbers("rate_a", 0) * data.megawatts
+    tap = branch.numbers("tap", 1)
     least, most = (branch.numbers(name, 0) * data.degrees for name in ("angmin", "angmax"))
     unlimited = (least == 0) & (most == 0)
     lines = {
@@ -128,11 +129,9 @@ def _lines(data: BusBranch) -> dict[str, Any]:
 
 
 def _links(data: BusBranch, dcline: SourceTable) -> dict[str, Any]:
-    least, most, share = (
-        dcline.numbers("pminf") * data.megawatts,
-        dcline.numbers("pmaxf") * data.megawatts,
-        dcline.numbers("loss1", 0),
-    )
+    least = dcline.numbers("pminf") * data.megawatts
+    most = dcline.numbers("pmaxf") * data.megawatts
+    share = dcline.numbers("loss1", 0)
     dcline.refuse(
         (share != 0) & (least < 0), "loss1", "is not supported with a negative least flow, where it would make energy"
     )
@@ -181,7 +180,8 @@ def refuse_joint_references(case: Case, bus: SourceTable, reference: Array, colu
 
 def to_case(data: BusBranch) -> Case:
     connected = data.bus.numbers("bus_type", 1) != _ISOLATED
-    bus, dcline = data.bus.where(connected), data.in_service(data.dcline, "br_status", "f_bus", "t_bus")
+    bus = data.bus.where(connected)
+    dcline = data.in_service(data.dcline, "br_status", "f_bus", "t_bus")
     nodes = {"id": _bus_names(bus, "index"), "voltage_kv": bus.numbers("base_kv", np.nan)}
     nodes |= {name: values[connected] for name, values in data.node_columns.items()}
     tables = {

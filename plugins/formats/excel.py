@@ -24,7 +24,10 @@ from gridclear.files.text import check_size
 from gridclear.schemas.tables import STANDARD_TABLES
 
 _SETTINGS = "case"
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME, _LONGEST_TEXT = 1_048_576, 16_384, 31, 32_767
+_MOST_ROWS = 1_048_576
+_MOST_COLUMNS = 16_384
+_LONGEST_NAME = 31
+_LONGEST_TEXT = 32_767
 _MOST_CELLS_READ = 50_000_000
 Rows = list[tuple[int, list[Any]]]
 
@@ -44,7 +47,8 @@ def _sheets(path: Path) -> Iterator[tuple[str, Rows, list[Problem]]]:
         )
     with path.open("rb") as first, path.open("rb") as second:
         values = openpyxl.load_workbook(first, read_only=True, data_only=True, keep_links=False)
-        formulas, cells = openpyxl.load_workbook(second, read_only=True, keep_links=False) if computed else None, 0
+        formulas = openpyxl.load_workbook(second, read_only=True, keep_links=False) if computed else None
+        cells = 0
         for sheet in values.worksheets:
             rows, faults, place = [], [], f"{path}, sheet {sheet.title}"
             sheet.reset_dimensions()
@@ -94,7 +98,11 @@ def _nested(rows: Rows, source: str) -> dict[str, Any]:
 
 
 def read_workbook(path: Path) -> Case:
-    source, manifest, tables, problems, notes = f"{path}, sheet {_SETTINGS}", {}, {}, [], []
+    source = f"{path}, sheet {_SETTINGS}"
+    manifest = {}
+    tables = {}
+    problems = []
+    notes = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that do not matter here.
@@ -162,7 +170,9 @@ def _stage_tables(result: Result, prefix: str = "") -> dict[str, pd.DataFrame]:
 
 def write_workbook(item: Case | Result, path: Path) -> None:
     if isinstance(item, Case):
-        first, settings, tables = _SETTINGS, case_folder.manifest_of(item), case_folder.stored_tables(item)
+        first = _SETTINGS
+        settings = case_folder.manifest_of(item)
+        tables = case_folder.stored_tables(item)
     else:
         first, settings, tables = "summary", item.summary, _stage_tables(item)
     titles = {

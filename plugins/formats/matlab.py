@@ -93,7 +93,8 @@ def read_fields(path: Path) -> dict[str, Field]:
                     raise refusal(path, f"{code[:60]!r} after the table {name} {_REFUSED}", number)
                 code = code[1:].strip()
             elif scalar := _SCALAR.fullmatch(value):
-                fields[name], code = Field(number, [[scalar[1].strip("'\"")]], [number]), scalar[2] or ""
+                fields[name] = Field(number, [[scalar[1].strip("'\"")]], [number])
+                code = scalar[2] or ""
             else:
                 raise refusal(path, f"{code[:60]!r} {_REFUSED}", number)
     return fields

@@ -71,7 +71,9 @@ def _limit(table: SourceTable, rating: Array) -> Array:
 
 def _lines(net: _Net) -> Part:
     lines = net.closed("line", "l")
-    voltage, length, parallel = net.voltage(lines, "from_bus"), lines.numbers("length_km"), lines.numbers("parallel", 1)
+    voltage = net.voltage(lines, "from_bus")
+    length = lines.numbers("length_km")
+    parallel = lines.numbers("parallel", 1)
     per_unit = length / parallel * net.base / voltage**2
     columns = {
         "id": "line " + lines.texts("key"),
@@ -92,10 +94,8 @@ def _lines(net: _Net) -> Part:
 
 def _transformers(net: _Net) -> Part:
     units = net.closed("trafo", "t")
-    steps, side = (
-        np.nan_to_num(units.numbers("tap_pos", np.nan) - units.numbers("tap_neutral", np.nan)),
-        units.texts("tap_side"),
-    )
+    steps = np.nan_to_num(units.numbers("tap_pos", np.nan) - units.numbers("tap_neutral", np.nan))
+    side = units.texts("tap_side")
     if "tap_changer_type" in units:
         steps = steps * (units.texts("tap_changer_type") != "")
     shifting = (
@@ -127,11 +127,9 @@ def _transformers(net: _Net) -> Part:
     units.refuse((rating <= 0) | (low <= 0), "sn_mva", "and vn_lv_kv must be above 0")
     with np.errstate(divide="ignore", invalid="ignore"):
         to_base = net.base / rating * low**2 / parallel
-        size, real, iron = (
-            units.numbers("vk_percent") / 100,
-            units.numbers("vkr_percent", 0) / 100,
-            units.numbers("pfe_kw", 0) / 1000 / rating,
-        )
+        size = units.numbers("vk_percent") / 100
+        real = units.numbers("vkr_percent", 0) / 100
+        iron = units.numbers("pfe_kw", 0) / 1000 / rating
         series = real + 1j * np.sign(size) * np.sqrt(size**2 - real**2)
         magnetising = iron - 1j * np.sqrt(np.maximum((units.numbers("i0_percent", 0) / 100) ** 2 - iron**2, 0))
         impedance = (series + series**2 * magnetising / 4) * to_base  # The T model as a pi model.

@@ -32,11 +32,14 @@ def _pairs(units: SourceTable, column: str, first: str, most: float) -> list[lis
 
 
 def _thermal(units: SourceTable) -> tuple[dict[str, Any], dict[str, Any]]:
-    minimum, on = units.numbers("power_output_minimum"), units.numbers("unit_on_t0") > 0
+    minimum = units.numbers("power_output_minimum")
+    on = units.numbers("unit_on_t0") > 0
     up, down = units.numbers("ramp_up_limit"), units.numbers("ramp_down_limit")
-    starts, curves = _pairs(units, "startup", "lag", 3), _pairs(units, "piecewise_production", "mw", np.inf)
+    starts = _pairs(units, "startup", "lag", 3)
+    curves = _pairs(units, "piecewise_production", "mw", np.inf)
     lags, costs = np.array([[*entries, *[(np.nan, np.nan)] * 3][:3] for entries in starts]).reshape(-1, 3, 2).T
-    capacity, stop_limit = units.numbers("power_output_maximum"), units.numbers("ramp_shutdown_limit")
+    capacity = units.numbers("power_output_maximum")
+    stop_limit = units.numbers("ramp_shutdown_limit")
     # There the limit would differ between output and reserve.
     units.refuse(
         np.minimum(stop_limit, capacity) > minimum + down + 1e-6,

@@ -76,7 +76,9 @@ def _branch_columns(network: Network, component: str) -> Columns:
 
 
 def _lines(network: Network) -> tuple[Columns, Origin]:
-    buses, lines, transformers = network["buses"], network["lines"], network["transformers"]
+    buses = network["buses"]
+    lines = network["lines"]
+    transformers = network["transformers"]
     voltage = _looked_up(lines, "bus0", buses, buses.numbers("v_nom", 1), 1.0)
     resistance, reactance = (ohms * BASE_MVA / voltage**2 for ohms in _ohms(network, lines))
     direct_current = _looked_up(lines, "bus0", buses, buses.texts("carrier") == "DC", False)
@@ -88,7 +90,8 @@ def _lines(network: Network) -> tuple[Columns, Origin]:
         "circuits": np.where(parallel > 0, parallel, 1.0),
         "voltage_kv": voltage,
     }
-    rating, tap = transformers.numbers("s_nom", 0), transformers.numbers("tap_ratio", 1)
+    rating = transformers.numbers("s_nom", 0)
+    tap = transformers.numbers("tap_ratio", 1)
     transformers.refuse(rating <= 0, "s_nom", "must be above 0: the impedance is per unit on it")
     second = _branch_columns(network, "transformers") | {
         "reactance": transformers.numbers("x", 0) * tap * BASE_MVA / np.where(rating > 0, rating, 1.0),
@@ -112,11 +115,9 @@ def _lines(network: Network) -> tuple[Columns, Origin]:
 
 def _links(network: Network) -> tuple[Columns, Origin]:
     links = network["links"]
-    rating, efficiency, cost = (
-        links.numbers("p_nom", 0),
-        network.constant("links", "efficiency", 1),
-        network.values("links", "marginal_cost", 0),
-    )
+    rating = links.numbers("p_nom", 0)
+    efficiency = network.constant("links", "efficiency", 1)
+    cost = network.values("links", "marginal_cost", 0)
     least = rating * network.values("links", "p_min_pu", 0)
     two_way = (least < 0).any(axis=0)
     links.refuse(
@@ -146,7 +147,9 @@ def _links(network: Network) -> tuple[Columns, Origin]:
 def _commitment(network: Network, duration: Array, weight: Array) -> Columns:
     """PyPSA counts times and ramps in snapshots, and does not weight start-up costs."""
     units = network["generators"]
-    rating, committable, step = units.numbers("p_nom", 0), units.flags("committable", False), duration[0]
+    rating = units.numbers("p_nom", 0)
+    committable = units.flags("committable", False)
+    step = duration[0]
     ramps = {way: network.constant("generators", f"ramp_limit_{way}", np.nan) * rating / step for way in ("up", "down")}
     timed = committable | ~np.isnan(ramps["up"]) | ~np.isnan(ramps["down"])
     if not timed.any():
@@ -154,7 +157,8 @@ def _commitment(network: Network, duration: Array, weight: Array) -> Columns:
     units.refuse(
         timed & (np.ptp(duration) + np.ptp(weight) > 0), "committable", "and ramp limits need snapshots of equal weight"
     )
-    up_before, down_before = units.numbers("up_time_before", 1), units.numbers("down_time_before", 0)
+    up_before = units.numbers("up_time_before", 1)
+    down_before = units.numbers("down_time_before", 0)
     min_down = units.numbers("min_down_time", 0)
     committed = {
         "startup_cost": network.constant("generators", "start_up_cost", 0) / weight[0],
@@ -181,11 +185,9 @@ def _commitment(network: Network, duration: Array, weight: Array) -> Columns:
 
 def _generators(network: Network, duration: Array, weight: Array) -> tuple[Columns, Origin]:
     units, carriers = network["generators"], network["carriers"]
-    rating, most, least = (
-        units.numbers("p_nom", 0),
-        network.values("generators", "p_max_pu", 1),
-        network.values("generators", "p_min_pu", 0),
-    )
+    rating = units.numbers("p_nom", 0)
+    most = network.values("generators", "p_max_pu", 1)
+    least = network.values("generators", "p_min_pu", 0)
     units.refuse((least > most + 1e-9).any(axis=0) & ~units.flags("committable", False), "p_min_pu", "exceeds p_max_pu")
     plain = ((most >= 0) & (most <= 1)).all(axis=0)
     carbon = _looked_up(units, "carrier", carriers, carriers.numbers("co2_emissions", 0), 0.0)
@@ -211,7 +213,8 @@ def _generators(network: Network, duration: Array, weight: Array) -> tuple[Colum
 
 def _storages(network: Network, first_duration: float) -> tuple[Columns, Origin]:
     stores = network["storage_units"]
-    rating, loss = stores.numbers("p_nom", 0), network.constant("storage_units", "standing_loss", 0)
+    rating = stores.numbers("p_nom", 0)
+    loss = network.constant("storage_units", "standing_loss", 0)
     columns = {
         "id": stores.texts("name", True),
         "node": stores.texts("bus", True),

@@ -22,7 +22,8 @@ def _in_snapshot_order(
 ) -> tuple[pd.DataFrame, Origin] | None:
     """A series names its rows by the snapshots' numbers, or in older files by the snapshots themselves."""
     frame = frame.iloc[:, np.argsort(frame.columns != "", kind="stable")]
-    labels, before = pd.Index(cells.to_text(frame.iloc[:, 0].to_numpy())), len(network.problems)
+    labels = pd.Index(cells.to_text(frame.iloc[:, 0].to_numpy()))
+    before = len(network.problems)
     by_number = (
         len(labels) and labels[0] in numbers and (labels.isin(numbers).all() or labels[0] not in network.periods)
     )
@@ -47,7 +48,8 @@ def read_pypsa_folder(folder: Path) -> Case:
     snapshots, numbers = network["snapshots"], pd.Index(["0"])
     if len(snapshots):
         first = snapshots.texts("" if "" in snapshots else snapshots.frame.columns[0])
-        network.periods, numbers = snapshots.texts("snapshot") if "snapshot" in snapshots else first, pd.Index(first)
+        network.periods = snapshots.texts("snapshot") if "snapshot" in snapshots else first
+        numbers = pd.Index(first)
         snapshots.refuse("timestep" in snapshots, "timestep", "belongs to investment periods, which are not supported")
         snapshots.refuse(numbers.duplicated() | pd.Index(network.periods).duplicated(), "snapshot", "is a duplicate")
     for path in sorted(folder.glob("*-*.csv")) if not problems else ():

@@ -66,10 +66,8 @@ class Network:
         if (component, attribute) not in self.series or not len(table):
             return static
         frame, origin = self.series[component, attribute]
-        names, known = (
-            pd.Index(cells.to_text(frame.columns.to_numpy())),
-            pd.Index(self.components[component].texts("name")),
-        )
+        names = pd.Index(cells.to_text(frame.columns.to_numpy()))
+        known = pd.Index(self.components[component].texts("name"))
         for name in names.difference(known)[:10]:
             self.problems.append(origin.problem(f"is not in {component}{suggestion(name, known)}", None, name))
         numbers, unreadable = cells.to_numbers(frame.to_numpy(), origin.decimal_comma)

@@ -60,7 +60,8 @@ class _Source:
         pointers = pointers.where(
             (pointers.texts("Simulation") == "DAY_AHEAD") & (pointers.texts("Parameter") == parameter)
         )
-        files, found = dict(zip(pointers.texts("Object"), pointers.texts("Data File"), strict=True)), {}
+        files = dict(zip(pointers.texts("Object"), pointers.texts("Data File"), strict=True))
+        found = {}
         for name, column in zip(names, names if columns is None else columns, strict=True):
             if name in files:
                 first_use = len(self._tables)
@@ -128,7 +129,8 @@ def _commitment(units: SourceTable) -> dict[str, Array]:
 
 def _generators(source: _Source, gen: SourceTable) -> dict[str, Any]:
     units = gen.where(~np.isin(gen.texts("Unit Type", True), _STORING) & (gen.numbers("PMax MW") > 0))
-    names, thermal = units.texts("GEN UID", True), np.isin(units.texts("Unit Type"), _THERMAL)
+    names = units.texts("GEN UID", True)
+    thermal = np.isin(units.texts("Unit Type"), _THERMAL)
     most, least = source.series("PMax MW", names), source.series("PMin MW", names)
     fixed = {name for name, values in least.items() if name in most and np.array_equal(values, most[name])}
     frame = pd.DataFrame(
@@ -150,7 +152,8 @@ def _generators(source: _Source, gen: SourceTable) -> dict[str, Any]:
 
 def _storages(source: _Source, gen: SourceTable) -> dict[str, Any]:
     """The battery, and concentrating solar as a store that only its inflow fills."""
-    units, basins = gen.where(np.isin(gen.texts("Unit Type"), _STORING)), source.table("storage.csv", optional=True)
+    units = gen.where(np.isin(gen.texts("Unit Type"), _STORING))
+    basins = source.table("storage.csv", optional=True)
     basins = basins.where(basins.texts("position") == "head")
     names = units.texts("GEN UID")
     basin = pd.Index(basins.texts("GEN UID")).get_indexer(names)
@@ -177,7 +180,9 @@ def _storages(source: _Source, gen: SourceTable) -> dict[str, Any]:
 
 def _demands(source: _Source, bus: SourceTable) -> dict[str, Any]:
     loaded = bus.where(bus.numbers("MW Load") != 0)
-    names, areas, peak = loaded.texts("Bus ID"), loaded.texts("Area"), loaded.numbers("MW Load")
+    names = loaded.texts("Bus ID")
+    areas = loaded.texts("Area")
+    peak = loaded.numbers("MW Load")
     regional = source.series("MW Load", np.unique(areas))
     series = {
         name: regional[area] * own / peak[areas == area].sum()
@@ -204,12 +209,10 @@ def _reserves(source: _Source) -> dict[str, Any]:
 
 def read_rts_gmlc(folder: Path) -> Case:
     source = _Source(folder)
-    bus, branch, gen, links = (
-        source.table("bus.csv"),
-        source.table("branch.csv"),
-        source.table("gen.csv"),
-        source.table("dc_branch.csv", True),
-    )
+    bus = source.table("bus.csv")
+    branch = source.table("branch.csv")
+    gen = source.table("gen.csv")
+    links = source.table("dc_branch.csv", True)
     bus.refuse(bus.numbers("MW Shunt G", 0) != 0, "MW Shunt G", "is not supported")
     tap, miles = branch.numbers("Tr Ratio", 0), branch.numbers("Length", 0)
 

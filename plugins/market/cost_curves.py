@@ -57,8 +57,10 @@ class CostCurves:
     def of(cls, case: Case) -> "CostCurves":
         _, unit, output, cost, slope = _segments(case)
         first = np.diff(unit, prepend=-1) != 0
-        fixed, first_slope = np.zeros(case.count("generators")), np.zeros(case.count("generators"))
-        fixed[unit[first]], first_slope[unit[first]] = (cost - slope * output)[first], slope[first]
+        fixed = np.zeros(case.count("generators"))
+        first_slope = np.zeros(case.count("generators"))
+        fixed[unit[first]] = (cost - slope * output)[first]
+        first_slope[unit[first]] = slope[first]
         step = np.diff(slope, prepend=np.nan)
         kinks = step > 0
         labels = [

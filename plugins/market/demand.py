@@ -93,7 +93,9 @@ def add_costs(model: Model, demands: Demands) -> None:
 
 
 def tabulate(solution: Solution, result: Result, demands: Demands, price: Array) -> None:
-    hours, quantity, lost = solution.model.hours, solution.value("demand"), solution.value("lost_load")
+    hours = solution.model.hours
+    quantity = solution.value("demand")
+    lost = solution.value("lost_load")
     payment = hours * np.where(quantity == 0, 0.0, price[:, demands.node] * quantity)
     charges = [
         solution.shadow_cost(name, ["balance"], ["utility", "lost_load"]) for name in ("elastic_demand", "lost_load")
@@ -113,7 +115,9 @@ def tabulate(solution: Solution, result: Result, demands: Demands, price: Array)
 
 
 def verify(result: Result, audit: Audit, demands: Demands) -> None:
-    case, quantity, lost = result.case, result.array("demands", "quantity"), result.array("demands", "lost_load")
+    case = result.case
+    quantity = result.array("demands", "quantity")
+    lost = result.array("demands", "lost_load")
     hours, price = case.timeline.hours, result.array("nodes", "price")[:, demands.node]
     audit.equal("fixed demand", quantity + lost, demands.fixed, "demands", where=~demands.elastic)
     audit.at_most("elastic demand", 0.0, quantity, "demands", where=demands.elastic)
@@ -129,6 +133,7 @@ def verify(result: Result, audit: Audit, demands: Demands) -> None:
         value = np.where(
             demands.elastic, demands.intercept - demands.slope * quantity, demands.value_of_lost_load or 0.0
         )
-        lower, upper = demands.fixed - demands.sheddable, np.where(demands.elastic, np.inf, demands.fixed)
+        lower = demands.fixed - demands.sheddable
+        upper = np.where(demands.elastic, np.inf, demands.fixed)
         gain = value - price - result.array("demands", "shadow_cost")
         audit.no_better_choice("prices support demand", quantity, lower, upper, gain, "demands", scale=price)

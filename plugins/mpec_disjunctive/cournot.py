@@ -52,24 +52,22 @@ class Cournot(Plugin):
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
-        firms, areas, demands = (
-            strategic_firms(run.case, run.options["cournot"].firms),
-            market_areas(run.case),
-            Demands.of(run),
-        )
+        firms = strategic_firms(run.case, run.options["cournot"].firms)
+        areas = market_areas(run.case)
+        demands = Demands.of(run)
         benchmark, before, _ = leadership.competitive(run, "cournot", firms, exempt_owned=False)
         if not benchmark.solved:
             return before
-        model, count, injection = benchmark.model, int(areas.max()) + 1, benchmark.model["injection"]
+        model = benchmark.model
+        count = int(areas.max()) + 1
+        injection = benchmark.model["injection"]
         # From the keenest demands down: where the curve has kinks, that finds the equilibrium with the highest prices.
-        slope, sales = (
-            _price_slope(
-                demands,
-                1.0 * (demands.intercept >= demands.intercept.max(axis=1, keepdims=True, initial=0) - 1e-9),
-                areas,
-            ),
-            [],
+        slope = _price_slope(
+            demands,
+            1.0 * (demands.intercept >= demands.intercept.max(axis=1, keepdims=True, initial=0) - 1e-9),
+            areas,
         )
+        sales = []
         owned = {firm: owned_columns(model, benchmark.program, [firm])[: injection.linear.shape[1]] for firm in firms}
         for number, (firm, mine) in enumerate(owned.items()):
             sold = Expression(
@@ -93,7 +91,8 @@ class Cournot(Plugin):
                 answer = solve_program(program.replace(quadratic=quadratic), run.control)
                 if not answer.solved:
                     return leadership.without_outcome(run, "cournot", benchmark, np.zeros(0, dtype=bool), answer)
-                assumed, slope = slope, _price_slope(demands, model["demand"].evaluate(answer.point), areas)
+                assumed = slope
+                slope = _price_slope(demands, model["demand"].evaluate(answer.point), areas)
                 if settled := np.allclose(assumed, slope):
                     break
         if not settled:

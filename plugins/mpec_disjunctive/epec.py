@@ -1,5 +1,7 @@
 """Several leaders by diagonalisation: each in turn solves its MPEC against the others' outputs."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from pydantic import Field
@@ -36,36 +38,31 @@ class Epec(Plugin):
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
-        options, firms = run.options["epec"], strategic_firms(run.case, run.options["epec"].firms)
+        options = run.options["epec"]
+        firms = strategic_firms(run.case, run.options["epec"].firms)
         benchmark, before, strategic = leadership.competitive(run, "epec", firms)
         if not benchmark.solved:
             return before
         model, program = benchmark.model, benchmark.program
-        owned, hours = (
-            {firm: owned_columns(model, program, [firm]) for firm in firms},
-            stackelberg.balance_hours(model, program),
-        )
-        fixed, state = {firm: constant_cost(model, [firm]) for firm in firms}, benchmark.answer
+        owned = {firm: owned_columns(model, program, [firm]) for firm in firms}
+        hours = stackelberg.balance_hours(model, program)
+        fixed = {firm: constant_cost(model, [firm]) for firm in firms}
+        state = benchmark.answer
 
         def respond(firm: str, x: Array, control: Control) -> stackelberg.Outcome:
             rivals = strategic & ~owned[firm]
             quiet = control.replace(progress=None)
-            return stackelberg.solve(
-                program.fixed(rivals, x[rivals]),
-                owned[firm],
-                hours,
-                x,
-                options,
-                lambda k, c: solve_game(k, c, MpecOptions()),
-                quiet,
-            )
+            contest = stackelberg.Contest(program.fixed(rivals, x[rivals]), owned[firm], hours, x, options)
+            return stackelberg.solve(contest, partial(solve_game, options=MpecOptions()), quiet)
 
         def earned(firm: str) -> float:
             return stackelberg.profit(
                 program.fixed(strategic & ~owned[firm], state.point[strategic & ~owned[firm]]), owned[firm], state
             )
 
-        log, seen, verdict = [], list[Array](), f"no equilibrium within {options.rounds} rounds"
+        log = []
+        seen = list[Array]()
+        verdict = f"no equilibrium within {options.rounds} rounds"
         with run.timing("solve"):
             for turn in range(1, options.rounds + 1):
                 moved = False

@@ -78,12 +78,14 @@ class Game:
         size, price = typical_sizes(market)
         scale = np.where(market.integer, 1.0, size)
         unit = _in_per_unit(market, scale, size, price).replace(dependent=None, defining=None)
-        own, others = np.flatnonzero(owned), np.flatnonzero(~owned & (unit.lower < unit.upper))
+        own = np.flatnonzero(owned)
+        others = np.flatnonzero(~owned & (unit.lower < unit.upper))
         known = unit.matrix @ np.where(~owned & (unit.lower >= unit.upper), unit.lower, 0.0)
         unit = unit.replace(row_lower=unit.row_lower - known, row_upper=unit.row_upper - known)
         holds_own, holds_others = (unit.pattern[:, columns].sum(axis=1) > 0 for columns in (own, others))
         shared = holds_others | (holds_own & (unit.price_group >= 0))
-        rows, leader = np.flatnonzero(shared), unit.part(np.flatnonzero(holds_own & ~shared), own)
+        rows = np.flatnonzero(shared)
+        leader = unit.part(np.flatnonzero(holds_own & ~shared), own)
 
         follower = unit.part(rows, others).relaxed()
         ranged = np.flatnonzero(follower.row_lower < follower.row_upper)
@@ -94,10 +96,13 @@ class Game:
             entries=-membership(ranged, len(rows)).T,
         )
         right = np.where(follower.row_lower < follower.row_upper, 0.0, follower.row_lower)
-        follower, coupling = follower.replace(row_lower=right, row_upper=right), unit.matrix[rows][:, own]
+        follower = follower.replace(row_lower=right, row_upper=right)
+        coupling = unit.matrix[rows][:, own]
 
-        floored, capped = np.flatnonzero(np.isfinite(follower.lower)), np.flatnonzero(np.isfinite(follower.upper))
-        paired, sign = np.concatenate([floored, capped]), np.repeat([1.0, -1.0], [len(floored), len(capped)])
+        floored = np.flatnonzero(np.isfinite(follower.lower))
+        capped = np.flatnonzero(np.isfinite(follower.upper))
+        paired = np.concatenate([floored, capped])
+        sign = np.repeat([1.0, -1.0], [len(floored), len(capped)])
         bound = np.concatenate([follower.lower[floored], follower.upper[capped]])
         balance = follower.price_group >= 0
         least = np.where(balance & rules.nonnegative_prices, 0.0, -np.inf)
@@ -179,7 +184,9 @@ class Game:
 
     def bounds(self, sides: Array) -> tuple[Array, Array]:
         """The columns' bounds with the pairs on these sides."""
-        lower, upper, held = self.program.lower.copy(), self.program.upper.copy(), sides == AT_BOUND
+        lower = self.program.lower.copy()
+        upper = self.program.upper.copy()
+        held = sides == AT_BOUND
         upper[self.pair_column[held & (self.pair_sign > 0)]] = self.pair_bound[held & (self.pair_sign > 0)]
         lower[self.pair_column[held & (self.pair_sign < 0)]] = self.pair_bound[held & (self.pair_sign < 0)]
         # A column that rests on one bound is off the other.
@@ -205,9 +212,8 @@ class Game:
 
     def in_market_terms(self, point: Array) -> tuple[Array, Array]:
         """The market program's values and duals."""
-        x, duals = np.where(self.market.lower == self.market.upper, self.market.lower, 0.0), np.zeros(self.market.rows)
-        x[self.market_columns], duals[self.market_rows] = (
-            point[: len(self.scale)] * self.scale,
-            point[self.prices] * self.price,
-        )
+        x = np.where(self.market.lower == self.market.upper, self.market.lower, 0.0)
+        duals = np.zeros(self.market.rows)
+        x[self.market_columns] = point[: len(self.scale)] * self.scale
+        duals[self.market_rows] = point[self.prices] * self.price
         return np.clip(x, self.market.lower, self.market.upper), duals

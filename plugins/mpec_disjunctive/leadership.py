@@ -51,7 +51,8 @@ def _with_own_duals(program: Program, held: Array, answer: Answer, control: Cont
     """The market's duals, and those of the firms' own rows, such as cost kinks, at the given outputs."""
     assert answer.duals is not None
     shared = stackelberg.market_rows(program, held)
-    rows, columns = np.flatnonzero(~shared & (program.pattern @ held > 0)), np.flatnonzero(held)
+    rows = np.flatnonzero(~shared & (program.pattern @ held > 0))
+    columns = np.flatnonzero(held)
     settled = ~held | program.integer | (program.pattern.T @ shared > 0)
     own = solve_continuous(
         program.fixed(settled, answer.point[settled]).part(rows, columns), control.inner().unhurried()
@@ -69,13 +70,15 @@ def strategic_result(
     if held is not None and answer.duals is not None:
         duals = _with_own_duals(program, held, answer, run.control)
         hold(model, held, answer.point)
-        answer = answer.replace(
-            duals=np.concatenate([duals, program.reduced_costs(answer.point, duals)[held]]), unpriced=None
-        )
+        answer = answer.replace(duals=np.concatenate([duals, program.reduced_costs(answer.point, duals)[held]]))
+    if benchmark.answer.unpriced is not None:
+        answer = answer.replace(unpriced=np.pad(benchmark.answer.unpriced, (0, model.rows - program.rows)))
     result = run.result(Solution(model, model.program(), answer))
     result.stages["competitive"] = before
-    units, theirs = Units.of(run), np.isin(run.case.column("generators", "firm"), list(firms))
-    output, price = result.array("generators", "output"), result.array("nodes", "price")
+    units = Units.of(run)
+    theirs = np.isin(run.case.column("generators", "firm"), list(firms))
+    output = result.array("generators", "output")
+    price = result.array("nodes", "price")
     withheld = (before.array("generators", "output") - output) * theirs + 0.0
     markup = np.where(theirs & (output > 1e-6), price[:, units.node] - units.slope(output, -1), np.nan)
     result.add(
@@ -155,23 +158,18 @@ def solve(run: Run, algorithm: str, options: LeaderOptions, method: Method, spli
         return before
     model, program = benchmark.model, benchmark.program
     with run.timing("solve"):
-        outcome = stackelberg.solve(
-            program,
-            owned,
-            stackelberg.balance_hours(model, program),
-            benchmark.answer.point,
-            options,
-            method,
-            run.control,
-            split,
+        contest = stackelberg.Contest(
+            program, owned, stackelberg.balance_hours(model, program), benchmark.answer.point, options, split
         )
+        outcome = stackelberg.solve(contest, method, run.control)
     if not outcome.answer.solved:
         result = without_outcome(run, algorithm, benchmark, owned, outcome.answer)
     else:
         fixed = constant_cost(model, firms)
         answer = outcome.answer.replace(objective=outcome.answer.objective + fixed, bound=outcome.answer.bound + fixed)
         result = strategic_result(run, benchmark, before, firms, answer, owned)
-        best, worst = -answer.objective + 0.0, min(outcome.pessimistic_profit - fixed, -answer.objective)
+        best = -answer.objective + 0.0
+        worst = min(outcome.pessimistic_profit - fixed, -answer.objective)
         result.summary.update(leader_profit=best, leader_profit_pessimistic=worst, leader_profit_bound=-answer.bound)
         result.summary["competitive_leader_profit"] = stackelberg.profit(program, owned, benchmark.answer) - fixed
         if abs(other := best - booked_profit(result, firms)) > 1e-6 * max(abs(best), 1.0):
@@ -197,7 +195,8 @@ def verify_rules(result: Result, audit: Audit, firms: Collection[str], rules: Pr
         where=~np.isnan(price),
     )
     if rules.step:
-        output, theirs = result.array("generators", "output"), np.isin(case.column("generators", "firm"), list(firms))
+        output = result.array("generators", "output")
+        theirs = np.isin(case.column("generators", "firm"), list(firms))
         available = case.values("generators", "capacity") * case.values("generators", "availability")
         chosen = (
             theirs & ~case.column("generators", "must_take") & (case.values("generators", "min_output") < available)

@@ -19,7 +19,8 @@ def owned_rows(case: Case, table: str | None, firms: Collection[str]) -> Array |
 
 def owned_columns(model: Model, program: Program, firms: Collection[str]) -> Array:
     """The firms' variables, and helper variables (such as cost kinks) that meet no one else's."""
-    owned, helper = np.zeros(program.columns, dtype=bool), np.zeros(program.columns, dtype=bool)
+    owned = np.zeros(program.columns, dtype=bool)
+    helper = np.zeros(program.columns, dtype=bool)
     for block in model.variables.values():
         if (rows := owned_rows(model.case, block.table, firms)) is not None:
             owned[block.index[(block.index >= 0) & rows]] = True

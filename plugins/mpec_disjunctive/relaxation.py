@@ -20,13 +20,13 @@ class LinearProbe:
         self._program = program.relaxed().replace(
             cost=np.zeros(program.columns), quadratic=np.zeros(program.columns), offset=0.0
         )
-        self._highs, self._columns = (
-            highs.load(
-                self._program, control.unhurried(), presolve="off", simplex_iteration_limit=2000 + 3 * program.rows
-            ),
-            np.arange(program.columns, dtype=np.int32),
+        self._highs = highs.load(
+            self._program, control.unhurried(), presolve="off", simplex_iteration_limit=2000 + 3 * program.rows
         )
-        self._lower, self._upper, self._cost = self._program.lower, self._program.upper, self._program.cost
+        self._columns = np.arange(program.columns, dtype=np.int32)
+        self._lower = self._program.lower
+        self._upper = self._program.upper
+        self._cost = self._program.cost
 
     def solve(self, lower: Array | None = None, upper: Array | None = None, cost: Array | None = None) -> Answer:
         if lower is not None and upper is not None:
@@ -53,7 +53,8 @@ class Relaxation:
     def __init__(self, program: Program, control: Control) -> None:
         self.program, self.control = program.relaxed(), control.inner()
         self._piqp = load_piqp(self.program)
-        self._piqp.settings.max_iter, self._piqp.settings.preconditioner_reuse_on_update = 40, True
+        self._piqp.settings.max_iter = 40
+        self._piqp.settings.preconditioner_reuse_on_update = True
         self._probe = LinearProbe(self.program, control)
 
     def solve(self, lower: Array, upper: Array, feasible: bool = False) -> Answer:
@@ -62,7 +63,8 @@ class Relaxation:
         if (lower > upper).any() or (probing and self._probe.solve(lower, upper).status == "infeasible"):
             return Answer("infeasible")
         self._piqp.update(x_l=lower, x_u=upper)
-        answer, bounded = run_piqp(self._piqp, self.program), self.program.replace(lower=lower, upper=upper)
+        answer = run_piqp(self._piqp, self.program)
+        bounded = self.program.replace(lower=lower, upper=upper)
         x, duals = answer.x, answer.duals
         if answer.status == "optimal" or (
             x is not None and duals is not None and optimality_error(bounded, x, duals) < 1e-7

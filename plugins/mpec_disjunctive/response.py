@@ -44,10 +44,8 @@ def at_extreme_prices(game: Game, point: Array, sense: int, control: Control) ->
     cost = np.zeros(len(columns))
     cost[: len(game.prices)] = -sense * (game.coupling @ point[game.x])
     lower, upper = change.lower - point[columns], change.upper - point[columns]
-    lower, upper = (
-        np.where(lower < 1e-7, np.minimum(lower, 0), lower),
-        np.where(upper > -1e-7, np.maximum(upper, 0), upper),
-    )
+    lower = np.where(lower < 1e-7, np.minimum(lower, 0), lower)
+    upper = np.where(upper > -1e-7, np.maximum(upper, 0), upper)
     zero = np.zeros(len(stationarity))
     change = change.replace(
         cost=np.where(np.abs(cost) > 1e-9, cost, 0.0),

@@ -1,6 +1,6 @@
 """Solves the leader's problem on a market program, part by independent part, and certifies the outcome."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,8 @@ def _certified(game: Game, answer: Answer, control: Control) -> Outcome:
         return Outcome(optimistic)
     point = optimistic.point if optimistic.solved else point
     right = game.follower.row_lower - game.coupling @ x
-    again, claimed = clear_market(game, x, control), game.follower.objective(point[game.y])
+    again = clear_market(game, x, control)
+    claimed = game.follower.objective(point[game.y])
     error = optimality_error(game.follower.replace(row_lower=right, row_upper=right), point[game.y], point[game.prices])
     if not again.solved or abs(again.objective - claimed) > 1e-6 * (1 + abs(claimed)) or error > 1e-6:
         repaired = evaluate(game, x, control)
@@ -71,11 +72,9 @@ def _certified(game: Game, answer: Answer, control: Control) -> Outcome:
             return Outcome(
                 Answer("no_solution", notes=("the market does not clear at the outputs that the search found",))
             )
-        point, answer = (
-            repaired.point,
-            answer.replace(status="feasible").noting(
-                "the search's prices failed their certificate; these are from a fresh clearing"
-            ),
+        point = repaired.point
+        answer = answer.replace(status="feasible").noting(
+            "the search's prices failed their certificate; these are from a fresh clearing"
         )
     pessimistic = at_extreme_prices(game, point, -1, control)
     worst = pessimistic.objective if pessimistic.solved else np.inf if pessimistic.status == "unbounded" else np.nan
@@ -86,23 +85,32 @@ def _certified(game: Game, answer: Answer, control: Control) -> Outcome:
     )
 
 
-def _solve_linear(
-    program: Program,
-    owned: Array,
-    hours: Array,
-    start: Array,
-    rules: PriceRules,
-    method: Method,
-    control: Control,
-    split: bool,
-) -> Outcome:
-    pieces = independent_pieces(program, 1) if split else [(np.arange(program.rows), np.arange(program.columns))]
+@dataclass(frozen=True)
+class Contest:
+    """A market program with a leader in it."""
+
+    program: Program
+    owned: Array
+    """A mask of the leader's columns."""
+    hours: Array
+    start: Array
+    """A market outcome to improve on."""
+    rules: PriceRules
+    split: bool = True
+    """Whether independent periods may be played one by one."""
+
+
+def _solve_linear(contest: Contest, method: Method, control: Control) -> Outcome:
+    program, owned, hours = contest.program, contest.owned, contest.hours
+    pieces = (
+        independent_pieces(program, 1) if contest.split else [(np.arange(program.rows), np.arange(program.columns))]
+    )
     outcomes, tables = [], []
     for number, (rows, columns) in enumerate(pieces):
-        game = Game.of(program.part(rows, columns), owned[columns], hours[rows], rules)
+        game = Game.of(program.part(rows, columns), owned[columns], hours[rows], contest.rules)
         share = control.share(1 / (len(pieces) - number))
         known = LocalSearch(game, share.share(0.6))
-        known.start(game.leader_values(start[columns]))
+        known.start(game.leader_values(contest.start[columns]))
         known.control = share.inner()
         played = method(known, share)
         outcomes.append(
@@ -137,34 +145,33 @@ def _with_tangents(program: Program, curved: Array, points: Array) -> Program:
     return linear
 
 
-def _solve_curved(
-    program: Program,
-    owned: Array,
-    hours: Array,
-    start: Array,
-    rules: PriceRules,
-    method: Method,
-    control: Control,
-    split: bool,
-) -> Outcome:
+def _solve_curved(contest: Contest, method: Method, control: Control) -> Outcome:
     """Convex rows with squares would make stationarity bilinear. The game is played on tangents, and the true
     market has the last word.
     """
+    program = contest.program
+    owned = contest.owned
+    hours = contest.hours
+    start = contest.start
+    rules = contest.rules
     assert program.squares is not None
     curved = np.unique(program.squares.indices)
     reach = 2 * np.abs(start).max()
-    lower, upper = np.maximum(program.lower[curved], -reach), np.minimum(program.upper[curved], reach)
+    lower = np.maximum(program.lower[curved], -reach)
+    upper = np.minimum(program.upper[curved], reach)
     points, centre = np.linspace(lower, upper, _TANGENT_POINTS), start
     best = Answer("no_solution", objective=np.inf)
     for turn in range(3):
         near = centre[curved] + (upper - lower) * np.linspace(-1, 1, 5)[:, None] / (_TANGENT_POINTS * 8**turn)
         linear = _with_tangents(program, curved, np.vstack([points, near]))
-        padded = (
-            np.concatenate([owned, owned[curved]]),
-            np.pad(hours, (0, linear.rows - len(hours)), constant_values=1),
-            np.concatenate([start, start[curved] ** 2]),
+        on_tangents = replace(
+            contest,
+            program=linear,
+            owned=np.concatenate([owned, owned[curved]]),
+            hours=np.pad(hours, (0, linear.rows - len(hours)), constant_values=1),
+            start=np.concatenate([start, start[curved] ** 2]),
         )
-        answer = _solve_linear(linear, *padded, rules, method, control.share(1 / (3 - turn)), split).answer
+        answer = _solve_linear(on_tangents, method, control.share(1 / (3 - turn))).answer
         if not answer.solved:
             return Outcome(best if best.solved else answer if answer.status == "unbounded" else best)
         centre = answer.point[: program.columns]
@@ -186,19 +193,7 @@ def _solve_curved(
     )
 
 
-def solve(
-    program: Program,
-    owned: Array,
-    hours: Array,
-    start: Array,
-    rules: PriceRules,
-    method: Method,
-    control: Control,
-    split: bool = True,
-) -> Outcome:
-    """`start` is a market outcome to improve on."""
-    if not owned.any():
+def solve(contest: Contest, method: Method, control: Control) -> Outcome:
+    if not contest.owned.any():
         raise PluginError("the leader has no variables in this model")
-    return (_solve_linear if program.squares is None else _solve_curved)(
-        program, owned, hours, start, rules, method, control, split
-    )
+    return (_solve_linear if contest.program.squares is None else _solve_curved)(contest, method, control)

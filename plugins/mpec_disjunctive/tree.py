@@ -44,11 +44,10 @@ class Tree:
         self._relaxation = Relaxation(game.program, control)
         self._bounding = bounding or (lambda _domain, lower, upper, _cutoff: self._relaxation.solve(lower, upper))
         self._gap = EXACT_GAP if control.requested_gap is None else control.requested_gap
-        self._pairs, self._integers = len(game.multipliers), np.flatnonzero(game.program.integer)
-        self._gains, self._trials = (
-            np.zeros((self._pairs + game.program.columns, 2)),
-            np.zeros(self._pairs + game.program.columns),
-        )
+        self._pairs = len(game.multipliers)
+        self._integers = np.flatnonzero(game.program.integer)
+        self._gains = np.zeros((self._pairs + game.program.columns, 2))
+        self._trials = np.zeros(self._pairs + game.program.columns)
         self._closed_bound = np.inf
         self.unbounded = False
         self.domains = 0
@@ -143,10 +142,8 @@ class Tree:
         return best
 
     def _report(self, bound: float) -> None:
-        profit, most = (
-            -self.search.best.objective * self.game.money,
-            -min(bound, self.search.best.objective) * self.game.money,
-        )
+        profit = -self.search.best.objective * self.game.money
+        most = -min(bound, self.search.best.objective) * self.game.money
         if (
             not self.log
             or self.log[-1]["profit"] != profit
@@ -174,7 +171,8 @@ class Tree:
                     heapq.heappush(heap, (child.bound, next(order), child))
                 else:
                     self._closed_bound = min(self._closed_bound, child.bound)
-        best, bound = self.search.best, min(heap[0][0] if heap else np.inf, self._closed_bound)
+        best = self.search.best
+        bound = min(heap[0][0] if heap else np.inf, self._closed_bound)
         self._report(bound)
         if self.unbounded or not best.solved:
             return Answer("unbounded" if self.unbounded else "infeasible" if bound == np.inf else "no_solution")

@@ -67,8 +67,11 @@ def _segments(points: Array, start: Array, end: Array) -> dict[str, Array]:
 
 def grid_map(result: Result) -> go.Figure:
     case, price = result.case, result.array("nodes", "price")
-    (points, geographic), (start, end), periods = positions(case), _ends(case, "lines"), plain(case.timeline.ids)
-    has_flows, names = "lines" in result.tables, np.array(plain(case.ids("lines")), dtype=object)
+    (points, geographic) = positions(case)
+    (start, end) = _ends(case, "lines")
+    periods = plain(case.timeline.ids)
+    has_flows = "lines" in result.tables
+    names = np.array(plain(case.ids("lines")), dtype=object)
     loading, flow, value = (
         result.array("lines", name) if has_flows else np.zeros((len(periods), len(start)))
         for name in ("loading", "flow", "shadow_price")

@@ -53,7 +53,8 @@ def verify(result: Result, audit: Audit, stores: Stores) -> None:
     audit.between("discharge limits", discharge, 0.0, stores.power, "storages")
     audit.between("storage levels", level, stores.least_level, stores.energy, "storages")
     audit.between("spill", spill, 0.0, stores.inflow, "storages")
-    opening, released = stores.opening_level(level), case.timeline.duration * discharge / stores.discharge_efficiency
+    opening = stores.opening_level(level)
+    released = case.timeline.duration * discharge / stores.discharge_efficiency
     stored = case.timeline.duration * (stores.charge_efficiency * charge + stores.inflow - spill)
     audit.equal("storage balance", level, opening + stored - released, "storages")
     audit.equal("storage output", result.array("storages", "output"), discharge - charge, "storages")
@@ -77,7 +78,8 @@ def verify(result: Result, audit: Audit, stores: Stores) -> None:
     if not stores.options.simultaneous:
         audit.at_most("no charging while discharging", np.minimum(charge, discharge), 0.0, "storages")
     if result.prices_support_dispatch:
-        price, value = result.array("nodes", "price")[:, stores.node], result.array("storages", "water_value")
+        price = result.array("nodes", "price")[:, stores.node]
+        value = result.array("storages", "water_value")
         buying = stores.charge_efficiency * value - price - result.array("storages", "shadow_cost_charge")
         selling = (
             price

@@ -42,11 +42,9 @@ class Stores:
     @classmethod
     def of(cls, run: Run) -> "Stores":
         case, timeline = run.case, run.case.timeline
-        power, charge_power, cyclic = (
-            case.values("storages", "power"),
-            case.values("storages", "charge_power"),
-            case.column("storages", "cyclic"),
-        )
+        power = case.values("storages", "power")
+        charge_power = case.values("storages", "charge_power")
+        cyclic = case.column("storages", "cyclic")
         return cls(
             run.options["storage"],
             case.positions("storages", "node"),

@@ -19,7 +19,8 @@ def hours_in_state(on: Array, duration: Array, initial: Array) -> Array:
 
 def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
     case, units, timeline = result.case, fleet.units, result.case.timeline
-    on, output = result.array("generators", "on") > 0.5, result.array("generators", "output")
+    on = result.array("generators", "on") > 0.5
+    output = result.array("generators", "output")
     reserve = result.array("generators", "reserve") if case.count("reserves") else np.zeros_like(output)
     hours = np.empty_like(output)
     for chain in timeline.chains:

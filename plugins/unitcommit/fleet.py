@@ -95,7 +95,8 @@ class Fleet:
         Past the scenario's edge the partner is -1 and the hours infinite. It ends when all are `hours` or more apart.
         """
         timeline = self.case.timeline
-        neighbour, start = timeline.following if direction > 0 else timeline.previous, timeline.start
+        neighbour = timeline.following if direction > 0 else timeline.previous
+        start = timeline.start
         partner, apart = np.arange(len(timeline)), np.zeros_like(start)
         while True:
             yield partner, apart

@@ -54,8 +54,12 @@ def add_variables(model: Model, fleet: Fleet) -> None:
 
 
 def add_output_limits(model: Model, fleet: Fleet) -> None:
-    timeline, available, everyone = model.case.timeline, fleet.units.available, np.arange(len(fleet.committable))
-    output, on, offered = model["output"], model["on"], model["output"] + model["reserve"]
+    timeline = model.case.timeline
+    available = fleet.units.available
+    everyone = np.arange(len(fleet.committable))
+    output = model["output"]
+    on = model["on"]
+    offered = model["output"] + model["reserve"]
     model.add_constraints(
         "min_output", output >= fleet.minimum * on, "generators", where=fleet.committable & (fleet.minimum > 0)
     )
@@ -64,7 +68,8 @@ def add_output_limits(model: Model, fleet: Fleet) -> None:
         "max_output", offered <= _ceiling(model, fleet, available, everyone), "generators", where=limited
     )
 
-    starting, stopping = _shortfall(available, fleet.startup_limit), _shortfall(available, fleet.shutdown_limit)
+    starting = _shortfall(available, fleet.startup_limit)
+    stopping = _shortfall(available, fleet.shutdown_limit)
     single = (
         fleet.committable
         & (fleet.min_up <= timeline.duration + ROUNDING)
@@ -106,12 +111,12 @@ def add_ramps(model: Model, fleet: Fleet) -> None:
     timeline, available = model.case.timeline, fleet.units.available
     first, previous = timeline.is_first, timeline.previous
     output, start, stop = model["output"], model["start"], model["stop"]
-    initial, known = np.nan_to_num(fleet.initial_output), ~first | ~np.isnan(fleet.initial_output)
-    before, staying_on = output.at_periods(previous) + first * initial, model["on"] - start
-    least_before, most_before = (
-        np.where(first, initial, fleet.minimum[previous]),
-        np.where(first, initial, available[previous]),
-    )
+    initial = np.nan_to_num(fleet.initial_output)
+    known = ~first | ~np.isnan(fleet.initial_output)
+    before = output.at_periods(previous) + first * initial
+    staying_on = model["on"] - start
+    least_before = np.where(first, initial, fleet.minimum[previous])
+    most_before = np.where(first, initial, available[previous])
 
     widest = np.maximum(available - least_before, 0.0)
     rise = np.minimum(fleet.ramp_up * timeline.duration, widest)

@@ -35,7 +35,9 @@ def make_whole_table(result: Result) -> pd.DataFrame:
 
 def _lost_opportunity(solution: Solution, considered: Array, control: Control) -> Array:
     """What each unit would gain by scheduling itself at the prices, including those of other shared constraints."""
-    model, program, answer = solution.model, solution.program.replace(dependent=None, defining=None), solution.answer
+    model = solution.model
+    program = solution.program.replace(dependent=None, defining=None)
+    answer = solution.answer
     lost = np.zeros(len(considered))
     if answer.duals is None:
         return lost + np.nan
@@ -52,11 +54,13 @@ def _lost_opportunity(solution: Solution, considered: Array, control: Control) -
     columns = np.flatnonzero((owner[components] >= 0) & considered[owner[components]])
     rows = np.flatnonzero(own & (program.pattern[:, columns].sum(axis=1) > 0))
     cost = program.cost - program.weighted_rows(answer.point, np.where(own, 0.0, answer.duals))
-    alone, actual = program.replace(cost=cost).part(rows, columns), answer.point[columns]
+    alone = program.replace(cost=cost).part(rows, columns)
+    actual = answer.point[columns]
     units, grouping = np.unique(owner[components[columns]], return_inverse=True)
 
     def gain(piece: tuple[Array, Array]) -> float:
-        part, limit = alone.part(*piece), control.within(_SECONDS_PER_UNIT).replace(requested_gap=1e-6)
+        part = alone.part(*piece)
+        limit = control.within(_SECONDS_PER_UNIT).replace(requested_gap=1e-6)
         best = solve_continuous(part, limit)
         if best.solved and np.abs(best.point - np.round(best.point))[part.integer].max(initial=0) > 1e-6:
             best = search(part, limit)
@@ -73,7 +77,8 @@ def tabulate(run: Run, solution: Solution, result: Result, fleet: Fleet) -> None
     hours = solution.model.hours
     result.add("generators", **{name: solution.value(name) > 0.5 for name in ("on", "start", "stop")})
     if run.case.count("reserves"):
-        reserve, price = solution.value("reserve"), solution.dual("reserve_requirement") / hours
+        reserve = solution.value("reserve")
+        price = solution.dual("reserve_requirement") / hours
         providers = reserve_providers(fleet)
         result.add("generators", reserve=reserve, reserve_revenue=hours * reserve * (price @ providers.T))
         result.add("reserves", held=reserve @ providers, price=price)

@@ -158,7 +158,8 @@ class Rolling(Plugin):
                 }
             )
             slack += result.objective - result.bound
-            state, supported = _state_after(run, result, kept), supported and result.prices_support_dispatch
+            state = _state_after(run, result, kept)
+            supported = supported and result.prices_support_dispatch
         whole = _stitched(run, result, parts)
         whole.tables["windows"] = pd.DataFrame(log)
         whole.summary.update(solver=joined_engines(*whole.windows["solver"]), prices_support_dispatch=supported)

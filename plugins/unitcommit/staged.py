@@ -35,10 +35,8 @@ def _with_linear_costs(program: Program, x: Array) -> Program:
     """Each quadratic variable stays at its value, and new columns move it up or down at the slope of a chord."""
     curved = np.flatnonzero((program.quadratic > 0) & (program.lower < program.upper))
     value, factor = x[curved], program.quadratic[curved]
-    slope, size = (
-        program.cost[curved] + 2 * factor * value,
-        np.maximum(np.abs(value), np.abs(value).mean() if len(curved) else 0),
-    )
+    slope = program.cost[curved] + 2 * factor * value
+    size = np.maximum(np.abs(value), np.abs(value).mean() if len(curved) else 0)
     linear = program.fixed(curved, value).replace(
         quadratic=np.zeros(program.columns), offset=program.offset + float(program.quadratic @ x**2)
     )

@@ -17,7 +17,8 @@ def startup_cost(fleet: Fleet, hours_off: Array | float) -> Array:
 
 def part_load_factor(fleet: Fleet) -> Array:
     """The hourly mark-up is this times the square of the capacity that a running unit leaves idle."""
-    markup, available = fleet.case.column("generators", "part_load_markup"), fleet.units.available
+    markup = fleet.case.column("generators", "part_load_markup")
+    available = fleet.units.available
     factor: Array = 2 * markup * np.maximum(fleet.units.marginal_cost, 0.0) / np.where(available > 0, available, np.inf)
     return factor
 

@@ -107,7 +107,8 @@ class ZonalDesign(Plugin):
             net_position=solution.value("net_position"),
         )
         flow = grid.physical_flows(-solution.value("grid_import"))
-        overload, capacity = np.maximum(np.abs(flow) - grid.capacity, 0.0), run.case.values("lines", "capacity")
+        overload = np.maximum(np.abs(flow) - grid.capacity, 0.0)
+        capacity = run.case.values("lines", "capacity")
         result.add(
             "lines",
             flow=flow,

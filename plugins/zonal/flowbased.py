@@ -48,20 +48,20 @@ def _margins(run: Run, grid: Grid, zones: Zones, reference_flow: Array) -> tuple
     options, given = run.options["flowbased"], run.case.lines.get("critical")
     critical = zones.of_node[grid.start] != zones.of_node[grid.end]
     if not critical.all():
-        factors, island = grid.flows_from(_shift_keys(run, zones).toarray()), grid.island[zones.first_node]
+        factors = grid.flows_from(_shift_keys(run, zones).toarray())
+        island = grid.island[zones.first_node]
         inside = island[:, None] == grid.island[grid.start]
         critical |= np.where(inside, factors, -np.inf).max(axis=0) - np.where(inside, factors, np.inf).min(
             axis=0
         ) >= max(options.threshold, 1e-9)
     if given is not None:
         critical = np.where(given.isna(), critical, run.case.column("lines", "critical"))
-    (least, most), floor = (
-        grid.flow_limits(),
-        options.min_margin * np.where(np.isfinite(grid.capacity), grid.capacity, 0.0),
-    )
+    (least, most) = grid.flow_limits()
+    floor = options.min_margin * np.where(np.isfinite(grid.capacity), grid.capacity, 0.0)
     lower, upper = least - reference_flow, most - reference_flow
     if options.min_margin:
-        lower, upper = np.minimum(lower, np.maximum(-floor, least)), np.maximum(upper, np.minimum(floor, most))
+        lower = np.minimum(lower, np.maximum(-floor, least))
+        upper = np.maximum(upper, np.minimum(floor, most))
     return np.where(critical, lower, -np.inf), np.where(critical, upper, np.inf)
 
 
@@ -123,19 +123,17 @@ class FlowBased(ZonalDesign):
         result.add("lines", shadow_price=np.abs(value), binding_direction=np.sign(value) + 0.0, **market)
 
     def verify(self, run: Run, result: Result, audit: Audit, zones: Zones, net_position: Array) -> None:
-        grid, keys, price = Grid.of(run), _shift_keys(run, zones), result.array("zones", "price", zones.names)
-        flow, (lower, upper) = (
-            grid.flows_from(net_position @ keys),
-            _margins(run, grid, zones, result.array("lines", "reference_flow")),
-        )
+        grid = Grid.of(run)
+        keys = _shift_keys(run, zones)
+        price = result.array("zones", "price", zones.names)
+        flow = grid.flows_from(net_position @ keys)
+        (lower, upper) = _margins(run, grid, zones, result.array("lines", "reference_flow"))
         islands = membership(grid.island[zones.first_node], int(grid.island.max()) + 1)
         audit.equal("net positions add up", net_position @ islands, 0.0, tolerance=0.01)
         audit.between("flow-based margins", flow, lower, upper, "lines", tolerance=0.01)
         if result.prices_support_dispatch:
-            value, scale = (
-                result.array("lines", "shadow_price") * result.array("lines", "binding_direction"),
-                np.nanmax(np.abs(price), initial=0.0),
-            )
+            value = result.array("lines", "shadow_price") * result.array("lines", "binding_direction")
+            scale = np.nanmax(np.abs(price), initial=0.0)
             audit.no_better_choice("shadow prices only at margins", flow, lower, upper, value, "lines", scale=scale)
             energy = price + grid.shift_factors(value) @ keys.T
             mean = (energy @ islands / islands.sum(axis=0)) @ islands.T

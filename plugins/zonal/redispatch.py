@@ -95,10 +95,8 @@ def _settled(run: Run, market: Result, grid: Result) -> Result:
     )
     result.add_total("redispatch_up", volume[0])
     result.add_total("redispatch_down", volume[1])
-    cost, from_market = (
-        market.welfare - grid.welfare,
-        ("consumer_surplus", "producer_surplus", "other_surplus", "price_min", "price_mean", "price_max"),
-    )
+    cost = market.welfare - grid.welfare
+    from_market = ("consumer_surplus", "producer_surplus", "other_surplus", "price_min", "price_mean", "price_max")
     result.summary.update(
         {name: market.summary[name] for name in from_market if name in market.summary},
         status=worst([market.status, grid.status]),
@@ -159,7 +157,9 @@ class Redispatch(Plugin):
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         """Each stage has its own checks; these tie the result to the two."""
-        market, grid, options = result.stages["market"], result.stages["grid"], run.options["redispatch"]
+        market = result.stages["market"]
+        grid = result.stages["grid"]
+        options = run.options["redispatch"]
         physical = {"generators": "output", "storages": "output", "demands": "quantity", "lines": "flow"}
         for stage, columns in (
             (grid, physical),

@@ -64,7 +64,8 @@ class _Transport(ZonalDesign):
         )
 
     def verify(self, run: Run, result: Result, audit: Audit, zones: Zones, net_position: Array) -> None:
-        borders, price = self.borders(run, zones), result.array("zones", "price", zones.names)
+        borders = self.borders(run, zones)
+        price = result.array("zones", "price", zones.names)
         flow = result.array("borders", "flow", borders.names)
         audit.between("transfer capacities", flow, -borders.backward, borders.forward, borders.names)
         audit.equal("zonal balance", net_position, flow @ borders.incidence, zones.names)
