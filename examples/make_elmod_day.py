@@ -55,7 +55,7 @@ def generators() -> pd.DataFrame:
     wind = {
         "node": ["coast"],
         "technology": "wind",
-        "capacity": 3600,
+        "capacity": 3200,
         "firm": "Delta",
         "marginal_cost": 0.0,
         "must_take": True,

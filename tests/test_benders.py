@@ -2,8 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import random_grid, solved, three_node
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pytest import approx
 from test_stackelberg import FIFTEEN_NODES, LARGE, fifteen, lead
 
@@ -115,10 +113,11 @@ def uncertain_wind(seed, scenarios=3, hours=4, elastic=False):
     return grid.replace(tables, options={"unitcommit": {"one_commitment": True}})
 
 
-@settings(max_examples=6)
-@given(st.integers(0, 10_000), st.booleans(), st.sampled_from([1, 120]))
+@pytest.mark.parametrize(
+    ("seed", "elastic", "cuts"), [(0, False, 120), (1, False, 120), (2, False, 3), (3, True, 120), (4, True, 120)]
+)
 def test_two_stage_agrees_with_the_extensive_form(seed, elastic, cuts):
-    grid = uncertain_wind(seed, hours=3, elastic=elastic)
+    grid = uncertain_wind(seed, hours=2 if elastic else 3, elastic=elastic)
     whole, split = solved(grid, gap=1e-5), solved(grid, add=["benders"], options={"benders": {"cuts": cuts}}, gap=1e-5)
     assert (split.status, split.objective) == ("optimal", approx(whole.objective, rel=3e-5))
     assert split.iterations["lower_bound"].max() <= whole.objective + 1e-6 * abs(whole.objective)

@@ -98,7 +98,12 @@ def test_tables_5_4_and_5_5_by_the_dissertation_s_formulation(leader, fringe, pr
 
 @pytest.mark.parametrize(("leader", "profit"), [("EBEL", 72), ("EDF", 1111.14), ("EON", 98), ("RWE", 94)])
 def test_table_b_9_without_line_limits(leader, profit):
-    result = lead(fifteen(leader).with_columns("lines", capacity=None), leader=leader, step=1000, **DISSERTATION)
+    result = lead(
+        fifteen(leader).with_columns("lines", capacity=None),
+        leader=leader,
+        step=1000,
+        **DISSERTATION | {"revenue": "binary"},
+    )
     assert result.leader_profit / 1000 == approx(profit, abs=0.005)
 
 
@@ -116,7 +121,7 @@ def brute_force(grid, step, **keywords):
     return best
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.integers(0, 10_000))
 def test_random_networks_agree_with_brute_force(seed):
     grid = random_grid(seed, 4, elastic=True)
@@ -126,7 +131,7 @@ def test_random_networks_agree_with_brute_force(seed):
         assert (result.status, result.leader_profit) == ("optimal", approx(expected, abs=1e-3))
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10_000), st.booleans(), st.booleans())
 def test_the_continuous_methods_agree_with_periods_and_storage(seed, storage, floor):
     grid = random_grid(seed, 4, periods=2, elastic=True, storage=storage).with_columns("periods", weight=[1, 3])

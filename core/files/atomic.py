@@ -32,7 +32,10 @@ def check_replaceable(target: Path, own: Collection[str]) -> None:
 def _exchange(first: Path, second: Path) -> bool:
     """Swap two paths in one step, where the system can."""
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    return bool(rename) and rename(_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second), _RENAME_EXCHANGE) == 0
+    return (
+        rename is not None
+        and rename(_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second), _RENAME_EXCHANGE) == 0
+    )
 
 
 def _flush(path: Path) -> None:

@@ -89,7 +89,7 @@ def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
         return read_parquet(path)
     try:
         types = dict.fromkeys(text_columns, "str")
-        frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:
         raise refusal(path, f"cannot be read: {error}") from error
     return frame.assign(**{name: frame[name].str.strip() for name in text_columns if name in frame})

@@ -9,7 +9,7 @@ from gridclear.solvers.certificate import TOLERANCE, optimality_error
 from gridclear.solvers.control import Control
 from gridclear.solvers.polish import polished
 
-_SIMPLEX_UP_TO = 5_000  # Rows. Beyond them the plain simplex method loses to interior points on grids.
+_SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex method is too slow.
 _POLISH_UP_TO = 4_000
 
 
@@ -37,14 +37,10 @@ _ENGINES: dict[str, Callable[[Program, Control], Answer]] = {
 
 
 def _engine_order(program: Program, requested: str) -> list[str]:
-    if program.quadratic.any():
-        order = ["piqp", "clarabel", "piqp, cautious", "highs"]
-    else:
-        order = (
-            ["highs", "clarabel", "piqp"]
-            if program.rows <= _SIMPLEX_UP_TO or suits_working_set(program)
-            else ["piqp", "clarabel", "highs"]
-        )
+    # Near a kink of a linear program interior points can miss a price by some cents, and PIQP by more than Clarabel.
+    order = (
+        ["piqp", "clarabel", "piqp, cautious", "highs"] if program.quadratic.any() else ["highs", "clarabel", "piqp"]
+    )
     return sorted(order, key=lambda name: name != requested)
 
 

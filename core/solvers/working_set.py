@@ -19,7 +19,7 @@ from gridclear.solvers.pieces import grouped
 
 _NEAR_MARGIN = 0.12  # Of the mean cost.
 _MOST_ENTRIES = 20_000_000
-_INTERRUPTIBLE_FROM = 5_000
+_LARGE = 5_000  # Rows from which presolve pays, and a solve is long enough to need Ctrl-C.
 
 
 def _same_structure(first: Program, second: Program) -> bool:
@@ -89,8 +89,8 @@ def solve(program: Program, control: Control) -> Answer | None:
     first = small.replace(row_lower=small.row_lower - known, row_upper=small.row_upper - known).part(
         np.arange(small.rows), columns
     )
-    highs = engine.load(first, control, presolve="off")
-    if first.rows > _INTERRUPTIBLE_FROM:
+    highs = engine.load(first, control, presolve="on" if first.rows > _LARGE else "off")
+    if first.rows > _LARGE:
         engine.stop_on_request(highs.cbSimplexInterrupt, control)
     while highs.getNumNz() < _MOST_ENTRIES and not control.expired:
         answer = engine.run_continuous(highs)

@@ -26,12 +26,18 @@ def add_kirchhoff(model: Model, grid: Grid, replace: bool = False) -> None:
         # A line without susceptance carries nothing, so its angle limits cannot be limits on its flow.
         across = (angle[:, grid.start] - angle[:, grid.end]).between(grid.angle_min, grid.angle_max)
         model.add_constraints("angle_limit", across, "lines", where=~grid.conducts & grid.within_island)
-    columns = [model.variables["flow"].index[:, grid.conducts], model.variables["angle"].index[:, ~grid.is_reference]]
-    rows = [
-        model.constraints["kirchhoff"].index[:, grid.conducts],
-        model.constraints["balance"].index[:, ~grid.is_reference],
-    ]
-    model.dependent = np.hstack(columns).ravel(), np.hstack(rows).ravel()
+    mark_dependent(model, grid, ("flow", "angle"), ("kirchhoff", "balance"))
+
+
+def mark_dependent(model: Model, grid: Grid, variables: tuple[str, str], constraints: tuple[str, str]) -> None:
+    """Tell the solvers that flows and angles follow from the voltage law and the balances, but for the references'."""
+
+    def positions(by_line: Array, by_node: Array) -> Array:
+        return np.hstack([by_line[:, grid.conducts], by_node[:, ~grid.is_reference]]).ravel()
+
+    columns = (model.variables[name].index for name in variables)
+    rows = (model.constraints[name].index for name in constraints)
+    model.dependent = positions(*columns), positions(*rows)
 
 
 def update(model: Model, grid: Grid) -> None:

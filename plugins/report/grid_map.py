@@ -149,8 +149,8 @@ def grid_map(result: Result) -> go.Figure:
     made = figure(
         traces,
         height=480 if small else 760,
-        legend={"orientation": "h", "y": 1.06},
-        margin={"t": 40, "b": 20},
+        legend={"orientation": "h", "y": 1.02, "yanchor": "bottom"},
+        margin={"t": 50, "b": 20},
         hovermode="closest",
         **axes,
     )

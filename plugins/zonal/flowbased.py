@@ -12,7 +12,7 @@ from pydantic import Field
 from gridclear import Audit, Column, Expression, GridclearError, Model, Result, Run, Solution, Table
 from gridclear.arrays import Array, Sparse, membership
 from gridclear.audit import price_tolerance
-from gridclear.plugins.dcflow import Grid
+from gridclear.plugins.dcflow import Grid, lines
 from gridclear.plugins.market import at_nodes
 from gridclear.plugins.zonal.design import GRID_ONLY, ZonalDesign, ZoneOptions, Zones
 
@@ -110,6 +110,7 @@ class FlowBased(ZonalDesign):
         model.add_constraints("shift_keys", flow @ grid.incidence == position @ _shift_keys(run, zones), "nodes")
         law = np.where(grid.conducts, grid.reactance, 0.0) * flow == angle[:, grid.start] - angle[:, grid.end]
         model.add_constraints("market_kirchhoff", law, "lines", where=grid.conducts)
+        lines.mark_dependent(model, grid, ("market_flow", "market_angle"), ("market_kirchhoff", "shift_keys"))
 
     def tabulate(self, run: Run, solution: Solution, result: Result, zones: Zones) -> None:
         value = -solution.reduced_cost("market_flow") / solution.model.hours
