@@ -15,6 +15,7 @@ from gridclear.cases.case import Case
 from gridclear.errors import refusal
 from gridclear.schemas.results import SOLVED, Summary
 
+_CATEGORICAL_FROM = 250_000  # Rows. As plain text, the keys of a year's tables take 150 MB.
 _NOT_FIGURES = {"format_version", "objective", "bound", "prices_support_dispatch", "input_hash"}
 
 
@@ -30,6 +31,7 @@ class Result:
         """Results that this one builds on or compares with, such as `competitive`."""
         self.cases: dict[str, Case] = {}
         """Cases that the run made, such as `extended_case`."""
+        self._known_keys: dict[str, tuple[pd.Index, pd.Index, dict[str, Any]]] = {}
 
     def __getattr__(self, name: str) -> Any:
         for holder in ("tables", "summary"):
@@ -47,11 +49,19 @@ class Result:
         return self.summary["status"] in SOLVED
 
     def _keys(self, table: str, ids: pd.Index) -> dict[str, Any]:
-        periods = self.case.timeline.ids
-        return {
-            "period": periods.array.take(np.repeat(np.arange(len(periods)), len(ids))),
-            table.removesuffix("s"): ids.array.take(np.tile(np.arange(len(ids)), len(periods))),
-        }
+        """The key columns of a long table in its usual order. They are kept, and share their memory with the
+        table's.
+        """
+        periods, known = self.case.timeline.ids, self._known_keys.get(table)
+        if known is None or not (known[0].equals(periods) and known[1].equals(ids)):
+            large = len(periods) * len(ids) >= _CATEGORICAL_FROM and ids.is_unique
+            down, across = (pd.Categorical(labels, labels) if large else labels.array for labels in (periods, ids))
+            keys = {
+                "period": down.take(np.repeat(np.arange(len(periods)), len(ids))),
+                table.removesuffix("s"): across.take(np.tile(np.arange(len(ids)), len(periods))),
+            }
+            known = self._known_keys[table] = periods, ids, keys
+        return known[2]
 
     def add(self, table: str, ids: Iterable[str] | None = None, /, **columns: Any) -> None:
         """Add period x component arrays to a long table, keyed by `period` and the table's name in the singular.
@@ -97,7 +107,7 @@ class Result:
 
     def wide(self, table: str, column: str) -> pd.DataFrame:
         """A column with periods down and ids across: `result.wide("nodes", "price")`."""
-        ids = self.tables[table][table.removesuffix("s")].unique()
+        ids = self.tables[table][table.removesuffix("s")].unique().tolist()
         return pd.DataFrame(self.array(table, column, ids), index=self.case.timeline.ids, columns=pd.Index(ids))
 
     def headline(self) -> dict[str, Any]:

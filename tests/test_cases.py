@@ -119,3 +119,15 @@ def test_a_newer_format_is_refused(tmp_path):
 def test_a_series_is_matched_by_period_not_by_row(tmp_path):
     result = solved(write_files(tmp_path, **SOUND | {"demands__quantity": "period,d\nt2,6\nt1,5\n"}))
     assert result.wide("demands", "quantity")["d"].to_dict() == {"t1": 5, "t2": 6}
+
+
+@pytest.mark.parametrize("format", ["parquet", "csv"])
+def test_large_tables_with_categorical_keys_read_back(tmp_path, monkeypatch, format):
+    monkeypatch.setattr("gridclear.result._CATEGORICAL_FROM", 1)
+    result = solved(random_grid(1, periods=3))
+    assert result.nodes["node"].dtype == "category"
+    result.write(tmp_path / "out", format)
+    pd.testing.assert_frame_equal(
+        gridclear.read_result(tmp_path / "out").wide("nodes", "price"), result.wide("nodes", "price")
+    )
+    assert gridclear.verify(tmp_path / "out").passed

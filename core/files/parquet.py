@@ -28,7 +28,9 @@ def write_parquet(frame: pd.DataFrame, path: Path) -> None:
         arrays = [_arrow(values) for _, values in frame.items()]
     names = [str(name) for name in frame.columns]
     text = [name for name, array in zip(names, arrays, strict=True) if not pa.types.is_floating(array.type)]
-    pq.write_table(pa.table(arrays, names=names), path, use_dictionary=text, write_statistics=False)
+    pq.write_table(
+        pa.table(arrays, names=names), path, use_dictionary=text, write_statistics=False, row_group_size=250_000
+    )
 
 
 def _arrow(values: pd.Series) -> pa.Array:

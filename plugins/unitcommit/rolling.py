@@ -14,6 +14,7 @@ from gridclear.plugins.market import summarise
 from gridclear.plugins.unitcommit.checks import hours_in_state
 from gridclear.plugins.unitcommit.fleet import ROUNDING
 from gridclear.plugins.unitcommit.outcome import PER_UNIT_CONSTRAINTS, make_whole_table
+from gridclear.plugins.unitcommit.stitching import Stitcher
 
 _CARRIED = PER_UNIT_CONSTRAINTS | {"storage_balance", "release_from_stock"}
 
@@ -73,17 +74,9 @@ def _window_case(case: Case, periods: Array, state: dict[str, dict[str, Array]])
     return case.replace(tables)
 
 
-def _stitched(run: Run, last: Result, parts: dict[str, list[pd.DataFrame]]) -> Result:
+def _stitched(run: Run, last: Result, stitcher: Stitcher) -> Result:
     result = Result(run.case, last.summary | {"status": "feasible", "gap": None, "bound": None})
-    for name in list(parts):
-        frame = pd.concat(parts.pop(name), ignore_index=True)
-        if len(run.case.timeline.chains) > 1:
-            frame = frame.iloc[
-                np.argsort(run.case.timeline.ids.get_indexer(frame["period"]), kind="stable")
-            ].reset_index(drop=True)
-        result.tables[name] = frame
-    totals = result.tables["periods"] = result.tables["periods"].fillna(0.0)
-    result.summary.update(totals.drop(columns="period").sum().to_dict())
+    stitcher.fill(result)
     result.summary.pop("null_prices", None)
     summarise(result)
     result.summary["objective"] = -result.welfare
@@ -122,7 +115,7 @@ class Rolling(Plugin):
             return run.solve()
         if "unitcommit" in run.plugins:
             run.options["unitcommit"] = run.options["unitcommit"].model_copy(update={"lost_opportunity": False})
-        parts: dict[str, list[pd.DataFrame]] = {}
+        stitcher = Stitcher(case)
         state: dict[str, dict[str, Array]] = {}
         log, supported, slack = [], True, 0.0
         for number, (periods, kept) in enumerate(windows):
@@ -143,9 +136,7 @@ class Rolling(Plugin):
                 )
                 result.summary["status"] = result.status if number == 0 else "no_solution"
                 return result
-            for name, frame in result.tables.items():
-                if "period" in frame:
-                    parts.setdefault(name, []).append(frame[frame["period"].isin(case.timeline.ids[periods[:kept]])])
+            stitcher.add(result, periods[:kept])
             for note in result.notes:
                 run.note(note)
             log.append(
@@ -160,7 +151,7 @@ class Rolling(Plugin):
             slack += result.objective - result.bound
             state = _state_after(run, result, kept)
             supported = supported and result.prices_support_dispatch
-        whole = _stitched(run, result, parts)
+        whole = _stitched(run, result, stitcher)
         whole.tables["windows"] = pd.DataFrame(log)
         whole.summary.update(solver=joined_engines(*whole.windows["solver"]), prices_support_dispatch=supported)
         if state or len(windows[0][0]) == 1 or not (whole.windows["status"] == "optimal").all():
