@@ -16,7 +16,7 @@ from gridclear.solvers.routing import solve_program
 from gridclear.solvers.successive import linearised
 
 _NOTICEABLE = 1e-5
-_SECONDS = 120
+_SECONDS = (5, 120)  # The least and most for the search, whatever the run's time limit.
 _MOST_NAMED = 5
 
 
@@ -59,7 +59,8 @@ def explain_infeasibility(model: Model, control: Control, result: Result) -> Non
     """Add the table `infeasibility`, and notes on its largest entries."""
     original = model.program()
     program = linearised(original, np.zeros(original.columns))
-    control = control.unhurried().within(_SECONDS).replace(engine="auto", requested_gap=0.01)
+    seconds = float(np.clip(control.remaining, *_SECONDS))
+    control = control.replace(deadline=np.inf, engine="auto", requested_gap=0.01, progress=None).within(seconds)
     findings = [
         (p, i, "contradictory bounds", b.name, v)
         for b, p, i, v in _located(

@@ -114,3 +114,18 @@ def test_surpluses_add_up_to_welfare(seed, elastic):
     assert result.consumer_surplus + result.firms["profit"].sum() + result.congestion_rent == approx(result.welfare)
     rent = grid.timeline.hours * result.array("lines", "shadow_price") * grid.lines["capacity"].to_numpy()
     assert result.congestion_rent == approx(rent.sum(), abs=1e-3)
+
+
+def test_a_node_behind_a_closed_line_has_its_own_price():
+    units = "id,node,capacity,marginal_cost; g,a,200,10; h,b,200,50"
+    grid = case(
+        lines="id,from_node,to_node,reactance,capacity; l,a,b,0.1,0",
+        generators=units,
+        demands="id,node,quantity; d,b,90",
+    )
+    assert values(solved(grid), "nodes", "price") == approx([10, 50])
+
+
+def test_a_case_without_generators():
+    result = solved(case(demands="id,intercept,slope; d,5,1"))
+    assert (result.welfare, result.price_mean, len(result.firms)) == (0, approx(5), 0)

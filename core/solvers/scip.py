@@ -20,7 +20,6 @@ class ScipProblem:
     """A SCIP variable for each column."""
     epigraphs: dict[int, Any]
     """For each column with a quadratic cost, the variable that stands for that cost."""
-    own_variables: int
     own_constraints: int
 
 
@@ -68,7 +67,7 @@ def load(
     for pair in program.exclusive:
         scip.addConsSOS1(list(variables[pair]))
     scip.addObjoffset(program.offset)
-    return ScipProblem(scip, variables, epigraphs, scip.getNVars(), scip.getNConss())
+    return ScipProblem(scip, variables, epigraphs, scip.getNConss())
 
 
 class _Watcher(pyscipopt.Eventhdlr):

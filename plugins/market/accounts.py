@@ -12,7 +12,7 @@ _MONEY = ["revenue", "cost", "profit"]
 
 def _owned_tables(result: Result) -> list[str]:
     """The result tables that report a profit for rows of the case."""
-    return [name for name, frame in result.tables.items() if name in result.case.tables and set(_MONEY) <= set(frame)]
+    return [name for name, frame in result.tables.items() if name in result.case.schemas and set(_MONEY) <= set(frame)]
 
 
 def firms(result: Result) -> pd.DataFrame:

@@ -10,9 +10,10 @@ _PREFIX = "injection_"
 
 
 def add_balance(run: Run, model: Model) -> None:
-    areas = market_areas(run.case)
+    without_network = "network" not in model.parts["injection"]
+    areas = market_areas(run.case, closed_too=without_network)
     count = int(areas.max()) + 1
-    if "network" not in model.parts["injection"] and count < len(areas):
+    if without_network and count < len(areas):
         run.note("no network plugin runs, so connected nodes clear as one copper plate")
         imports = model.add_variables("copper_plate_import", "nodes", lower=-np.inf)
         model.add_constraints("copper_plate", imports.sum_by(areas, count) == 0)

@@ -20,12 +20,16 @@ def connected_groups(nodes: int, starts: Array, ends: Array) -> Array:
     return groups
 
 
-def market_areas(case: Case) -> Array:
-    """The groups of nodes that lines and links join."""
-    starts, ends = (
-        np.concatenate([case.positions(t, end) for t in ("lines", "links")]) for end in ("from_node", "to_node")
-    )
-    return connected_groups(case.count("nodes"), starts, ends)
+def market_areas(case: Case, closed_too: bool = False) -> Array:
+    """The groups of nodes that lines and links join; those without any capacity count only if `closed_too`."""
+    starts, ends = [], []
+    for table in ("lines", "links"):
+        used = (case.values(table, "capacity") > 0).any(axis=0) | closed_too
+        if table == "links":
+            used |= (case.values(table, "min_flow") < 0).any(axis=0)
+        starts.append(case.positions(table, "from_node")[used])
+        ends.append(case.positions(table, "to_node")[used])
+    return connected_groups(case.count("nodes"), np.concatenate(starts), np.concatenate(ends))
 
 
 def at_nodes(case: Case, table: str, values: Array, column: str = "node") -> Array:
