@@ -11,7 +11,7 @@ WEEKLY = [*DISPATCH, "-p", "rolling", "--set", "rolling.window=168", "--set", "r
 RUNS = {
     "dispatch with storage, weekly windows": [(hours, WEEKLY) for hours in (878, 8784)],
     "dispatch without storage, one model": [(hours, [*DISPATCH, "--without", "storage"]) for hours in (878, 8784)],
-    "commitment, daily windows, 1 % gap": [(168, ["-p", "rolling", "--gap", 0.01, "--time-limit", 280])],
+    "commitment, daily windows, 2 % gap": [(168, ["-p", "rolling", "--gap", 0.02, "--time-limit", 120])],
 }
 
 

@@ -13,6 +13,7 @@ from gridclear.solvers.presolve import Presolved
 _SEEDED_FROM = 500  # Free integer columns. HiGHS does smaller searches at once.
 _LAZY_FROM = 1_000  # Dependent columns.
 _NEARLY_BINDING = 0.1
+_ROUGH_GAP = 0.1
 _PATIENCE = 6  # Fruitless neighbourhoods before the full search starts.
 
 
@@ -78,6 +79,26 @@ def _seeded_search(program: Program, control: Control, start: Array | None) -> A
     return incumbent.best.replace(status="optimal" if proven else "feasible", bound=incumbent.bound)
 
 
+def _within_limits(condensed: Condensed, control: Control, start: Array | None) -> Answer:
+    """Search, and add the limits that the solution breaks, until it breaks none."""
+    mended = Answer("no_solution")
+    while True:
+        answer = _seeded_search(condensed.program, control, None if start is None else start[condensed.columns])
+        if answer.x is None:
+            return mended.replace(status="feasible") if mended.solved else answer
+        x = condensed.expanded(answer.x)
+        if not len(condensed.beyond_limits(x)):
+            return answer.replace(x=x)
+        condensed.limit(condensed.beyond_limits(x, _NEARLY_BINDING, most_per_period=200))
+        # The same commitment can often meet the overloaded lines by dispatch alone.
+        again = solve_convex(condensed.full.with_choices_of(x), control.unhurried().replace(engine="auto"))
+        if again.solved:
+            mended, start = again.replace(bound=answer.bound, duals=None), again.x
+            if mended.gap <= control.gap or control.expired:
+                return mended.replace(status="optimal" if mended.gap <= control.gap else "feasible")
+        control.say("adding line limits that the solution breaks")
+
+
 def solve(program: Program, control: Control, start: Array | None, seeded: bool) -> Answer:
     from gridclear.solvers import highs
 
@@ -91,21 +112,13 @@ def solve(program: Program, control: Control, start: Array | None, seeded: bool)
     guess = _relaxation(program, control)
     if guess.status == "infeasible":
         return guess
-    x, seed = guess.x, None if start is None else start[condensed.columns]
-    while True:
-        if x is not None:
-            condensed.limit(condensed.beyond_limits(x, _NEARLY_BINDING, most_per_period=200))
-        answer = _seeded_search(condensed.program, control, seed)
-        if answer.x is None:
-            return answer
-        x = condensed.expanded(answer.x)
-        if not len(condensed.beyond_limits(x)):
-            return answer.replace(x=x)
-        # The same commitment can often meet the overloaded lines by dispatch alone.
-        mended = solve_convex(program.with_choices_of(x), control.unhurried().replace(engine="auto")).replace(
-            bound=answer.bound
-        )
-        if mended.solved and (mended.gap <= control.gap or control.expired):
-            return mended.replace(status="optimal" if mended.gap <= control.gap else "feasible", duals=None)
-        seed = mended.point[condensed.columns] if mended.solved else None
-        control.say("adding line limits that the solution breaks")
+    if guess.x is not None:
+        condensed.limit(condensed.beyond_limits(guess.x, _NEARLY_BINDING, most_per_period=200))
+    # Rough searches find most of the limits that matter, and leave a solution in hand should time run out.
+    rough = _within_limits(condensed, control.replace(requested_gap=max(control.gap, _ROUGH_GAP)), start)
+    if not rough.solved or rough.gap <= control.gap:
+        return rough
+    answer = _within_limits(condensed, control, rough.x)
+    best = answer if answer.objective <= rough.objective else rough
+    best = best.replace(bound=max(answer.bound, rough.bound))
+    return best.replace(status="optimal" if answer.status == "optimal" or best.gap <= control.gap else "feasible")
