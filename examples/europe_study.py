@@ -23,15 +23,11 @@ WIND = pd.DataFrame(
         "DK": (3.1, 2.6, 4.0),
         "FR": (1.6, 11.7, 18.0),
         "DE": (20.6, 31.3, 48.0),
-    }
-    | {
         "HU": (0.1, 6.5, 10.0),
         "IT": (2.1, 9.8, 15.0),
         "LU": (0.0, 0.1, 0.1),
         "NL": (1.6, 3.6, 6.0),
         "PL": (0.2, 10.7, 18.5),
-    }
-    | {
         "PT": (1.7, 3.3, 5.0),
         "SK": (0.0, 1.3, 2.0),
         "SI": (0.1, 0.7, 1.0),
@@ -42,8 +38,16 @@ WIND = pd.DataFrame(
 )
 # Table 4.4: EUR/MWh at 20 and at 50 EUR/t of CO2.
 COSTS = pd.DataFrame(
-    {"nuclear": (15.15, 15.15), "gas": (67.0, 83.5), "lignite": (37.14, 67.14), "oil": (94.71, 114.21)}
-    | {"coal": (37.54, 61.54), "water": (0.0, 0.0), "ccgt": (42.64, 53.14), "pump": (40.0, 40.0)},
+    {
+        "nuclear": (15.15, 15.15),
+        "gas": (67.0, 83.5),
+        "lignite": (37.14, 67.14),
+        "oil": (94.71, 114.21),
+        "coal": (37.54, 61.54),
+        "water": (0.0, 0.0),
+        "ccgt": (42.64, 53.14),
+        "pump": (40.0, 40.0),
+    },
     index=[20, 50],
 )
 # The first fragment that a unit's type contains decides its cost class; what is left counts as gas.
@@ -55,8 +59,11 @@ CLASSES = {
     "oil": "oil",
     "_ps": "pump",
     "storage": "pump",
+    "hydro_mixed": "pump",
+    "hydro": "water",
+    "geothermal": "water",
+    "waste": "water",
 }
-CLASSES |= {"hydro_mixed": "pump", "hydro": "water", "geothermal": "water", "waste": "water"}
 # The weights and wind levels are those of appendix D; the load levels are assumed.
 CASES = pd.DataFrame(
     {"weight": [0.25, 0.5, 0.083, 0.167], "load": [1.0, 0.75, 1.0, 0.75], "wind": [0.2, 0.2, 0.8, 0.8]},
