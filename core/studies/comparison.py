@@ -147,8 +147,9 @@ def compare(
         outcomes: Iterator[tuple[int, Any]] = cluster_map(_solve, tasks, scheduler)
     else:
         outcomes = _locally(tasks, workers)
+    pending_rows = [rows[number] for number in pending]
     for done, (position, outcome) in enumerate(outcomes, start=1):
-        row = rows[list(pending)[position]]
+        row = pending_rows[position]
         row |= _row(str(outcome) if isinstance(outcome, Exception) else outcome)
         if isinstance(outcome, Result) and "interrupted" in outcome.notes:
             raise KeyboardInterrupt

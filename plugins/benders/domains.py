@@ -102,10 +102,11 @@ class _Decomposition:
             point = answer.point[: game.program.columns]
             if game.program.objective(point) < value:
                 best, value = point, game.program.objective(point)
-            rows = sp.csr_array(np.array(found)[:, :-1])
+            new = np.array(found)
+            rows = sp.csr_array(new[:, :-1])
             master.addRows(
                 len(found),
-                np.array(found)[:, -1],
+                new[:, -1],
                 np.full(len(found), np.inf),
                 rows.nnz,
                 rows.indptr,
