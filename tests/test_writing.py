@@ -83,3 +83,10 @@ def test_format_version_1_opens_whole():
     assert (result.format_version, round(result.leader_profit, 6), list(result.stages)) == (1, 14, ["competitive"])
     assert gridclear.verify(result).passed
     assert solved(ROOT / "tests" / "stored" / "result-1" / "case").welfare == pytest.approx(40.5)
+
+
+@pytest.mark.parametrize("name", ["desktop.ini", "Desktop.ini", "._summary.json", "case/._nodes.parquet", ".DS_Store"])
+def test_a_file_managers_clutter_does_not_block_the_folder(earlier, cli, name):
+    (earlier / name).write_bytes(b"\0\5")
+    assert cli("solve", "example:west-europe-15", "-o", earlier)[0] == 0
+    assert len(gridclear.read_result(earlier).nodes) == 15

@@ -12,6 +12,12 @@ from pathlib import Path
 from gridclear.errors import GridclearError
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+_FILE_MANAGER_NAMES = (".ds_store", ".directory", "desktop.ini", "thumbs.db", "icon\r")
+
+
+def is_clutter(path: Path) -> bool:
+    """Whether a file manager, not a person, put this file here."""
+    return path.name.lower() in _FILE_MANAGER_NAMES or path.name.startswith("._")
 
 
 def check_replaceable(target: Path, own: Collection[str]) -> None:
@@ -23,7 +29,7 @@ def check_replaceable(target: Path, own: Collection[str]) -> None:
     for path in target.rglob("*"):
         name = path.relative_to(target).as_posix()
         holds_own = path.is_dir() and any(entry.startswith(f"{name}/") for entry in own)
-        if name not in own and not holds_own and path.name not in (".DS_Store", "Thumbs.db"):
+        if name not in own and not holds_own and not is_clutter(path):
             raise GridclearError(f"{target} holds {name}, which gridclear did not write; choose an empty or new folder")
     if Path.cwd().is_relative_to(target.resolve()):
         raise GridclearError(f"{target} is the working directory, which cannot be replaced; name a folder inside it")
