@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -87,3 +88,13 @@ def test_help_loads_no_solver_and_no_pandas():
     loaded_modules = {line.rpartition("|")[2].strip() for line in trace.stderr.splitlines()}
     assert "argparse" in loaded_modules
     assert not loaded_modules & {"pandas", "numpy", "pydantic", "pyscipopt", "highspy", "clarabel", "piqp"}
+
+
+def test_a_name_outside_the_consoles_code_page_prints(tmp_path):
+    loaded([50], generators="id,node,capacity,marginal_cost; g,Łódź,10,1", demands="id,node; d,Łódź").write(
+        tmp_path / "c"
+    )
+    command = [sys.executable, "-m", "gridclear", "solve", tmp_path / "c"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert (done.returncode, done.stderr) == (1, b"")
+    assert r"node \u0141ód\u017a is 40 MW short" in done.stdout.decode("cp1252")

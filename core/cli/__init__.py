@@ -1,6 +1,7 @@
 """The `gridclear` command."""
 
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -9,8 +10,16 @@ from gridclear.cli.arguments import parser
 from gridclear.errors import GridclearError
 
 
+def _escape_what_cannot_be_printed() -> None:
+    """Windows encodes redirected output in a code page, which lacks the letters of names such as Łódź."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 a solution, 1 none or a failed check, 2 bad input or usage, 130 aborted."""
+    _escape_what_cannot_be_printed()
     arguments = parser().parse_args(argv)
     try:
         from gridclear.cli import commands
