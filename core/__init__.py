@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gridclear.audit import Audit
     from gridclear.cases.case import Case
     from gridclear.catalogue import examples
-    from gridclear.errors import GridclearError, InputError, PluginError, Problem
+    from gridclear.errors import GridclearError, GridclearWarning, InputError, PluginError, Problem
     from gridclear.hooks import hookimpl
     from gridclear.modelling.expression import Expression
     from gridclear.modelling.model import Model
@@ -29,7 +29,7 @@ _HOMES = {
     "audit": ("Audit",),
     "cases.case": ("Case",),
     "catalogue": ("examples",),
-    "errors": ("GridclearError", "InputError", "PluginError", "Problem"),
+    "errors": ("GridclearError", "GridclearWarning", "InputError", "PluginError", "Problem"),
     "hooks": ("hookimpl",),
     "modelling.expression": ("Expression",),
     "modelling.model": ("Model",),
@@ -47,6 +47,7 @@ __all__ = [
     "Column",
     "Expression",
     "GridclearError",
+    "GridclearWarning",
     "InputError",
     "Model",
     "Options",

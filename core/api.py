@@ -1,9 +1,11 @@
 """The functions of the Python API."""
 
 import os
+import sys
 import time
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from gridclear import pipeline
 from gridclear.audit import Audit
 from gridclear.cases.case import Case
 from gridclear.catalogue import example_path
-from gridclear.errors import GridclearError, refusal
+from gridclear.errors import GridclearError, GridclearWarning, refusal, refuse_warnings
 from gridclear.files import case_folder, result_folder
 from gridclear.files.documents import parsed
 from gridclear.files.result_folder import plain
@@ -80,6 +82,65 @@ def _listed(plugins: Iterable[Any]) -> list[Any]:
     return [plugins] if isinstance(plugins, str) else list(plugins)
 
 
+@contextmanager
+def _warnings_of_errors() -> Iterator[None]:
+    try:
+        yield
+    except GridclearError as error:
+        issue_warnings(error.warnings)
+        raise
+
+
+def issue_warnings(messages: Iterable[str]) -> None:
+    """Through Python's `warnings`, at the line that called gridclear."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("gridclear", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, GridclearWarning, stacklevel=level)
+
+
+class Solving:
+    """A run in two steps, so that the command line can print the warnings between them."""
+
+    def __init__(
+        self,
+        source: Any,
+        plugins: Iterable[PluginLike] | None = None,
+        options: PluginOptions | None = None,
+        add: Iterable[PluginLike] = (),
+        without: Collection[str] = (),
+        *,
+        strict: bool = False,
+        progress: Callable[[str], None] | None = None,
+        **settings: Any,
+    ) -> None:
+        self._settings, self._strict = parsed(Settings, settings, "settings"), strict
+        started, self._registry = time.perf_counter(), Registry()
+        self._case = _read(source, self._registry)
+        reading = time.perf_counter() - started
+        listed = None if plugins is None else _listed(plugins)
+        control = Control.of(self._settings, progress)
+        self.run = pipeline.start_run(
+            self._case, listed, _listed(add), _listed(without), options or {}, control, self._registry
+        )
+        self.run.seconds = {"read": reading, **self.run.seconds}
+        self.first_warnings = list(self.run.warnings)
+        if strict:
+            refuse_warnings(self.first_warnings)
+
+    def finish(self) -> Result:
+        result = pipeline.finish_run(self.run, self._registry)
+        asked = {"settings": self._settings.model_dump(), "input_hash": self._case.content_hash()}
+        result.summary = plain(result.summary | asked)
+        if self._strict:
+            refuse_warnings(result.warnings)
+        return result
+
+    def later_warnings(self, result: Result) -> list[str]:
+        return [message for message in result.warnings if message not in self.first_warnings]
+
+
 def prepare(
     case: Any,
     plugins: Iterable[PluginLike] | None = None,
@@ -89,11 +150,10 @@ def prepare(
     without: Collection[str] = (),
 ) -> Run:
     """Compose, prepare and validate without solving. The run's `case` is the prepared one."""
-    registry = Registry()
-    listed = None if plugins is None else _listed(plugins)
-    return pipeline.start_run(
-        _read(case, registry), listed, _listed(add), _listed(without), options or {}, Control.of(Settings()), registry
-    )
+    with _warnings_of_errors():
+        solving = Solving(case, plugins, options, add, without)
+    issue_warnings(solving.first_warnings)
+    return solving.run
 
 
 def build(
@@ -121,27 +181,19 @@ def solve(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
+    strict: bool = False,
 ) -> Result:
     """Clear the case and verify the result.
 
     `plugins` is the exact composition, plus what its members require. Without it the case's data
-    decides, and `add` and `without` adjust that choice.
+    decides, and `add` and `without` adjust that choice. With `strict`, a warning is an error.
     """
-    settings = parsed(
-        Settings,
-        {"solver": solver, "gap": gap, "time_limit": time_limit, "workers": workers, "scheduler": scheduler},
-        "settings",
-    )
-    started, registry = time.perf_counter(), Registry()
-    case = _read(case, registry)
-    reading = time.perf_counter() - started
-    listed = None if plugins is None else _listed(plugins)
-    run = pipeline.start_run(
-        case, listed, _listed(add), _listed(without), options or {}, Control.of(settings, progress), registry
-    )
-    run.seconds = {"read": reading, **run.seconds}
-    result = pipeline.finish_run(run, registry)
-    result.summary = plain(result.summary | {"settings": settings.model_dump(), "input_hash": case.content_hash()})
+    settings = {"solver": solver, "gap": gap, "time_limit": time_limit, "workers": workers, "scheduler": scheduler}
+    with _warnings_of_errors():
+        solving = Solving(case, plugins, options, add, without, strict=strict, progress=progress, **settings)
+        issue_warnings(solving.first_warnings)
+        result = solving.finish()
+    issue_warnings(solving.later_warnings(result))
     if result.status == "failed_verification":
         warnings.warn(result.notes[-1], RuntimeWarning, stacklevel=2)
     return result

@@ -1,6 +1,6 @@
 """Errors that are meant for the user: the command line prints them without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -10,6 +10,13 @@ _MOST_SHOWN = 50
 
 class GridclearError(Exception):
     """Bad input, bad usage, or a request that cannot be met."""
+
+    warnings: Sequence[str] = ()
+    """What had been warned of when the error arose, which often explains it."""
+
+
+class GridclearWarning(UserWarning):
+    """Input that is valid, but was not used or is hardly what was meant."""
 
 
 class PluginError(GridclearError):
@@ -49,6 +56,21 @@ class InputError(GridclearError):
 
 def refusal(file: object, message: str, row: int | None = None, column: str | None = None) -> InputError:
     return InputError([Problem(str(file), message, row, column)])
+
+
+def refuse_warnings(warnings: Sequence[str]) -> None:
+    """For strict runs."""
+    if warnings:
+        error = GridclearError(f"strict mode allows no warnings, and this run has {len(warnings)}")
+        error.warnings = list(warnings)
+        raise error
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.4) -> str | None:

@@ -97,15 +97,22 @@ def start_run(
         if not more:
             break
         chosen += sorted(more)
-    problems: list[Problem] = [p for found in Hooks(composition).call("gridclear_validate", run=run) for p in found]
-    if problems:
-        raise InputError(problems)
     unloaded = [f"plugin {name!r} is broken and was left out: {reason}" for name, reason in registry.broken.items()]
     absent = [name for name in registry.called_for(run.case) if name not in run.plugins]
     idle = [f"the case has data for {name}, which is not in this run" for name in absent]
-    run.notes[:0] = [*case.notes, *idle, *_likely_misspellings(run.case, registry), *unloaded]
+    run.notes[:0] = [*case.notes, *idle, *unloaded]
+    run.warnings[:0] = _likely_misspellings(run.case, registry)
+    _validate(run)
     run.seconds["validate"] = time.perf_counter() - started
     return run
+
+
+def _validate(run: Run) -> None:
+    found: list[list[Problem]] = Hooks(run.plugins.values()).call("gridclear_validate", run=run)
+    if problems := [problem for problems in found for problem in problems]:
+        error = InputError(problems)
+        error.warnings = run.warnings
+        raise error
 
 
 def audit_result(result: Result, registry: Registry, objects: Mapping[str, Plugin]) -> Audit:
@@ -156,6 +163,7 @@ def finish_run(run: Run, registry: Registry) -> Result:
     if run.control.expired and summary["status"] in ("feasible", "no_solution"):
         summary["notes"].append(run.control.why_stopped)
     summary["notes"] = list(dict.fromkeys([*run.notes, *summary["notes"]]))
+    summary["warnings"] = list(dict.fromkeys([*run.warnings, *summary["warnings"]]))
     if result.solved:
         with run.timing("verify"):
             audit = audit_result(result, registry, run.plugins)

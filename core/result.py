@@ -138,9 +138,9 @@ class Result:
             for name, value in self.headline().items()
         )
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return (
-            f"<p><b>gridclear result</b> with {escape(', '.join(self.tables))}</p><table>{rows}</table><ul>{notes}</ul>"
-        )
+        warnings = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings)
+        title = f"<p><b>gridclear result</b> with {escape(', '.join(self.tables))}</p>"
+        return f"{title}{warnings}<table>{rows}</table><ul>{notes}</ul>"
 
 
 def formatted(name: str, value: Any) -> str:

@@ -29,6 +29,7 @@ class Run:
         """Each plugin's `Options` instance, by the plugin's name."""
         self.control = control
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.seconds: dict[str, float] = {}
         self._compose(plugins)
 
@@ -42,6 +43,19 @@ class Run:
         if message not in self.notes:
             self.notes.append(message)
 
+    def warn(self, message: str) -> None:
+        """Tell the user that the input is hardly what was meant, and how to cure it. A strict run then fails."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def warn_if_set(self, plugin: str, *names: str, because: str) -> None:
+        """Warn of those of these options that differ from their defaults, since they have nothing to act on."""
+        options = self.options[plugin]
+        fields = type(options).model_fields
+        changed = [f"{plugin}.{name}" for name in names if getattr(options, name) != fields[name].default]
+        if changed:
+            self.warn(f"{' and '.join(changed)} {'has' if len(changed) == 1 else 'have'} no effect: {because}")
+
     def variant(
         self,
         case: Case | None = None,
@@ -50,7 +64,7 @@ class Run:
         adding: Sequence[Plugin] = (),
         control: Control | None = None,
     ) -> Run:
-        """This run on another prepared case, or with other plugins. Notes and timings are shared."""
+        """This run on another prepared case, or with other plugins. Notes, warnings and timings are shared."""
         other = copy.copy(self)
         other.case, other.control = case or self.case, control or self.control
         if without or adding:

@@ -32,7 +32,8 @@ class Summary(BaseModel):
     versions: dict[str, str] = Field({}, description="Of gridclear, Python and the libraries that were loaded")
     input_hash: str = Field("", description="SHA-256 of the case's contents")
     seconds: dict[str, float] = Field({}, description="Wall time by stage")
-    notes: list[str] = Field([], description="Warnings, and the reason for anything that is null")
+    warnings: list[str] = Field([], description="Input that was not used, or that is hardly what was meant")
+    notes: list[str] = Field([], description="How the input was read and solved, and why anything is null")
     verified: bool | None = Field(None, description="Whether every check of `verify` passed")
     audited_by: list[str] | None = Field(
         None, description="The plugins whose checks apply, where the tables merge stages; else all"

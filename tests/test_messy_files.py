@@ -114,9 +114,9 @@ def test_ambiguity_and_damage_are_named(tmp_path, files, message):
 
 def test_misspelt_optional_names_get_a_warning(tmp_path):
     files = CLEAN | {"storages": "id,node,power,charge_eficiency\ns,NA,1,0.5\n", "reserve": "id,requirement\nr,1\n"}
-    notes = " ".join(solved(write_files(tmp_path, **files)).notes)
-    assert "did you mean 'charge_efficiency'" in notes
-    assert "did you mean 'reserves'" in notes
+    warnings = " ".join(solved(write_files(tmp_path, **files)).warnings)
+    assert "did you mean 'charge_efficiency'" in warnings
+    assert "did you mean 'reserves'" in warnings
 
 
 def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):

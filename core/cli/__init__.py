@@ -30,6 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 141
         if os.environ.get("GRIDCLEAR_TRACEBACK"):
             raise
+        if messages := getattr(error, "warnings", ()):
+            from gridclear.cli.display import print_warnings
+
+            print_warnings(messages, sys.stderr)
         print(f"gridclear: {'out of memory' if isinstance(error, MemoryError) else error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -26,6 +26,10 @@ def _composition(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _strict(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--strict", action="store_true", help="end with exit status 2 if there is a warning")
+
+
 def _hardware(command: argparse.ArgumentParser) -> None:
     command.add_argument("--workers", type=int, metavar="N", help="processes (default: one for each core)")
     command.add_argument("--scheduler", metavar="ADDRESS", help="run independent parts on this Dask scheduler")
@@ -50,6 +54,7 @@ def parser() -> argparse.ArgumentParser:
     solve.add_argument("--gap", type=float, metavar="G", help="relative gap at which a search stops, such as 0.005")
     solve.add_argument("--time-limit", type=float, metavar="S", help="seconds of searching; the best solution is kept")
     _hardware(solve)
+    _strict(solve)
     solve.add_argument("-o", "--output", metavar="DIR", help="the result folder, or an .xlsx file")
     solve.add_argument("--format", help="of the result's tables: parquet (default), csv or xlsx")
     solve.add_argument("--json", action="store_true", help="print only the summary, as JSON")
@@ -58,16 +63,19 @@ def parser() -> argparse.ArgumentParser:
     compare.add_argument("study", metavar="STUDY.toml")
     compare.add_argument("-o", "--output", metavar="DIR", help="where results are kept and reused (default: out/STUDY)")
     _hardware(compare)
+    _strict(compare)
 
     convert = command("convert", "write a case or result in another format, or a case's model as .lp or .mps")
     convert.add_argument("source", metavar="SRC", help=f"{_CASE}; or a result folder")
     convert.add_argument("target", metavar="DST", help="a folder, or a file ending in .xlsx, .lp, .mps or .cip")
     convert.add_argument("--format", help="parquet (default), csv or xlsx")
     _composition(convert)
+    _strict(convert)
 
     validate = command("validate", "report every fault in a case")
     validate.add_argument("case", metavar="CASE", help=_CASE)
     _composition(validate)
+    _strict(validate)
 
     command("verify", "recheck a result from its case and tables").add_argument("folder", metavar="DIR")
     report = command("report", "draw a result or a comparison as one HTML file")

@@ -9,7 +9,7 @@ from typing import Any
 
 from gridclear import api, catalogue
 from gridclear.cli import display
-from gridclear.errors import GridclearError
+from gridclear.errors import GridclearError, GridclearWarning, refuse_warnings
 from gridclear.files.parquet import read_parquet
 from gridclear.files.result_folder import REPORT_FILE, check_output_folder
 from gridclear.registry import Registry
@@ -32,21 +32,29 @@ def _case(source: str, arguments: Namespace) -> Any:
     return api.read_case(source).select_periods(arguments.periods) if arguments.periods else source
 
 
+def _start(source: str, arguments: Namespace, **settings: Any) -> api.Solving:
+    with display.stdout_to_stderr():
+        return api.Solving(_case(source, arguments), **_composition(arguments), strict=arguments.strict, **settings)
+
+
 def solve(arguments: Namespace) -> int:
-    if arguments.output and Path(arguments.output).is_dir():
-        check_output_folder(Path(arguments.output))
+    output = Path(arguments.output) if arguments.output else None
+    if output and output.is_dir():
+        check_output_folder(output)
     settings = {name: getattr(arguments, name) for name in ("solver", "gap", "time_limit", "workers", "scheduler")}
+    solving = _start(arguments.case, arguments, progress=display.Progress(), **settings)
+    warnings_to = sys.stderr if arguments.json else sys.stdout
+    display.print_warnings(solving.first_warnings, warnings_to)
     with display.stdout_to_stderr(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # A failed verification is in the notes.
-        result = api.solve(
-            _case(arguments.case, arguments), **_composition(arguments), **settings, progress=display.Progress()
-        )
+        warnings.simplefilter("ignore", RuntimeWarning)  # Whether a plugin's arithmetic did harm, `verify` tells.
+        result = solving.finish()
+    display.print_warnings(solving.later_warnings(result), warnings_to)
     try:
-        if arguments.output:
-            result.write(arguments.output, arguments.format)
+        if output:
+            result.write(output, arguments.format)
     finally:
         print(json.dumps(result.summary, indent=2) if arguments.json else display.summary_table(result))
-    if arguments.output and not arguments.json:
+    if output and not arguments.json:
         print(f"wrote {arguments.output}")
     return 0 if result.solved else 1
 
@@ -55,7 +63,8 @@ def compare(arguments: Namespace) -> int:
     from gridclear.studies import comparison
 
     output = Path(arguments.output or Path("out") / Path(arguments.study).stem)
-    with display.stdout_to_stderr():
+    with display.stdout_to_stderr(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", GridclearWarning)
         table = comparison.compare(
             arguments.study,
             output,
@@ -63,9 +72,29 @@ def compare(arguments: Namespace) -> int:
             scheduler=arguments.scheduler,
             progress=display.Progress(),
         )
+    if arguments.strict:
+        refuse_warnings(comparison.warnings_of(table))
+    display.print_warnings(comparison.warnings_of(table), sys.stdout)
     print(display.comparison_table(table))
     print(f"wrote {output / comparison.TABLE_FILE}; {table['reused'].sum()} of {len(table)} runs were reused")
     return 0 if table["status"].isin(SOLVED).all() else 1
+
+
+def _convert_case(arguments: Namespace) -> None:
+    case = api.read_case(_case(arguments.source, arguments))
+    if arguments.without:
+        raise GridclearError("--without applies only to the export of a model; a case cannot store it")
+    messages: list[str] = []
+    if arguments.plugin or arguments.set:
+        given = _composition(arguments)["options"]
+        options = {name: case.options.get(name, {}) | given.get(name, {}) for name in {*case.options, *given}}
+        case = case.replace(plugins=list(dict.fromkeys([*case.plugins, *arguments.plugin])), options=options)
+        messages = api.Solving(case).first_warnings
+    if arguments.strict:
+        refuse_warnings(messages)
+    display.print_warnings(messages, sys.stderr)
+    case.write(arguments.target, arguments.format)
+    display.print_notes(case.notes, sys.stderr)
 
 
 def convert(arguments: Namespace) -> int:
@@ -73,28 +102,20 @@ def convert(arguments: Namespace) -> int:
     if (Path(source) / "summary.json").is_file():
         api.read_result(source).write(target, arguments.format)
     elif target.suffix in (".lp", ".mps", ".cip"):
-        api.build(_case(source, arguments), **_composition(arguments)).write(target)
+        run = _start(source, arguments).run
+        display.print_warnings(run.warnings, sys.stderr)
+        run.build(lazy=False).write(target)
     else:
-        case = api.read_case(_case(source, arguments))
-        if arguments.without:
-            raise GridclearError("--without applies only to the export of a model; a case cannot store it")
-        if arguments.plugin or arguments.set:
-            given = _composition(arguments)["options"]
-            options = {name: case.options.get(name, {}) | given.get(name, {}) for name in {*case.options, *given}}
-            case = case.replace(plugins=list(dict.fromkeys([*case.plugins, *arguments.plugin])), options=options)
-            api.prepare(case)
-        case.write(target, arguments.format)
-        for note in case.notes:
-            print(f"note: {display.printable(note)}", file=sys.stderr)
+        _convert_case(arguments)
     print(f"wrote {target}")
     return 0
 
 
 def validate(arguments: Namespace) -> int:
-    run = api.prepare(_case(arguments.case, arguments), **_composition(arguments))
+    run = _start(arguments.case, arguments).run
+    display.print_warnings(run.warnings, sys.stderr)
     print(f"valid: {run.case!r} with {', '.join(run.plugins)}")
-    for note in run.notes:
-        print(f"warning: {display.printable(note)}", file=sys.stderr)
+    display.print_notes(run.notes, sys.stderr)
     return 0
 
 

@@ -3,8 +3,9 @@
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import TextIO
 
 import pandas as pd
 
@@ -43,6 +44,16 @@ def stdout_to_stderr() -> Iterator[None]:
 def printable(text: str) -> str:
     """Without the control characters by which a name could drive the terminal."""
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def print_warnings(messages: Iterable[str], stream: TextIO) -> None:
+    for message in messages:
+        print(f"warning: {printable(message)}", file=stream, flush=True)
+
+
+def print_notes(messages: Iterable[str], stream: TextIO) -> None:
+    for message in messages:
+        print(f"note: {printable(message)}", file=stream)
 
 
 def aligned(rows: Mapping[str, str]) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridclear import api
 from gridclear.cases.case import Case
-from gridclear.errors import GridclearError
+from gridclear.errors import GridclearError, listed
 from gridclear.files.atomic import atomic_file
 from gridclear.files.documents import parsed, read_toml
 from gridclear.files.parquet import write_parquet
@@ -30,7 +30,7 @@ Row = dict[str, Any]
 def _solve(task: Task) -> Result | str:
     """The result, or why there is none."""
     try:
-        return api.solve(task[0], **task[1])
+        return api.Solving(task[0], **task[1]).finish()
     except Exception as error:  # Whatever goes wrong with one variant, the others go on.
         return str(error) if isinstance(error, GridclearError) else f"{type(error).__name__}: {error}"
 
@@ -51,14 +51,26 @@ def _locally(tasks: list[Task], workers: int) -> Iterator[tuple[int, Result | st
 
 def _row(outcome: Result | str) -> Row:
     if isinstance(outcome, str):
-        return {"status": "error", "message": outcome}
-    row: Row = {"status": outcome.status, "message": "; ".join(outcome.notes)}
+        return {"status": "error", "message": outcome, "warnings": ""}
+    row: Row = {"status": outcome.status, "message": "; ".join(outcome.notes), "warnings": "\n".join(outcome.warnings)}
     if outcome.solved:
         row |= {name: float(value) for name, value in outcome.headline().items() if not isinstance(value, str | bool)}
         firms = outcome.tables.get("firms")
         if firms is not None and len(firms) <= _MOST_FIRMS:
             row |= {f"profit_{firm}": profit for firm, profit in zip(firms["firm"], firms["profit"], strict=True)}
     return row
+
+
+def warnings_of(table: pd.DataFrame) -> list[str]:
+    """Each warning of a comparison once, led by its variants unless all runs have it."""
+    variants: dict[str, list[str]] = {}
+    for variant, messages in zip(table["variant"], table.get("warnings", ()), strict=False):
+        for message in filter(None, messages.split("\n")):
+            variants.setdefault(message, []).append(variant)
+    return [
+        message if len(names) == len(table) else f"in {listed(dict.fromkeys(names))}: {message}"
+        for message, names in variants.items()
+    ]
 
 
 def _earlier(folder: Path) -> Result | None:
@@ -81,7 +93,7 @@ def _table(jobs: list[plan.Job], rows: list[Row], baseline: str) -> pd.DataFrame
     metrics = [
         name
         for name in table.columns
-        if name not in ("variant", *sweeps, "status", "message", "folder", "reused", "gap")
+        if name not in ("variant", *sweeps, "status", "message", "warnings", "folder", "reused", "gap")
     ]
     table = table.astype(dict.fromkeys(metrics, float))
     bases = [number for number, job in enumerate(jobs) if job.variant == baseline]
@@ -163,4 +175,5 @@ def compare(
     if output:
         with atomic_file(Path(output) / TABLE_FILE) as staging:
             write_parquet(table, staging)
+    api.issue_warnings(warnings_of(table))
     return table

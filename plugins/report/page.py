@@ -10,6 +10,7 @@ from plotly.offline import get_plotlyjs
 from gridclear import PluginError, Result
 from gridclear.files.atomic import atomic_file
 from gridclear.result import formatted
+from gridclear.studies.comparison import warnings_of
 
 _MOST_ROWS = 200
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -19,7 +20,8 @@ h1 { margin-bottom: 0; } h2 { font-size: 1.15rem; margin: 2.2rem 0 .4rem; border
 dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(165px, 1fr)); gap: .5rem; }
 dl div { background: #f3f4f6; border-radius: 6px; padding: .4rem .7rem; overflow-wrap: anywhere; }
 dt, .quiet { color: #4b5563; font-size: .85rem; } dd { margin: 0; font-weight: 600; }
-li { color: #7c2d12; } .table { overflow: auto; max-height: 480px; }
+.warning { background: #fef3c7; border-left: 4px solid #b45309; padding: .4rem .7rem; overflow-wrap: anywhere; }
+li { color: #4b5563; } .table { overflow: auto; max-height: 480px; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #e5e7eb; }
 """
@@ -42,16 +44,21 @@ def _section(title: str, content: Any, number: int) -> str:
     return f"<section><h2>{escape(title)}</h2>{body}</section>"
 
 
+def _warnings(messages: list[str]) -> str:
+    return "".join(f'<p class="warning" role="alert"><b>Warning:</b> {escape(message)}</p>' for message in messages)
+
+
 def _header(item: Result | pd.DataFrame) -> str:
     if isinstance(item, pd.DataFrame):
-        return "<h1>gridclear comparison</h1>"
+        return f"<h1>gridclear comparison</h1>{_warnings(warnings_of(item))}"
     figures = "".join(
         f"<div><dt>{escape(name.replace('_', ' '))}</dt><dd>{escape(formatted(name, value))}</dd></div>"
         for name, value in item.headline().items()
     )
     about = " · ".join(filter(None, [item.case.description, repr(item.case)[5:-1], ", ".join(item.plugins)]))
     notes = "".join(f"<li>{escape(note)}</li>" for note in item.notes)
-    return f'<h1>gridclear result</h1><p class="quiet">{escape(about)}</p><dl>{figures}</dl><ul>{notes}</ul>'
+    title = f'<h1>gridclear result</h1><p class="quiet">{escape(about)}</p>'
+    return f"{title}{_warnings(item.warnings)}<dl>{figures}</dl><ul>{notes}</ul>"
 
 
 def write_page(item: Result | pd.DataFrame, sections: dict[str, Any], path: Path) -> None:
