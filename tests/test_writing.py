@@ -90,3 +90,15 @@ def test_a_file_managers_clutter_does_not_block_the_folder(earlier, cli, name):
     (earlier / name).write_bytes(b"\0\5")
     assert cli("solve", "example:west-europe-15", "-o", earlier)[0] == 0
     assert len(gridclear.read_result(earlier).nodes) == 15
+
+
+@pytest.mark.parametrize("flags", [(), ("-p", "rolling", "--set", "rolling.window=2"), ("--solver", "scip")])
+def test_a_run_interrupted_before_its_solution_leaves_the_earlier_result(earlier, cli, monkeypatch, flags):
+    def build_and_press_ctrl_c(run, lazy=True):
+        signal.raise_signal(signal.SIGINT)
+        return build(run, lazy)
+
+    build, before = gridclear.Run.build, contents(earlier)
+    monkeypatch.setattr(gridclear.Run, "build", build_and_press_ctrl_c)
+    status, out, error = cli("solve", "example:elmod-day", "-o", earlier, *flags)
+    assert (status, "no_solution" in out, "is unchanged" in error, contents(earlier)) == (1, True, True, before)

@@ -49,6 +49,9 @@ def solve(arguments: Namespace) -> int:
         warnings.simplefilter("ignore", RuntimeWarning)  # Whether a plugin's arithmetic did harm, `verify` tells.
         result = solving.finish()
     display.print_warnings(solving.later_warnings(result), warnings_to)
+    if output and output.exists() and result.status == "no_solution" and solving.run.control.interrupted:
+        print(f"gridclear: interrupted before there was a solution; {output} is unchanged", file=sys.stderr)
+        output = None
     try:
         if output:
             result.write(output, arguments.format)
