@@ -63,9 +63,9 @@ def _likely_misspellings(case: Case, registry: Registry) -> Iterable[str]:
                 yield f"{name}.{header}: no plugin declares this series, so it is not used"
 
 
-def _declared(case: Case, plugins: Iterable[Plugin]) -> Case:
+def _declared(case: Case, plugins: Iterable[Plugin], as_stored: bool = False) -> Case:
     try:
-        return case.replace(declarations=[table for plugin in plugins for table in plugin.tables])
+        return case.replace(declarations=[table for plugin in plugins for table in plugin.tables], as_stored=as_stored)
     except ValueError as error:
         raise PluginError(f"two plugins declare one column differently: {error}") from error
 
@@ -100,8 +100,8 @@ def start_run(
     unloaded = [f"plugin {name!r} is broken and was left out: {reason}" for name, reason in registry.broken.items()]
     absent = [name for name in registry.called_for(run.case) if name not in run.plugins]
     idle = [f"the case has data for {name}, which is not in this run" for name in absent]
-    run.notes[:0] = [*case.notes, *idle, *unloaded]
-    run.warnings[:0] = _likely_misspellings(run.case, registry)
+    run.notes[:0] = [*run.case.notes, *idle, *unloaded]
+    run.warnings[:0] = [*run.case.warnings, *_likely_misspellings(run.case, registry)]
     _validate(run)
     run.seconds["validate"] = time.perf_counter() - started
     return run
@@ -126,7 +126,7 @@ def audit_result(result: Result, registry: Registry, objects: Mapping[str, Plugi
         for t in p.tables
         for column in t.columns
     )
-    run = Run(result.case if typed else _declared(result.case, plugins), plugins, options, Control())
+    run = Run(result.case if typed else _declared(result.case, plugins, as_stored=True), plugins, options, Control())
     result.case = run.case
     audit = Audit(run.case)
     try:

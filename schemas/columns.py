@@ -28,6 +28,10 @@ class Column(BaseModel):
     """Whether a `TABLE.COLUMN` series may give the column over time."""
     refers_to: str | None = None
     """The table whose ids the values must name."""
+    needs: str | None = None
+    """A boolean column. A value in a row where that is false has no effect, and is warned of."""
+    weighted_by: str = ""
+    """The column, or `1/COLUMN`, that weights this one's mean when periods are merged."""
 
     def __init__(self, name: str, meaning: str = "", **fields: Any) -> None:
         super().__init__(name=name, meaning=meaning, **fields)

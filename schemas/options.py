@@ -33,3 +33,6 @@ class CaseManifest(Options):
     description: str = ""
     plugins: list[str] = []
     options: dict[str, dict[str, Any]] = {}
+    timezone: str | None = None
+    day_first: bool | None = None
+    unused: list[str] = []

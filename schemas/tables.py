@@ -85,7 +85,15 @@ GENERATORS = Table(
     Column("marginal_cost", "Cost of each MWh, without CO2", unit=PRICE, required=True, varies=True),
     _FIRM,
     _TECHNOLOGY,
-    Column("availability", "Share of capacity that is available", default=1.0, at_least=0, at_most=1, varies=True),
+    Column(
+        "availability",
+        "Share of capacity that is available",
+        default=1.0,
+        at_least=0,
+        at_most=1,
+        varies=True,
+        weighted_by="capacity",
+    ),
     Column(
         "min_output", "Least output while on; negative for a unit that can consume", unit="MW", default=0.0, varies=True
     ),
@@ -130,8 +138,10 @@ DEMANDS = Table(
     id_column(),
     _NODE,
     Column("quantity", "Fixed or reference demand; negative is an injection", unit="MW", varies=True),
-    Column("intercept", "Price at which demand is zero", unit=PRICE, varies=True),
-    Column("slope", "Fall in price per MW of demand", unit="currency/MW²h", above=0, varies=True),
+    Column("intercept", "Price at which demand is zero", unit=PRICE, varies=True, weighted_by="1/slope"),
+    Column(
+        "slope", "Fall in price per MW of demand", unit="currency/MW²h", above=0, varies=True, weighted_by="1/slope"
+    ),
     Column("reference_price", "Price at which `quantity` is demanded", unit=PRICE, above=0, varies=True),
     Column("elasticity", "Point elasticity at the reference; 0 is fixed demand", at_most=0, varies=True),
     meaning="Consumers: `quantity`; or `intercept` and `slope`; or `quantity`, `reference_price` and `elasticity`.",
@@ -176,7 +186,13 @@ STORAGES = Table(
 PERIODS = Table(
     "periods",
     id_column(),
-    Column("duration", "Length, which storage, ramps and minimum times see", unit="h", default=1.0, above=0),
+    Column(
+        "duration",
+        "Length, which storage, ramps and minimum times see; dated ids give their own",
+        unit="h",
+        default=1.0,
+        above=0,
+    ),
     Column("weight", "How often the period counts, or its scenario's probability", default=1.0, above=0),
     Column("scenario", "Periods of one scenario follow each other; scenarios are apart", type="text"),
     meaning="Time steps, in order. Without this table they come from the series, or there is one, named `1`.",

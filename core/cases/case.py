@@ -14,11 +14,15 @@ import pandas as pd
 
 from gridclear.arrays import Array
 from gridclear.cases.conform import conform
+from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
+from gridclear.cases.time.clock import is_zone
 from gridclear.cases.timeline import Timeline
-from gridclear.errors import GridclearError, InputError, Problem, suggestion
+from gridclear.errors import GridclearError, InputError, Problem, refusal, suggestion
 from gridclear.schemas import Column, Table
 from gridclear.schemas.tables import STANDARD_TABLES
+
+_SETTINGS = "base_mva plugins options description timezone day_first unused notes warnings unread".split()
 
 
 class Case:
@@ -26,6 +30,9 @@ class Case:
 
     Give DataFrames by keyword (`Case(nodes=..., generators=...)`) or in a mapping; a name with a dot,
     such as `demands.quantity`, is a series. Tables come back as attributes: `case.generators`.
+
+    `as_stored` is for the case of a result, which must stay what was solved: no unit in a header is
+    converted, and no label gives an order or a duration.
     """
 
     def __init__(
@@ -40,6 +47,12 @@ class Case:
         notes: Iterable[str] = (),
         origins: Mapping[str, Origin] | None = None,
         declarations: Iterable[Table] = (),
+        timezone: str | None = None,
+        day_first: bool | None = None,
+        unused: Iterable[str] = (),
+        warnings: Iterable[str] = (),
+        unread: Iterable[Unread] = (),
+        as_stored: bool = False,
         **frames: Any,
     ) -> None:
         given = {
@@ -51,17 +64,28 @@ class Case:
         self.plugins = list(plugins)
         self.options = {plugin: dict(values) for plugin, values in (options or {}).items()}
         self.description = description
-        self.notes = list(notes)
+        self.timezone = timezone
+        """The zone of the dates that state none."""
+        self.day_first = day_first
+        """How `01/02/2024` is read, where the labels leave it open."""
+        self.unused = [unused] if isinstance(unused, str) else list(unused)
+        """Files, tables and columns that are left unused on purpose."""
         self.origins = dict(origins or {})
         self.schemas = dict(STANDARD_TABLES)
         for table in declarations:
             known = self.schemas.get(table.name)
             self.schemas[table.name] = known.extended(table) if known and known is not table else table
-        problems = conform(self)
+        if timezone is not None and not is_zone(timezone):
+            raise refusal("timezone", f"{timezone!r} is unknown; name a zone such as Europe/Berlin or UTC")
+        found = conform(self, as_stored)
         if not 0 < self.base_mva < np.inf:
-            problems.append(Problem("base_mva", "must be a positive number"))
-        if problems:
-            raise InputError(problems)
+            found.problems.append(Problem("base_mva", "must be a positive number"))
+        if found.problems:
+            raise InputError(dict.fromkeys(found.problems))
+        self.notes = list(dict.fromkeys([*notes, *found.notes]))
+        self.warnings = list(dict.fromkeys([*warnings, *found.warnings]))
+        """What was doubtful in reading the case. A run adds its own."""
+        self.unread = list(dict.fromkeys([*unread, *found.unread]))
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         state = self.__dict__
@@ -157,10 +181,8 @@ class Case:
     def replace(self, tables: Mapping[str, Any] | None = None, **changes: Any) -> Case:
         """A checked copy with other tables, series or settings. None removes a table."""
         changes = {**(tables or {}), **changes}
-        settings = {
-            name: changes.pop(name, getattr(self, name))
-            for name in ("base_mva", "plugins", "options", "description", "notes")
-        }
+        settings = {name: changes.pop(name, getattr(self, name)) for name in _SETTINGS}
+        settings["as_stored"] = changes.pop("as_stored", False)
         declarations = [*self.schemas.values(), *changes.pop("declarations", ())]
         origins = {name: origin for name, origin in self.origins.items() if name not in changes} | changes.pop(
             "origins", {}

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,25 @@ import pandas as pd
 
 from gridclear.arrays import Array
 
-_BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_BLANKS = {"", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "-"}
 _INFINITIES = {"∞": "inf", "+∞": "inf", "-∞": "-inf", "unlimited": "inf", "infinite": "inf"}
 _TRUE = {"true", "t", "yes", "y", "1", "1.0", "1,0", "on", "x", "wahr", "ja", "vrai", "oui"}
 _FALSE = {"false", "f", "no", "n", "0", "0.0", "0,0", "off", "falsch", "nein", "faux", "non"}
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9]|\.0)?")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?|[+-]?\d+")
+_NUMERAL = re.compile(r"[+\-−]?([.,]?\d[\d.,'’\s]*(e[+-]?\d+)?\s*%?|inf|∞|unlimited)", re.IGNORECASE)
 _SPACE_GROUPS = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
+
+
+class Percentage(float):
+    """A spreadsheet's number that is shown with a per cent sign."""
+
+
+def shows_percent(cells: Array) -> Array:
+    if cells.dtype.kind in "fiub":
+        return np.zeros(cells.shape, dtype=bool)
+    shown = [isinstance(cell, Percentage) or as_text(cell).endswith("%") for cell in cells.flat]
+    return np.array(shown, dtype=bool).reshape(cells.shape)
 
 
 def header_key(name: object) -> str:
@@ -42,7 +53,7 @@ def _grouped(text: str, separator: str, decimal: str) -> bool:
     return re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{separator}\d{{3}})+(\{decimal}\d+)?", text) is not None
 
 
-def _number(cell: Any, decimal_comma: bool) -> float:
+def _number(cell: Any, decimal_comma: bool, has_groups: bool) -> float:
     if isinstance(cell, int | float | np.number):
         return float(cell)
     text = unicodedata.normalize("NFKC", as_text(cell)).casefold().replace("−", "-")
@@ -52,8 +63,8 @@ def _number(cell: Any, decimal_comma: bool) -> float:
     if _SPACE_GROUPS.fullmatch(text):
         text = re.sub("[ '’]", "", text)
     group, decimal = ".," if decimal_comma else ",."
-    # A lone `1,234` or `1.234` could be either convention, so only a second mark settles it.
-    if _grouped(text, group, decimal) and (decimal in text or text.count(group) > 1):
+    # A lone `1,234` or `1.234` could be either convention, so only a second mark settles it, here or nearby.
+    if _grouped(text, group, decimal) and (decimal in text or text.count(group) > 1 or has_groups):
         text = text.replace(group, "")
     if group in text or "_" in text:
         raise ValueError(text)
@@ -72,13 +83,23 @@ def to_numbers(cells: Array, decimal_comma: bool = False) -> tuple[Array, Array]
                 return np.where(cells == "", "nan", cells).astype(float), unreadable
         except (ValueError, TypeError):
             pass
-    numbers = np.full(cells.shape, np.nan)
+    numbers, marks = np.full(cells.shape, np.nan), ".," if decimal_comma else ",."
+    texts = (cell.strip() for cell in cells.flat if isinstance(cell, str) and "," in cell and "." in cell)
+    has_groups = any(_grouped(text, marks[0], marks[1]) for text in texts)
     for at, cell in np.ndenumerate(cells):
         try:
-            numbers[at] = _number(cell, decimal_comma)
+            numbers[at] = _number(cell, decimal_comma, has_groups)
         except (ValueError, OverflowError):
             unreadable[at] = True
     return numbers, unreadable
+
+
+def are_numbers(cells: Array) -> Array:
+    """A mask of the cells that hold a number, in whichever convention."""
+    if cells.dtype.kind in "fiub":
+        return ~np.isnan(cells.astype(float, copy=False))
+    found = [bool(_NUMERAL.fullmatch(as_text(cell))) for cell in cells.flat]
+    return np.array(found, dtype=bool).reshape(cells.shape)
 
 
 def why_not_a_number(cell: object, decimal_comma: bool) -> str:
@@ -112,37 +133,3 @@ def undeclared(cells: Array, decimal_comma: bool) -> Array:
         if all(as_text(float(number)) == text.removesuffix(".0") for number, text in zip(numbers, texts, strict=True)):
             return numbers
     return np.array([text or None for text in texts], dtype=object)
-
-
-def readings_as_dates(labels: list[str]) -> list[list[datetime]]:
-    """Each way in which all labels are dates: none, one, or two when day and month may swap."""
-    times = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-    days: tuple[str, ...] = (
-        "%d.%m.%Y",
-        "%d.%m.%y",
-        "%d/%m/%Y",
-        "%m/%d/%Y",
-        "%d/%m/%y",
-        "%m/%d/%y",
-        "%Y/%m/%d",
-        "%d-%m-%Y",
-    )
-    days += ("%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
-
-    def parsed(label: str, day: str) -> datetime:
-        for time in times:
-            try:
-                return datetime.strptime(label, day + time)
-            except ValueError:
-                continue
-        raise ValueError(label)
-
-    readings: list[list[datetime]] = []
-    for day in ("iso", *days):
-        try:
-            dates = [datetime.fromisoformat(label) if day == "iso" else parsed(label, day) for label in labels]
-        except ValueError:
-            continue
-        if dates not in readings:
-            readings.append(dates)
-    return readings

@@ -1,14 +1,14 @@
 """Where a table's cells came from, so that an error can point at them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gridclear.arrays import Array
-from gridclear.errors import Problem
+from gridclear.errors import Problem, listed
 
-_MOST_PER_FAULT = 20
+_MOST_ROWS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,15 @@ class Origin:
     files: Sequence[str] | None = None
     """The file of each row, for a table that joins several."""
     decimal_comma: bool = False
+    units: tuple[str, ...] = ()
+    """Those that a series was converted from before any plugin had declared its column."""
+
+    def of_rows(self, positions: Array) -> "Origin":
+        """The origin of a table made of these rows."""
+        if self.rows is None or len(self.rows) <= positions.max(initial=-1):
+            return self
+        files = np.array(self.files)[positions].tolist() if self.files else None
+        return replace(self, rows=np.asarray(self.rows)[positions].tolist(), files=files)
 
     def problem(self, message: str, position: int | None = None, column: str | None = None) -> Problem:
         named = self.columns.get(column, column) if column else None
@@ -31,15 +40,17 @@ class Origin:
         return Problem(self.files[position] if self.files and known else self.file, message, int(row), named)
 
     def problems(self, mask: Array, column: str, message: str, cells: Array | None = None) -> list[Problem]:
-        """A problem for each row of `mask`, led by the cell's value if `cells` is given."""
-        positions = np.flatnonzero(mask)
-        found = [
-            self.problem(message if cells is None else f"{shown(cells[at])} {message}", int(at), column)
-            for at in positions[:_MOST_PER_FAULT]
-        ]
-        if len(positions) > _MOST_PER_FAULT:
-            found.append(self.problem(f"{len(positions) - _MOST_PER_FAULT} more rows like these", None, column))
-        return found
+        """One problem for all rows of `mask`, if it has any, led by the first cell's value if `cells` is given."""
+        if not len(positions := np.flatnonzero(mask)):
+            return []
+        first, others = int(positions[0]), positions[1:]
+        text = message if cells is None else f"{shown(cells[first])} {message}"
+        if len(others) and self.files and len(set(np.array(self.files)[positions[positions < len(self.files)]])) > 1:
+            text += f" (likewise {len(others):,} more)"
+        elif len(others):
+            rows = listed((self.problem("", int(at)).row for at in others), _MOST_ROWS_NAMED)
+            text += f" (likewise row{'s' * (len(others) > 1)} {rows})"
+        return [self.problem(text, first, column)]
 
 
 def shown(cell: object) -> str:

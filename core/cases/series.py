@@ -1,106 +1,179 @@
-"""Checks of a `TABLE.COLUMN` series, and its alignment with the periods."""
+"""Checks the ids and values of a `TABLE.COLUMN` series, and converts its units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 
 from gridclear.arrays import Array
-from gridclear.cases import cells
+from gridclear.cases import cells, headers
+from gridclear.cases.exemptions import Exemptions
+from gridclear.cases.findings import Findings, Unread
+from gridclear.cases.layouts import Layout
 from gridclear.cases.origin import Origin, shown
+from gridclear.cases.time.alignment import Alignment
+from gridclear.cases.time.spellings import is_summary
+from gridclear.cases.units import factor, parse_unit
 from gridclear.cases.validation import out_of_range
-from gridclear.errors import Problem, suggestion
+from gridclear.errors import Problem, listed, nearest, suggestion
 from gridclear.schemas import Column
 
-_MOST_PER_FAULT = 10
+
+@dataclass(frozen=True)
+class Target:
+    """What a series gives over time."""
+
+    name: str
+    column: Column
+    ids: pd.Index
+    declared: bool
+    """If not, a plugin may declare the column later."""
 
 
-def indexed_by_period(
-    frame: pd.DataFrame, periods: pd.Index | None, origin: Origin, problems: list[Problem]
-) -> pd.DataFrame:
-    """The frame with text period labels as its index and text ids as its columns."""
-    headers = [cells.as_text(header) for header in frame.columns]
-    at = next((at for at, header in enumerate(headers) if header.casefold() == "period"), None)
-    if at is not None:
-        labels = frame.iloc[:, at].to_numpy(dtype=object)
-        frame = frame.iloc[:, [other for other in range(len(headers)) if other != at]]
-        del headers[at]
-    elif origin.rows is not None and frame.index.name != "period":
-        problems.append(
-            origin.problem("is missing; a series has `period`, then one column for each id", None, "period")
-        )
-        labels = np.arange(len(frame)) if periods is None or len(periods) != len(frame) else periods.to_numpy()
-    elif (
-        isinstance(frame.index, pd.RangeIndex)
-        and frame.index.name is None
-        and periods is not None
-        and len(periods) == len(frame)
-    ):
-        labels = periods.to_numpy(dtype=object)
+@dataclass(frozen=True)
+class Member:
+    """One column of a series."""
+
+    position: int
+    id: str
+    unit: str | None
+
+
+def _id_finder(ids: pd.Index) -> Callable[[str], str | None]:
+    """A name in other letter case stands for an id, as long as only one id fits."""
+    folded = ids.str.casefold()
+    alone = ~folded.duplicated(keep=False)
+    spelled = dict(zip(folded[alone], ids[alone], strict=True))
+    return lambda name: name if name in ids else spelled.get(name.casefold())
+
+
+def _refuse_or_pass_over(
+    layout: Layout, foreign: list[int], absent: pd.Index, target: Target, exempt: Exemptions, findings: Findings
+) -> None:
+    """Remarks, sums and an export's other columns are passed over. Other numbers were meant for some id."""
+    origin, unknown = layout.source.origin, []
+    some_match = len(foreign) < layout.values.shape[1]
+    for at in foreign:
+        header = layout.values.columns[at]
+        raw = layout.values.iloc[:, at].to_numpy()
+        remarks = 2 * cells.are_numbers(raw).sum() <= (cells.to_text(raw.astype(object)) != "").sum()
+        misspelt = any(nearest(key, absent, cutoff=0.8) for key in headers.header_keys(header))
+        beside_the_point = is_summary(header) or ((remarks or layout.is_export) and not misspelt)
+        if some_match and (beside_the_point or exempt.cover(target.name, header, origin.file)):
+            findings.unread.append(Unread(origin.file, target.name, header))
+        else:
+            unknown.append(at)
+    if not unknown:
+        return
+    first, *others = layout.values.columns[unknown]
+    message = f"{first!r} is not an id of its table{suggestion(first, absent) or '.'}"
+    message += f" Nor are {listed(map(repr, others))}." if others else ""
+    if layout.cell_rows is None or layout.file_origin is None:
+        cure = f' case.toml can map a header to an id under [columns."{target.name}"], or list it as `unused`'
+        findings.problems.append(origin.problem(message + cure, None, first))
     else:
-        labels = frame.index.to_numpy(dtype=object)
-    index = pd.Index(cells.to_text(labels), name="period", dtype="str")
-    return frame.set_axis(index, axis=0).set_axis(pd.Index(headers, dtype="str"), axis=1)
+        row = layout.cell_rows[:, unknown[0]]
+        findings.problems.append(layout.file_origin.problem(message, int(row[row >= 0].min())))
 
 
-def _positions_by_date(labels: pd.Index, periods: pd.Index, origin: Origin, problems: list[Problem]) -> Array | None:
-    """Where each label stands among the periods, if both are the same dates spelled differently."""
-    matches = set()
-    for wanted in cells.readings_as_dates(list(periods)):
-        position = {date: at for at, date in enumerate(wanted)}
-        for given in cells.readings_as_dates(list(labels)):
-            if len(position) == len(periods) and all(date in position for date in given):
-                matches.add(tuple(position[date] for date in given))
-    if len(matches) > 1:
-        problems.append(origin.problem("day and month are ambiguous; write dates as YYYY-MM-DD", None, "period"))
-    return np.array(min(matches), dtype=int) if matches else None
+def _members(layout: Layout, target: Target, exempt: Exemptions, findings: Findings) -> list[Member]:
+    given = layout.values.columns
+    members = [Member(at, header, layout.unit) for at, header in enumerate(given)]
+    if not given.isin(target.ids).all():
+        find = _id_finder(target.ids)
+        plain = {at: (name, layout.unit) for at, header in enumerate(given) if (name := find(header)) is not None}
+        matches = dict(plain)
+        for at in set(range(len(given))) - plain.keys():
+            found = headers.id_with_unit(given[at], find)
+            if found and all(found[0] != name for name, _ in plain.values()):
+                matches[at] = found
+        members = [Member(at, *matches[at]) for at in sorted(matches)]
+        absent = target.ids.difference([member.id for member in members])
+        foreign = [at for at in range(len(given)) if at not in matches]
+        _refuse_or_pass_over(layout, foreign, absent, target, exempt, findings)
+    names = pd.Index([member.id for member in members])
+    findings.problems += [
+        layout.source.origin.problem("appears twice", None, name) for name in names[names.duplicated()][:1]
+    ]
+    return members
 
 
-def period_positions(labels: pd.Index, periods: pd.Index, origin: Origin, problems: list[Problem]) -> Array:
-    positions = periods.get_indexer(labels)
-    if (positions < 0).any() and (by_date := _positions_by_date(labels, periods, origin, problems)) is not None:
-        positions = by_date
-    for at in np.flatnonzero(positions < 0)[:_MOST_PER_FAULT]:
-        problems.append(
-            origin.problem(f"{labels[at]!r} is not a period{suggestion(labels[at], periods)}", int(at), "period")
-        )
-    repeated = pd.Index(positions).duplicated() & (positions >= 0)
-    problems += origin.problems(repeated, "period", "is a duplicate period", labels.to_numpy())
-    absent = periods[np.setdiff1d(np.arange(len(periods)), positions)]
-    if len(absent):
-        more = f" and {len(absent) - 3} more" if len(absent) > 3 else ""
-        problems.append(
-            origin.problem(f"has no row for period {', '.join(map(repr, absent[:3]))}{more}", None, "period")
-        )
-    return positions
+def _size(unit: str, target: Target) -> Fraction | None:
+    """Without a declaration a unit becomes the case's own of its kind; whether that fits is checked once declared."""
+    parsed = parse_unit(unit)
+    if parsed and (not target.declared or headers.is_energy(unit, target.column)):
+        return parsed.size
+    return factor(unit, target.column.unit)
+
+
+def _in_our_units(
+    numbers: Array, raw: Array, members: list[Member], hours: Array, target: Target, origin: Origin, findings: Findings
+) -> Array:
+    units = np.array([member.unit or "" for member in members])
+    for unit in map(str, filter(None, np.unique(units))):
+        chosen = units == unit
+        if (size := _size(unit, target)) is None:
+            header = members[int(np.argmax(chosen))].id
+            findings.problems.append(origin.problem(headers.wrong_unit(unit, target.column), None, header))
+            continue
+        numbers = np.where(chosen, headers.converted(numbers, raw, unit, size), numbers)
+        if headers.is_energy(unit, target.column):
+            numbers = np.where(chosen, numbers / hours[:, None], numbers)
+        if target.declared:
+            headers.tell_of_units([unit], numbers[:, chosen], target.column, origin, findings)
+    return numbers
+
+
+def _cell_problems(
+    mask: Array, message: str, raw: Array, rows: Array, members: list[Member], layout: Layout
+) -> list[Problem]:
+    """The first cell at fault, and how many are like it."""
+    if not mask.any():
+        return []
+    row, at = np.unravel_index(np.argmax(mask), mask.shape)
+    position, cell, origin = members[at].position, raw[row, at], layout.source.origin
+    text = (
+        message
+        if message == "is empty"
+        else f"{shown(cell)} {message or cells.why_not_a_number(cell, origin.decimal_comma)}"
+    )
+    if mask.sum() > 1:
+        columns = listed((members[other].id for other in np.flatnonzero(mask.any(axis=0))), 3)
+        text += f" (likewise {mask.sum() - 1:,} more cells, of {columns})"
+    header = layout.values.columns[position]
+    if layout.cell_rows is None or layout.file_origin is None:
+        return [origin.problem(text, int(rows[row]), header)]
+    if (long_row := layout.cell_rows[rows[row], position]) < 0:
+        return [
+            origin.problem(
+                f"{header!r} has no row for period {layout.source.labels[rows[row]]!r}{text.removeprefix(message)}"
+            )
+        ]
+    return [layout.file_origin.problem(text, int(long_row), header)]
 
 
 def typed_series(
-    frame: pd.DataFrame, column: Column, ids: pd.Index, periods: pd.Index, origin: Origin, problems: list[Problem]
-) -> pd.DataFrame | None:
+    layout: Layout, alignment: Alignment, periods: pd.Index, target: Target, exempt: Exemptions, findings: Findings
+) -> tuple[pd.DataFrame, Origin] | None:
     """The series as numbers, a row for each period in order; None if it cannot be used."""
-    before = len(problems)
-    if not frame.columns.isin(ids).all():
-        # A header in other letter case names its id, as long as only one id fits.
-        folded = ids.dropna().str.casefold()
-        spelled = dict(
-            zip(folded[~folded.duplicated(keep=False)], ids.dropna()[~folded.duplicated(keep=False)], strict=True)
-        )
-        frame = frame.rename(columns=lambda header: header if header in ids else spelled.get(header.casefold(), header))
-    for header in frame.columns[ids.unique().get_indexer(frame.columns) < 0][:_MOST_PER_FAULT]:
-        problems.append(
-            origin.problem(f"{header!r} is not an id of its table{suggestion(header, ids.dropna())}", None, header)
-        )
-    problems += [origin.problem("appears twice", None, header) for header in frame.columns[frame.columns.duplicated()]]
-    positions = period_positions(frame.index, periods, origin, problems)
-    raw = frame.to_numpy()
+    before, origin = len(findings.problems), layout.source.origin
+    members = _members(layout, target, exempt, findings)
+    values = layout.values
+    if len(members) < values.shape[1]:
+        values = values.iloc[:, [member.position for member in members]]
+    in_order = np.array_equal(alignment.rows, np.arange(len(values)))
+    raw = values.to_numpy() if in_order else values.to_numpy()[alignment.rows]
     numbers, unreadable = cells.to_numbers(raw, origin.decimal_comma)
-    faults = [(unreadable, ""), (np.isnan(numbers) & ~unreadable, "is empty"), *out_of_range(numbers, column)]
+    numbers = _in_our_units(numbers, raw, members, alignment.hours, target, origin, findings)
+    faults = [(unreadable, ""), (np.isnan(numbers) & ~unreadable, "is empty"), *out_of_range(numbers, target.column)]
     for mask, message in faults:
-        for row, at in np.argwhere(mask)[:_MOST_PER_FAULT] if mask.any() else ():
-            reason = message or cells.why_not_a_number(raw[row, at], origin.decimal_comma)
-            text = reason if reason == "is empty" else f"{shown(raw[row, at])} {reason}"
-            problems.append(origin.problem(text, int(row), frame.columns[at]))
-    if len(problems) > before:
+        findings.problems += _cell_problems(mask, message, raw, alignment.rows, members, layout)
+    if len(findings.problems) > before:
         return None
-    if (np.diff(positions) < 0).any():
-        numbers = numbers[np.argsort(positions)]
-    return pd.DataFrame(numbers, index=periods.rename("period"), columns=frame.columns, copy=False)
+    numbers = numbers if alignment.mean is None else alignment.mean @ numbers
+    ids = pd.Index([member.id for member in members], dtype="str")
+    unchecked = () if target.declared else tuple({member.unit for member in members if member.unit} | {*origin.units})
+    origin = origin.of_rows(alignment.rows) if alignment.mean is None else replace(origin, rows=None)
+    return pd.DataFrame(numbers, periods.rename("period"), ids, copy=False), replace(origin, units=unchecked)

@@ -8,6 +8,13 @@ import pandas as pd
 from gridclear.arrays import Array
 
 
+def chains_of(scenarios: Array) -> list[Array]:
+    """The positions of each scenario's periods, in order."""
+    codes, _ = pd.factorize(scenarios)
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
 @dataclass(frozen=True)
 class Timeline:
     ids: pd.Index
@@ -22,9 +29,7 @@ class Timeline:
 
     @classmethod
     def of(cls, ids: pd.Index, duration: Array, weight: Array, scenarios: Array) -> "Timeline":
-        codes, _ = pd.factorize(scenarios)
-        order = np.argsort(codes, kind="stable")
-        chains = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+        chains = chains_of(scenarios)
         previous, following = np.full(len(ids), -1), np.full(len(ids), -1)
         for chain in chains:
             previous[chain[1:]], following[chain[:-1]] = chain[:-1], chain[1:]

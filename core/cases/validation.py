@@ -1,18 +1,24 @@
 """Checks of one table against its declaration, a column at a time."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 
 from gridclear.arrays import Array
-from gridclear.cases import cells
+from gridclear.cases import cells, headers
+from gridclear.cases.exemptions import Exemptions
+from gridclear.cases.findings import Findings
+from gridclear.cases.meanings import likely_column
 from gridclear.cases.origin import Origin
-from gridclear.errors import Problem, nearest, suggestion
+from gridclear.cases.units import factor
+from gridclear.errors import Problem, listed, suggestion
 from gridclear.schemas import Column, Table
 
 LARGEST_NUMBER = 1e15
+_MOST_TYPOS = 3
 
 
 def out_of_range(numbers: Array, column: Column) -> Iterator[tuple[Array, str]]:
@@ -30,12 +36,56 @@ def out_of_range(numbers: Array, column: Column) -> Iterator[tuple[Array, str]]:
     if column.below is not None:
         yield numbers >= column.below, f"must be below {column.below:g}"
     if column.at_most is not None:
-        yield numbers > column.at_most, f"must be at most {column.at_most:g}"
+        too_large = numbers > column.at_most
+        per_cent = column.at_most == 1 and too_large.any() and numbers[too_large].max() <= 100
+        yield (
+            too_large,
+            f"must be at most {column.at_most:g}" + "; for per cent, end the header with [%]" * bool(per_cent),
+        )
     if column.type == "integer":
         yield np.isfinite(numbers) & (numbers != np.round(numbers)), "must be a whole number"
 
 
-def _typed_column(raw: pd.Series, column: Column, origin: Origin, problems: list[Problem]) -> tuple[object, Array]:
+@dataclass
+class TypedTable:
+    frame: pd.DataFrame
+    origin: Origin
+    unreadable: dict[str, Array]
+    """A mask of the cells that are reported as unreadable, by column."""
+    in_ohms: list[str]
+    """The columns that still wait for their voltage."""
+
+
+def _booleans(values: Array, column: Column, origin: Origin, findings: Findings) -> tuple[object, Array]:
+    if values.dtype == object:
+        truth, unreadable = cells.to_booleans(values)
+    else:
+        truth, unreadable = values, ~np.isin(values, (0, 1)) & ~np.isnan(values)
+    findings.problems += origin.problems(unreadable, column.name, "is neither true nor false", values)
+    blank = np.isnan(truth)
+    return (pd.arrays.BooleanArray(truth == 1, blank) if blank.any() else truth == 1), unreadable
+
+
+def _numbers(values: Array, column: Column, unit: str, origin: Origin, findings: Findings) -> tuple[object, Array]:
+    if unit and not headers.converts(unit, column):
+        findings.problems.append(origin.problem(headers.wrong_unit(unit, column), None, column.name))
+        return np.full(len(values), np.nan), np.ones(len(values), dtype=bool)
+    numbers, unreadable = cells.to_numbers(values, origin.decimal_comma)
+    if unreadable.any():
+        reasons = np.array([cells.why_not_a_number(v, origin.decimal_comma) for v in values])
+        for reason in np.unique(reasons[unreadable]):
+            findings.problems += origin.problems(unreadable & (reasons == reason), column.name, str(reason), values)
+    if unit:
+        numbers = headers.converted(numbers, values, unit, factor(unit, column.unit) or Fraction(1))
+        headers.tell_of_units([unit], numbers, column, origin, findings)
+    for mask, message in out_of_range(numbers, column):
+        findings.problems += origin.problems(mask, column.name, message, numbers)
+    return numbers, unreadable
+
+
+def _typed_column(
+    raw: pd.Series, column: Column, unit: str, origin: Origin, findings: Findings
+) -> tuple[object, Array]:
     """The typed values, and a mask of the cells that were unreadable."""
     if column.type == "text":
         texts = cells.to_text(raw.to_numpy(dtype=object))
@@ -44,52 +94,94 @@ def _typed_column(raw: pd.Series, column: Column, origin: Origin, problems: list
     numeric = pd.api.types.is_numeric_dtype(raw.dtype)
     values = raw.to_numpy(dtype=float, na_value=np.nan) if numeric else raw.to_numpy(dtype=object)
     if column.type == "boolean":
-        truth, unreadable = (
-            (values, ~np.isin(values, (0, 1)) & ~np.isnan(values)) if numeric else cells.to_booleans(values)
-        )
-        problems += origin.problems(unreadable, column.name, "is neither true nor false", values)
-        blank = np.isnan(truth)
-        return (pd.arrays.BooleanArray(truth == 1, blank) if blank.any() else truth == 1), unreadable
-    numbers, unreadable = cells.to_numbers(values, origin.decimal_comma)
-    if unreadable.any():
-        reasons = np.array([cells.why_not_a_number(v, origin.decimal_comma) for v in values])
-        for reason in np.unique(reasons[unreadable]):
-            problems += origin.problems(unreadable & (reasons == reason), column.name, str(reason), values)
-    for mask, message in out_of_range(numbers, column):
-        problems += origin.problems(mask, column.name, message, numbers)
-    return numbers, unreadable
+        return _booleans(values, column, origin, findings)
+    return _numbers(values, column, unit, origin, findings)
+
+
+def _columns_of(given: list[str], table: Table, exempt: Exemptions | None) -> list[tuple[Column, str] | None]:
+    """The column and the unit that each header names. Without `exempt`, only a plain name counts."""
+    declared = {cells.header_key(column.name): column for column in table.columns}
+    plain = [declared.get(cells.header_key(header)) for header in given]
+    found: list[tuple[Column, str] | None] = [(column, "") if column else None for column in plain]
+    free = [column for column in table.columns if column not in plain] if None in plain and exempt else []
+    for at, header in enumerate(given if free else ()):
+        if not plain[at] and exempt and not exempt.cover(table.name, header):
+            found[at] = headers.with_unit(header, free)
+    return found
+
+
+def _with_ids(frame: pd.DataFrame, table: Table, origin: Origin) -> pd.DataFrame:
+    """The ids may be a DataFrame's index, or the first column without a name, which is how pandas writes that."""
+    given = [cells.as_text(header) for header in frame.columns]
+    if "id" in table.by_name and "id" not in map(cells.header_key, given):
+        if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index.dtype):
+            return frame.rename_axis("id").reset_index()
+        if given[:1] == [""] and origin.rows is not None and table.by_name["id"].required:
+            return frame.set_axis(["id", *frame.columns[1:]], axis=1).reset_index(drop=True)
+    return frame.reset_index(drop=True)
 
 
 def typed_table(
-    frame: pd.DataFrame, table: Table, origin: Origin, problems: list[Problem]
-) -> tuple[pd.DataFrame, Origin, dict[str, Array]]:
-    """The frame under its declared names and types, with a mask of unreadable cells by column."""
-    declared = {cells.header_key(column.name): column for column in table.columns}
-    labelled = frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index.dtype)
-    if "id" in declared and "id" not in map(cells.header_key, frame.columns) and labelled:
-        frame = frame.rename_axis("id").reset_index()
-    frame = frame.reset_index(drop=True)
+    frame: pd.DataFrame, table: Table, origin: Origin, exempt: Exemptions | None, findings: Findings
+) -> TypedTable:
+    """The frame under its declared names, units and types."""
+    frame = _with_ids(frame, table, origin)
+    given = [cells.as_text(header) for header in frame.columns]
     typed: dict[str, object] = {}
     unreadable: dict[str, Array] = {}
-    for header, raw in frame.items():
-        column = declared.get(cells.header_key(header))
-        name = column.name if column else cells.as_text(header)
+    in_ohms = []
+    for header, (_, raw), match in zip(given, frame.items(), _columns_of(given, table, exempt), strict=True):
+        name = match[0].name if match else header
         if name in typed:
-            problems.append(origin.problem("appears twice", None, name))
-        elif column:
+            findings.problems.append(origin.problem("appears twice", None, name))
+        elif match:
             if header != name:
-                origin = replace(origin, columns={**origin.columns, name: cells.as_text(header)})
-            typed[name], unreadable[name] = _typed_column(raw, column, origin, problems)
+                origin = replace(origin, columns={name: origin.columns.get(header, header), **origin.columns})
+            typed[name], unreadable[name] = _typed_column(raw, *match, origin, findings)
+            in_ohms += [name] * (bool(match[1]) and headers.is_ohms(match[1], match[0]))
         elif raw.dtype == object and origin.rows is not None:
             typed[name] = cells.undeclared(raw.to_numpy(), origin.decimal_comma)
         else:
             typed[name] = raw
-    return pd.DataFrame(typed, index=frame.index), origin, unreadable
+    return TypedTable(pd.DataFrame(typed, index=frame.index), origin, unreadable, in_ohms)
 
 
-def missing_column(name: str, frame: pd.DataFrame, table: Table, origin: Origin) -> Problem:
-    likely = nearest(name, [header for header in frame.columns if header not in table.by_name], cutoff=0.6)
-    return origin.problem("is missing" + (f"; is {likely!r} a misspelling of it?" if likely else ""), None, name)
+def _likely_headers(names: list[str], frame: pd.DataFrame, table: Table) -> dict[str, str]:
+    """For absent columns, the unknown headers that likely stand for them."""
+    unknown = [header for header in frame.columns if header not in table.by_name]
+    likely: dict[str, str] = {}
+    for cutoff in (0.9, 0.6):
+        for header in unknown:
+            name = likely_column(table.name, header, [name for name in names if name not in likely], cutoff)
+            if name and header not in likely.values():
+                likely[name] = header
+    return likely
+
+
+def _mapping_advice(likely: dict[str, str], table: Table) -> str:
+    entries = ", ".join(f'"{header}" = "{name}"' for name, header in likely.items())
+    return f"Rename, or map in case.toml under [columns.{table.name}]: {entries}"
+
+
+def stand_in(name: str, frame: pd.DataFrame, table: Table) -> str:
+    """The end of a message about an absent column."""
+    likely = _likely_headers([name], frame, table)
+    return (
+        f"; is {likely[name]!r} a misspelling of it, or its other name? {_mapping_advice(likely, table)}"
+        if likely
+        else ""
+    )
+
+
+def missing_columns(names: list[str], frame: pd.DataFrame, table: Table, origin: Origin) -> Problem:
+    first, *others = names
+    if not others:
+        return origin.problem(f"is missing{stand_in(first, frame, table)}", None, first)
+    likely = _likely_headers(names, frame, table)
+    advice = _mapping_advice(likely, table) if likely else f"The header has {listed(frame.columns)}"
+    return origin.problem(
+        f"is missing, as {'are' if len(others) > 1 else 'is'} {listed(others)}. {advice}", None, first
+    )
 
 
 def duplicate_ids(ids: pd.Series, origin: Origin) -> list[Problem]:
@@ -98,11 +190,14 @@ def duplicate_ids(ids: pd.Series, origin: Origin) -> list[Problem]:
 
 
 def unknown_references(names: pd.Series, known: pd.Index, column: Column, origin: Origin) -> list[Problem]:
-    unknown = np.flatnonzero((known.unique().get_indexer(names) < 0) & names.notna().to_numpy())
-    found = []
-    for at in unknown[:20]:
-        message = f"{names.iloc[at]!r} is not in {column.refers_to}{suggestion(names.iloc[at], known.dropna())}"
-        found.append(origin.problem(message, int(at), column.name))
-    if len(unknown) > len(found):
-        found.append(origin.problem(f"{len(unknown) - len(found)} more rows like these", None, column.name))
-    return found
+    """A message for each unknown name; one for all where they are so many that they have one cause."""
+    unknown = (known.unique().get_indexer(names) < 0) & names.notna().to_numpy()
+    distinct = names[unknown].unique()
+
+    def message(name: str) -> str:
+        return f"{name!r} is not in {column.refers_to}{suggestion(name, known.dropna())}"
+
+    if len(distinct) > _MOST_TYPOS:
+        return origin.problems(unknown, column.name, message(distinct[0]))
+    rows = {name: (names == name).to_numpy(dtype=bool, na_value=False) for name in distinct}
+    return [problem for name, mask in rows.items() for problem in origin.problems(mask, column.name, message(name))]

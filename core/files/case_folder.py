@@ -45,15 +45,25 @@ def is_case_folder(path: Path) -> bool:
 
 
 def case_from_tables(
-    tables: Mapping[str, tuple[pd.DataFrame, Origin]], manifest: dict[str, Any], source: str, notes: list[str]
+    tables: Mapping[str, tuple[pd.DataFrame, Origin]],
+    manifest: dict[str, Any],
+    source: str,
+    notes: list[str],
+    as_stored: bool = False,
 ) -> Case:
     check_version(manifest, CASE_FORMAT_VERSION, source)
     settings = parsed(CaseManifest, manifest, source).model_dump(exclude={"format_version"})
     frames = {name: frame for name, (frame, _) in tables.items()}
-    return Case(frames, origins={name: origin for name, (_, origin) in tables.items()}, notes=notes, **settings)
+    return Case(
+        frames,
+        origins={name: origin for name, (_, origin) in tables.items()},
+        notes=notes,
+        as_stored=as_stored,
+        **settings,
+    )
 
 
-def read_case_folder(folder: Path) -> Case:
+def read_case_folder(folder: Path, as_stored: bool = False) -> Case:
     tables: dict[str, tuple[pd.DataFrame, Origin]] = {}
     problems: list[Problem] = []
     notes: list[str] = []
@@ -71,7 +81,7 @@ def read_case_folder(folder: Path) -> Case:
     if problems:
         raise InputError(problems)
     manifest = folder / "case.toml"
-    return case_from_tables(tables, read_toml(manifest) if manifest.exists() else {}, str(manifest), notes)
+    return case_from_tables(tables, read_toml(manifest) if manifest.exists() else {}, str(manifest), notes, as_stored)
 
 
 def file_name(name: str, format: str) -> str:
@@ -91,7 +101,8 @@ def stored_tables(case: Case) -> dict[str, pd.DataFrame]:
 def manifest_of(case: Case) -> dict[str, Any]:
     options = {plugin: {k: v for k, v in values.items() if v is not None} for plugin, values in case.options.items()}
     settings = {"base_mva": case.base_mva, "description": case.description, "plugins": case.plugins, "options": options}
-    return {"format_version": CASE_FORMAT_VERSION, **settings}
+    optional = {"timezone": case.timezone, "day_first": case.day_first, "unused": case.unused or None}
+    return {"format_version": CASE_FORMAT_VERSION, **{k: v for k, v in (optional | settings).items() if v is not None}}
 
 
 def fill_case_folder(case: Case, folder: Path, format: str) -> None:

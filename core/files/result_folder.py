@@ -99,7 +99,7 @@ def read_result_folder(folder: Path) -> Result:
     summary = _summary(folder)
     contents = summary["contents"]
     cases = {
-        name: case_folder.read_case_folder(folder / name)
+        name: case_folder.read_case_folder(folder / name, as_stored=True)
         for name in contents.get("cases", [])
         if (folder / name).is_dir()
     }

@@ -8,7 +8,7 @@ import pandas as pd
 from gridclear import Case, Problem
 from gridclear.cases import cells
 from gridclear.cases.origin import Origin
-from gridclear.cases.series import period_positions
+from gridclear.cases.time.alignment import rows_for
 from gridclear.files.delimited import read_csv
 from gridclear.plugins.formats.pypsa_case import to_case
 from gridclear.plugins.formats.pypsa_network import COMPONENTS, UNSUPPORTED_COMPONENTS, Network
@@ -23,17 +23,12 @@ def _in_snapshot_order(
     """A series names its rows by the snapshots' numbers, or in older files by the snapshots themselves."""
     frame = frame.iloc[:, np.argsort(frame.columns != "", kind="stable")]
     labels = pd.Index(cells.to_text(frame.iloc[:, 0].to_numpy()))
-    before = len(network.problems)
     by_number = (
         len(labels) and labels[0] in numbers and (labels.isin(numbers).all() or labels[0] not in network.periods)
     )
-    positions = period_positions(labels, numbers if by_number else pd.Index(network.periods), origin, network.problems)
-    if len(network.problems) > before:
-        return None
-    order = np.argsort(positions)
-    return frame.iloc[order, 1:], Origin(
-        origin.file, np.asarray(origin.rows)[order].tolist(), decimal_comma=origin.decimal_comma
-    )
+    wanted = numbers.to_numpy(dtype=object) if by_number else network.periods
+    rows = rows_for(labels.to_numpy(dtype=object), origin, wanted, network["snapshots"].origin, network.problems)
+    return None if rows is None else (frame.iloc[rows, 1:], origin.of_rows(rows))
 
 
 def read_pypsa_folder(folder: Path) -> Case:

@@ -1,0 +1,176 @@
+"""Brings a case's periods and series onto one time axis."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gridclear.cases import headers
+from gridclear.cases.cells import header_key
+from gridclear.cases.exemptions import Exemptions
+from gridclear.cases.findings import Findings, Unread
+from gridclear.cases.layouts import Layout, laid_out
+from gridclear.cases.meanings import likely_table
+from gridclear.cases.origin import Origin
+from gridclear.cases.series import Target, typed_series
+from gridclear.cases.time import periods as time_axis
+from gridclear.cases.time.alignment import Alignment, aligned
+from gridclear.cases.time.periods import Periods
+from gridclear.cases.time.source import ZONE_CURE, Calendar, Source, duplicate_problems, stray_problems
+from gridclear.cases.time.spellings import zone_in_header
+from gridclear.cases.units import factor
+from gridclear.errors import listed, suggestion
+from gridclear.schemas import Column
+
+if TYPE_CHECKING:
+    from gridclear.cases.case import Case
+
+Pending = dict[str, tuple[Target, Layout]]
+
+
+def _target(case: Case, name: str, as_stored: bool) -> tuple[Target, str | None]:
+    """What a series of this name gives, and the unit that the name states."""
+    table, _, wanted = name.partition(".")
+    columns = case.schemas[table].columns if table in case.schemas else ()
+    column = next((column for column in columns if header_key(column.name) == header_key(wanted)), None)
+    unit = None
+    if column is None and not as_stored:
+        column, unit = headers.with_unit(wanted, columns) or (None, None)
+    ids = case.ids(table).dropna().unique()
+    if column is None:
+        return Target(name, Column(wanted, allows_infinity=True), ids, False), None
+    return Target(f"{table}.{column.name}", column, ids, True), unit
+
+
+def _misplaced(case: Case, target: Target, origin: Origin, pending: Pending) -> str | None:
+    """Why there can be no such series."""
+    table = target.name.partition(".")[0]
+    if table not in case.tables:
+        likely = likely_table(table, case.tables)
+        advice = f"; did you mean {likely!r}?" if likely else suggestion(table, case.tables)
+        return f"the case has no table {table!r}{advice or '.'} case.toml can map the name, or list it as `unused`"
+    if target.declared and not target.column.varies:
+        return f"{target.name} cannot vary over time"
+    if target.name in pending:
+        return f"{target.name} is given twice"
+    wrong = [unit for unit in origin.units if target.declared and factor(unit, target.column.unit) is None]
+    return headers.wrong_unit(wrong[0], target.column) if wrong else None
+
+
+def _lay_out_all(case: Case, exempt: Exemptions, findings: Findings, as_stored: bool) -> tuple[Pending, set[str]]:
+    """The series that can be read, and the names of the others."""
+    labels = case.ids("periods").fillna("").to_numpy(dtype=object) if case.count("periods") else None
+    pending: Pending = {}
+    broken = set()
+    for name, frame in case.series.items():
+        origin, (target, unit) = case.origin(name), _target(case, name, as_stored)
+        table = name.partition(".")[0]
+        if table not in case.tables and exempt.cover(name, None, origin.file):
+            findings.unread.append(Unread(origin.file, name))
+        elif reason := _misplaced(case, target, origin, pending):
+            findings.problems.append(origin.problem(reason))
+            broken.add(target.name)
+        elif "id" not in case.tables[table] and table in case.schemas and _needs_ids(case, table):
+            broken.add(target.name)  # The table's own problem says so.
+        elif layout := laid_out(frame, target.name, target.ids, labels, origin, findings):
+            pending[target.name] = target, replace(layout, unit=layout.unit or unit)
+        else:
+            broken.add(target.name)
+    return pending, broken
+
+
+def _needs_ids(case: Case, table: str) -> bool:
+    return case.count(table) > 0 and any(
+        column.name == "id" and column.required for column in case.schemas[table].columns
+    )
+
+
+def _adopt_zone(case: Case, sources: list[Source], findings: Findings) -> None:
+    """A zone that one header names holds for the files that name none."""
+    calendar = Calendar(None, case.day_first)
+    dated = [(source, dates[0]) for source in sources if (dates := source.dates(calendar)) and dates[0].has_days]
+    local = [(source, source.zone or dates.zone) for source, dates in dated if np.isnan(dates.offset).any()]
+    named = [(source, zone) for source, zone in local if zone]
+    if not named:
+        return
+    source, case.timezone = named[0]
+    if silent := [other.origin.file for other, zone in local if not zone]:
+        message = (
+            f"the times in {listed(silent)} are taken to be in {case.timezone}, like those in {source.origin.file}"
+        )
+        # People keep their own files in local time, so beside an export in UTC they may well be hours off.
+        if case.timezone == "UTC" or len({zone for _, zone in named}) > 1:
+            findings.warnings.append(f"{message}; {ZONE_CURE}")
+        else:
+            findings.notes.append(message)
+
+
+def _declared_source(case: Case) -> Source:
+    origin = case.origin("periods")
+    labels = case.ids("periods").fillna("").to_numpy(dtype=object)
+    return Source(labels, origin, "id", zone_in_header(origin.columns.get("id", "")))
+
+
+def _periods(case: Case, sources: list[Source], findings: Findings) -> Periods | None:
+    """From the table of periods, or else from the series, all of which are free of stray labels."""
+    declared = _declared_source(case) if case.count("periods") else None
+    if declared and (problems := stray_problems(declared, declared=True)):
+        findings.problems += problems
+        return None
+    if not case.timezone:
+        unsettled = [s for s in sources if not declared or s.zone or not np.array_equal(s.labels, declared.labels)]
+        _adopt_zone(case, [*filter(None, [declared]), *unsettled], findings)
+    calendar = Calendar(case.timezone, case.day_first)
+    if declared:
+        return time_axis.settled(case.periods, declared, sources, calendar, findings)
+    filled = [source for source in sources if len(source)]
+    source = time_axis.leading(filled, calendar) if filled else Source(np.array(["1"], dtype=object), Origin("periods"))
+    if not source.dates(calendar) and (problems := duplicate_problems(source, source.labels, dated=False)):
+        findings.problems += problems
+        return None
+    return time_axis.settled(
+        pd.DataFrame({"id": pd.array(source.labels, dtype="str")}), source, filled, calendar, findings
+    )
+
+
+def _loses_energy(case: Case, target: Target, alignment: Alignment, pending: Pending) -> bool:
+    """A plain mean is wrong for a column whose mean is weighted by another that varies."""
+    weights = target.column.weighted_by.removeprefix("1/")
+    return alignment.averages and f"{target.name.partition('.')[0]}.{weights}" in pending
+
+
+def conform_series(case: Case, exempt: Exemptions, findings: Findings, as_stored: bool) -> set[str]:
+    """Returns the names of the series that cannot be used, and `periods` if its faults are reported here."""
+    pending, broken = _lay_out_all(case, exempt, findings, as_stored)
+    case.series = {}
+    if not case.count("periods"):
+        for name, (_, layout) in list(pending.items()):
+            if problems := stray_problems(layout.source):
+                findings.problems += problems
+                broken.add(pending.pop(name)[0].name)
+    elif "id" not in case.periods:
+        return broken | pending.keys()
+    if as_stored and case.count("periods"):
+        periods: Periods | None = Periods(case.periods, _declared_source(case), [])
+    else:
+        periods = _periods(case, [layout.source for _, layout in pending.values()], findings)
+    if periods is None:
+        return broken | pending.keys() | {"periods"}
+    case.tables["periods"], case.origins["periods"] = periods.table, periods.source.origin
+    if not case.ids("periods").is_unique:
+        return broken | pending.keys()
+    for name, (target, layout) in pending.items():
+        alignment = aligned(layout.source, periods, Calendar(case.timezone, case.day_first), findings)
+        if alignment and _loses_energy(case, target, alignment, pending):
+            cure = "leave out the table `periods`, and use --resample or Case.resample"
+            findings.problems.append(layout.source.problem(f"is finer than the periods; {cure}"))
+            alignment = None
+        typed = alignment and typed_series(layout, alignment, case.ids("periods"), target, exempt, findings)
+        if typed:
+            case.series[name], case.origins[name] = typed
+        else:
+            broken.add(name)
+    return broken

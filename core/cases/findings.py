@@ -1,0 +1,27 @@
+"""What reading a case brings to light."""
+
+from dataclasses import dataclass, field
+
+from gridclear.errors import Problem
+
+
+@dataclass(frozen=True)
+class Unread:
+    """A file or sheet, or a part of one, that is not used."""
+
+    file: str
+    table: str
+    """The name by which `unused` in `case.toml` lists it."""
+    column: str | None = None
+    hint: str = ""
+    """The likely meaning, or why it is left out."""
+
+
+@dataclass
+class Findings:
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unread: list[Unread] = field(default_factory=list)
+    currencies: dict[str, str] = field(default_factory=dict)
+    """Those that headers name, each with the first place where it stands."""
