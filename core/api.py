@@ -39,7 +39,7 @@ def _read(source: Any, registry: Registry | None = None) -> Case:
     case: Case | None = registry.file_hooks.call("gridclear_read", source=source)
     if case is None:
         what = (
-            "is not a case: it has no nodes.csv or nodes.parquet, and"
+            "is not a case: it has no nodes.csv or nodes.parquet (case.toml can map another name under [tables]), and"
             if isinstance(source, Path) and source.is_dir()
             else "is not a case:"
         )

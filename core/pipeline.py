@@ -10,13 +10,15 @@ from typing import Any
 from gridclear import __version__
 from gridclear.audit import Audit, Check
 from gridclear.cases.case import Case
-from gridclear.errors import InputError, PluginError, Problem, nearest
+from gridclear.cases.plausibility import case_warnings
+from gridclear.errors import InputError, PluginError, Problem
 from gridclear.files.documents import parsed
 from gridclear.plugin import Plugin
 from gridclear.registry import Hooks, PluginLike, Registry
 from gridclear.result import Result
 from gridclear.run import Run
 from gridclear.solvers.control import Control
+from gridclear.unused import unused_warnings
 
 PluginOptions = Mapping[str, Mapping[str, Any]]
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyscipopt", "highspy", "clarabel", "piqp")
@@ -47,27 +49,32 @@ def _options(
     return options
 
 
-def _likely_misspellings(case: Case, registry: Registry) -> Iterable[str]:
-    known = {name: set(table.by_name) for name, table in case.schemas.items()}
-    for plugin in registry.plugins.values():
-        for table in plugin.tables:
-            known.setdefault(table.name, set()).update(table.by_name)
-    for name, frame in case.tables.items():
-        if name not in known and (likely := nearest(name, known, cutoff=0.8)):
-            yield f"{case.origin(name).file}: this table is not used; did you mean {likely!r}?"
-        series = [key.partition(".")[2] for key in case.series if key.startswith(f"{name}.")]
-        for header in [*frame.columns, *series] if name in known else ():
-            if header not in known[name] and (likely := nearest(header, known[name] - set(frame.columns), cutoff=0.8)):
-                yield f"{case.origin(name).file}: the column {header!r} is not used; did you mean {likely!r}?"
-            elif header not in known[name] and header in series:
-                yield f"{name}.{header}: no plugin declares this series, so it is not used"
-
-
 def _declared(case: Case, plugins: Iterable[Plugin], as_stored: bool = False) -> Case:
     try:
         return case.replace(declarations=[table for plugin in plugins for table in plugin.tables], as_stored=as_stored)
     except ValueError as error:
         raise PluginError(f"two plugins declare one column differently: {error}") from error
+
+
+def _option_texts(run: Run) -> set[str]:
+    """An option may name a column, which is then used without being declared."""
+    return {value for options in run.options.values() for _, value in options if isinstance(value, str)}
+
+
+def _idle_options(run: Run, left_out: Collection[str]) -> list[str]:
+    """`left_out` are the plugins whose absence the user has asked for."""
+    names = [name for name, values in run.case.options.items() if values and name not in {*run.plugins, *left_out}]
+    return [
+        f"the case's options for {name} have no effect, as it is not in this run; add it with -p {name}"
+        for name in names
+    ]
+
+
+def warnings_for_any_run(case: Case, registry: Registry) -> list[str]:
+    """Those that hold whichever plugins run."""
+    plugins = registry.plugins
+    named = {value for options in case.options.values() for value in options.values() if isinstance(value, str)}
+    return [*unused_warnings(case, plugins.values(), plugins, named), *case_warnings(case)]
 
 
 def start_run(
@@ -88,9 +95,8 @@ def start_run(
         composition = registry.compose([*chosen, *add], without)
         if not composition:
             raise PluginError("the list of plugins is empty, so there is no model")
-        run = Run(
-            _declared(case, composition), composition, _options(composition, case.options, options, registry), control
-        )
+        given = _declared(case, composition)
+        run = Run(given, composition, _options(composition, case.options, options, registry), control)
         run.hooks.call("gridclear_prepare", run=run)
         # Preparation can make the data call for more plugins.
         more = set(registry.called_for(run.case)) - set(chosen) if plugins is None else set()
@@ -101,7 +107,13 @@ def start_run(
     absent = [name for name in registry.called_for(run.case) if name not in run.plugins]
     idle = [f"the case has data for {name}, which is not in this run" for name in absent]
     run.notes[:0] = [*run.case.notes, *idle, *unloaded]
-    run.warnings[:0] = [*run.case.warnings, *_likely_misspellings(run.case, registry)]
+    others = [plugin for name, plugin in registry.plugins.items() if name not in run.plugins]
+    unused = unused_warnings(given, others, {*absent, *without}, _option_texts(run))
+    run.warnings[:0] = [
+        *unused,
+        *case_warnings(run.case),
+        *_idle_options(run, without if plugins is None else case.options),
+    ]
     _validate(run)
     run.seconds["validate"] = time.perf_counter() - started
     return run

@@ -87,6 +87,7 @@ def elmod_day() -> gridclear.Case:
         nodes=nodes(),
         lines=lines(),
         generators=generators(),
+        unused=["generators.efficiency"],
         demands={"id": nodes()["id"], "node": nodes()["id"], "reference_price": 43.0, "elasticity": -0.25},
         storages={
             "id": ["south pump"],

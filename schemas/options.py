@@ -36,3 +36,5 @@ class CaseManifest(Options):
     timezone: str | None = None
     day_first: bool | None = None
     unused: list[str] = []
+    tables: dict[str, Any] = {}
+    columns: dict[str, Any] = {}

@@ -105,9 +105,9 @@ GENERATORS = Table(
     Column("must_take", "All available output is fed in, at any price", type="boolean", default=False),
     Column("committable", "Can be switched off and on", type="boolean", default=False),
     Column("must_run", "Stays on whenever it is available", type="boolean", default=False),
-    Column("startup_cost", "Cost of a (hot) start", unit="currency", default=0.0, at_least=0),
-    Column("min_up", "Least time on after a start", unit="h", default=0.0, at_least=0),
-    Column("min_down", "Least time off after a stop", unit="h", default=0.0, at_least=0),
+    Column("startup_cost", "Cost of a (hot) start", unit="currency", default=0.0, at_least=0, needs="committable"),
+    Column("min_up", "Least time on after a start", unit="h", default=0.0, at_least=0, needs="committable"),
+    Column("min_down", "Least time off after a stop", unit="h", default=0.0, at_least=0, needs="committable"),
     Column("ramp_up", "Fastest rise while on", unit="MW/h", default=inf, at_least=0, allows_infinity=True),
     Column("ramp_down", "Fastest fall while on", unit="MW/h", default=inf, at_least=0, allows_infinity=True),
     Column(
@@ -115,6 +115,7 @@ GENERATORS = Table(
         "Hours on (positive) or off (negative) before the first period; empty leaves the first state free",
         unit="h",
         allows_infinity=True,
+        needs="committable",
     ),
     meaning="Generating units.",
     rules=[

@@ -61,7 +61,7 @@ def values(result, name, column, of=None):
 def write_files(folder, **files):
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
-        (folder / f"{name.replace('__', '.')}.csv").write_text(textwrap.dedent(text).lstrip("\n"))
+        (folder / f"{name.replace('__', '.')}.csv").write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
     return folder
 
 
@@ -128,3 +128,28 @@ def random_grid(seed, nodes=5, periods=1, elastic=False, storage=False, units=No
         generators=generators,
         demands=demands,
     )
+
+
+TWO_NODES = {
+    "nodes": "id,zone\nn,N\ns,S\n",
+    "lines": "id,from_node,to_node,reactance,capacity\nl,n,s,0.1,60\n",
+    "generators": "id,node,capacity,marginal_cost\ncheap,n,200,10\ndear,s,200,50\n",
+    "demands": "id,node,quantity\nd,s,100\n",
+}
+"""An hour costs 60 x 10 + 40 x 50 = 2,600."""
+
+
+def two_nodes(folder, toml=None, **files):
+    """`TWO_NODES` as a folder, with other files or, for None, without one."""
+    write_files(folder, **{name: text for name, text in (TWO_NODES | files).items() if text is not None})
+    if toml:
+        (folder / "case.toml").write_text(toml, encoding="utf-8")
+    return folder
+
+
+def refused(*arguments, **keywords):
+    """The one message with which a case is refused."""
+    with pytest.raises(gridclear.InputError) as caught:
+        gridclear.prepare(*arguments, **keywords)
+    (problem,) = caught.value.problems
+    return str(problem)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from datetime import timedelta
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -16,7 +17,10 @@ from gridclear.arrays import Array
 from gridclear.cases.conform import conform
 from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
-from gridclear.cases.time.clock import is_zone
+from gridclear.cases.time import selection
+from gridclear.cases.time.axis import likeliest
+from gridclear.cases.time.clock import Moments, is_zone
+from gridclear.cases.time.source import Calendar, Source
 from gridclear.cases.timeline import Timeline
 from gridclear.errors import GridclearError, InputError, Problem, refusal, suggestion
 from gridclear.schemas import Column, Table
@@ -178,6 +182,13 @@ class Case:
             self.ids("periods"), *(self.column("periods", c) for c in ("duration", "weight", "scenario"))
         )
 
+    @cached_property
+    def moments(self) -> list[Moments]:
+        """The periods placed in time: one reading, none if they are not dated, two if day and month could swap."""
+        labels = Source(self.timeline.ids.to_numpy(dtype=object), self.origin("periods"))
+        readings = labels.readings(Calendar(self.timezone, self.day_first), self.timeline.duration[:, 0])
+        return likeliest([moments for moments in readings if not np.isnan(moments.start).any()], self.timeline.chains)
+
     def replace(self, tables: Mapping[str, Any] | None = None, **changes: Any) -> Case:
         """A checked copy with other tables, series or settings. None removes a table."""
         changes = {**(tables or {}), **changes}
@@ -193,13 +204,29 @@ class Case:
         """A checked copy in which one table has new or changed columns."""
         return self.replace({table: self.table(table).assign(**columns)}, origins={table: self.origin(table)})
 
-    def select_periods(self, positions: slice | Iterable[int]) -> Case:
+    def select_periods(self, positions: slice | str | Iterable[int]) -> Case:
+        """By position, or by date: `"2024-01"`, `"2024-01-15"`, or a slice of dates, whose stop is left out."""
+        if isinstance(positions, str | slice) and selection.is_dated(positions):
+            positions = selection.rows_between(self.moments, positions).tolist()
         rows = positions if isinstance(positions, slice) else list(positions)
         if not len(self.periods.iloc[rows]):
-            raise GridclearError(f"the selection holds none of the case's {len(self.periods)} periods")
-        return self.replace(
-            {name: frame.iloc[rows] for name, frame in {"periods": self.periods, **self.series}.items()}
-        )
+            first, last = self.timeline.ids[[0, -1]]
+            raise GridclearError(
+                f"the selection holds none of the case's {len(self.periods)} periods, from {first} to {last}; "
+                "a range does not include its stop"
+            )
+        frames = {"periods": self.periods, **self.series}
+        origins = {name: Origin(self.origin(name).file) for name in frames}
+        return self.replace({name: frame.iloc[rows] for name, frame in frames.items()}, origins=origins)
+
+    def resample(self, step: str | float | timedelta) -> Case:
+        """The case in periods of another length, such as `"1h"`, `"15min"` or a number of hours.
+
+        Merged periods take the mean of each series and split ones keep its value, so energy is kept.
+        """
+        from gridclear.cases.time.resampling import resampled
+
+        return resampled(self, step)
 
     def content_hash(self) -> str:
         digest = hashlib.sha256(repr(self.base_mva).encode())

@@ -123,7 +123,8 @@ def to_booleans(cells: Array) -> tuple[Array, Array]:
 def undeclared(cells: Array, decimal_comma: bool) -> Array:
     """A column of unknown meaning: numbers if that loses nothing (`007` would lose), else text."""
     if any(not isinstance(cell, str) for cell in cells):  # A spreadsheet's cells have their types already.
-        typed: Array = pd.Series([None if as_text(cell) == "" else cell for cell in cells]).to_numpy()
+        given = [None if as_text(cell) == "" else cell for cell in cells]
+        typed: Array = pd.Series(given, dtype=object if shows_percent(cells).any() else None).to_numpy()
         return typed
     texts = [cell.strip() for cell in cells]
     if decimal_comma and all(_COMMA_NUMBER.fullmatch(text) for text in texts if text):

@@ -56,7 +56,7 @@ def _take_series_from_tables(case: Case, exempt: Exemptions, findings: Findings)
             key = long_tables.series_name(name, case.schemas)
             if key and key not in case.series and key.partition(".")[0] in case.tables:
                 case.series[key], case.origins[key] = case.tables.pop(name), origin
-                findings.notes.append(f"{origin.file} is read as the series {key}")
+                findings.notes.append(f"{origin.name} is read as the series {key}")
         elif table and not exempt.cover(name, "period") and long_tables.is_long(frame, table):
             for key, part, part_origin in long_tables.split_long(frame, table, origin, findings):
                 if key in case.series:

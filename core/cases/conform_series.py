@@ -97,9 +97,9 @@ def _adopt_zone(case: Case, sources: list[Source], findings: Findings) -> None:
     if not named:
         return
     source, case.timezone = named[0]
-    if silent := [other.origin.file for other, zone in local if not zone]:
+    if silent := [other.origin.name for other, zone in local if not zone]:
         message = (
-            f"the times in {listed(silent)} are taken to be in {case.timezone}, like those in {source.origin.file}"
+            f"the times in {listed(silent)} are taken to be in {case.timezone}, like those in {source.origin.name}"
         )
         # People keep their own files in local time, so beside an export in UTC they may well be hours off.
         if case.timezone == "UTC" or len({zone for _, zone in named}) > 1:

@@ -12,8 +12,10 @@ class Exemptions:
     """An entry is a file, a table, `TABLE.COLUMN` or a column of any table. `*` stands for any text."""
 
     def __init__(self, entries: Iterable[str]) -> None:
+        # A table stays listed when its case is written in the other format.
+        names = (header_key(entry).removesuffix(".csv").removesuffix(".parquet") for entry in entries)
         # Escaped, or the brackets around a unit would be a set of letters.
-        self._patterns = ["*".join(map(glob.escape, header_key(entry).split("*"))) for entry in entries]
+        self._patterns = ["*".join(map(glob.escape, name.split("*"))) for name in names]
 
     def _lists(self, name: str) -> bool:
         return any(fnmatchcase(header_key(name), pattern) for pattern in self._patterns)

@@ -11,7 +11,7 @@ class Unread:
 
     file: str
     table: str
-    """The name by which `unused` in `case.toml` lists it."""
+    """The name by which `unused` in `case.toml` lists it; empty in another tool's format."""
     column: str | None = None
     hint: str = ""
     """The likely meaning, or why it is left out."""

@@ -100,7 +100,7 @@ def converted(numbers: Array, raw: Array, unit: str, size: Fraction) -> Array:
 
 def tell_of_units(units: Collection[str], values: Array, column: Column, origin: Origin, findings: Findings) -> None:
     """Note a conversion, and warn if shares were given under a header in per cent."""
-    place = f"{origin.file}, {column.name}"
+    place = f"{origin.name}, {column.name}"
     for unit in units:
         parsed = parse_unit(unit)
         if parsed and parsed.currency:

@@ -69,7 +69,7 @@ def split_long(frame: pd.DataFrame, table: Table, origin: Origin, findings: Find
         values = np.append(frame[header].to_numpy(dtype=object), 0 if zero_if_absent else "")[positions]
         if zero_if_absent and (positions[:, given] < 0).any():
             findings.warnings.append(
-                f"{origin.file}: by its column period, {listed(ids[given & (positions < 0).any(axis=0)])} lack a row "
+                f"{origin.name}: by its column period, {listed(ids[given & (positions < 0).any(axis=0)])} lack a row "
                 f'in some periods, and demand nothing there; add the rows, or list "{table.name}.period" as `unused`'
             )
         series = pd.DataFrame(values[:, given], pd.Index(labels, name="period"), ids[given], dtype=object)

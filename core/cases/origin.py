@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 
 import numpy as np
 
@@ -23,6 +24,12 @@ class Origin:
     decimal_comma: bool = False
     units: tuple[str, ...] = ()
     """Those that a series was converted from before any plugin had declared its column."""
+
+    @property
+    def name(self) -> str:
+        """The file or sheet alone, for notes and warnings."""
+        _, found, sheet = self.file.rpartition(", sheet ")
+        return f"sheet {sheet}" if found else PurePath(self.file).name
 
     def of_rows(self, positions: Array) -> "Origin":
         """The origin of a table made of these rows."""

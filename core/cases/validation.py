@@ -132,6 +132,8 @@ def typed_table(
     in_ohms = []
     for header, (_, raw), match in zip(given, frame.items(), _columns_of(given, table, exempt), strict=True):
         name = match[0].name if match else header
+        while not match and name in typed and not header:  # Several columns may have no header.
+            name += "_"
         if name in typed:
             findings.problems.append(origin.problem("appears twice", None, name))
         elif match:

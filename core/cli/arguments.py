@@ -1,18 +1,25 @@
 """The command line's grammar. It imports nothing heavy."""
 
 import argparse
+import re
 
 from gridclear import __version__
 
 _CASE = "a case folder, a file of a supported format, or example:NAME"
+_DATE = r"\d{4}-\d\d(?:-\d\d(?:[T ]\d\d?:\d\d(?::\d\d)?(?:Z|[+-]\d\d:\d\d)?)?)?"
 
 
-def _span(text: str) -> slice:
-    try:
-        start, stop = (int(end) if end else None for end in text.split(":"))
-    except ValueError:
-        raise argparse.ArgumentTypeError("write it as START:STOP, such as 0:168") from None
-    return slice(start, stop)
+def _span(text: str) -> slice | str:
+    text = text.strip()
+    if positions := re.fullmatch(r"([+-]?\d+)? *: *([+-]?\d+)?", text):
+        return slice(*(None if end is None else int(end) for end in positions.groups()))
+    if re.fullmatch(_DATE, text):
+        return text
+    if dates := re.fullmatch(rf"({_DATE})? *(?::|\.\.|/) *({_DATE})?", text):
+        return slice(*dates.groups())
+    raise argparse.ArgumentTypeError(
+        "write it as START:STOP, such as 0:168 or 2024-01-15:2024-01-22, or as a day or month"
+    )
 
 
 def _composition(command: argparse.ArgumentParser) -> None:
@@ -22,7 +29,13 @@ def _composition(command: argparse.ArgumentParser) -> None:
     command.add_argument("--without", action="append", default=[], metavar="PLUGIN", help="leave a plugin out")
     command.add_argument("--set", action="append", default=[], metavar="PLUGIN.OPTION=VALUE", help="set an option")
     command.add_argument(
-        "--periods", type=_span, metavar="START:STOP", help="only these periods, counted from 0 without STOP"
+        "--periods",
+        type=_span,
+        metavar="START:STOP",
+        help="only these periods, without STOP: positions from 0, or dates; or one day or month",
+    )
+    command.add_argument(
+        "--resample", metavar="STEP", help="periods of this length, such as 1h or 15min; energy is kept"
     )
 
 

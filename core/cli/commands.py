@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from gridclear import api, catalogue
+from gridclear import api, catalogue, pipeline
 from gridclear.cli import display
 from gridclear.errors import GridclearError, GridclearWarning, refuse_warnings
 from gridclear.files.parquet import read_parquet
@@ -29,7 +29,11 @@ def _composition(arguments: Namespace) -> dict[str, Any]:
 
 
 def _case(source: str, arguments: Namespace) -> Any:
-    return api.read_case(source).select_periods(arguments.periods) if arguments.periods else source
+    if not (arguments.periods or arguments.resample):
+        return source
+    case = api.read_case(source)
+    case = case.select_periods(arguments.periods) if arguments.periods else case
+    return case.resample(arguments.resample) if arguments.resample else case
 
 
 def _start(source: str, arguments: Namespace, **settings: Any) -> api.Solving:
@@ -87,7 +91,7 @@ def _convert_case(arguments: Namespace) -> None:
     case = api.read_case(_case(arguments.source, arguments))
     if arguments.without:
         raise GridclearError("--without applies only to the export of a model; a case cannot store it")
-    messages: list[str] = []
+    messages = pipeline.warnings_for_any_run(case, Registry())
     if arguments.plugin or arguments.set:
         given = _composition(arguments)["options"]
         options = {name: case.options.get(name, {}) | given.get(name, {}) for name in {*case.options, *given}}

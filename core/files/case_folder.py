@@ -1,38 +1,26 @@
 """A case as a folder of Parquet or CSV tables, with an optional `case.toml`."""
 
 import re
-from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gridclear.cases.case import Case
-from gridclear.cases.cells import header_key
 from gridclear.cases.origin import Origin
-from gridclear.errors import GridclearError, InputError, Problem
+from gridclear.errors import GridclearError
 from gridclear.files.atomic import atomic_folder
+from gridclear.files.case_reading import CaseReading
 from gridclear.files.delimited import read_csv, write_csv
-from gridclear.files.documents import check_version, parsed, read_toml
+from gridclear.files.documents import read_toml
+from gridclear.files.other_files import unread_files
 from gridclear.files.parquet import read_parquet, write_parquet
-from gridclear.schemas.options import CASE_FORMAT_VERSION, CaseManifest
-from gridclear.schemas.tables import STANDARD_TABLES
+from gridclear.files.renaming import table_name
+from gridclear.schemas.options import CASE_FORMAT_VERSION
 
 TABLE_FORMATS = ("parquet", "csv")
 _WRITTEN = "# Written by gridclear, with these files:"
-
-
-def table_name(stem: str) -> str:
-    """The table or series that a file or sheet of this name holds."""
-    table, dot, column = stem.strip().partition(".")
-    standard = {header_key(name): name for name in STANDARD_TABLES}
-    return standard.get(header_key(table), table) + dot + column
-
-
-def expected_headers(name: str) -> list[str]:
-    if "." in name:
-        return ["period"]
-    return list(STANDARD_TABLES[name].by_name) if name in STANDARD_TABLES else ["id"]
 
 
 def _table_files(folder: Path) -> list[Path]:
@@ -40,48 +28,37 @@ def _table_files(folder: Path) -> list[Path]:
     return [path for path in files if not path.name.startswith((".", "~$"))]
 
 
+def _manifest_file(folder: Path) -> Path | None:
+    """In any letter case, as Windows and macOS find it."""
+    return max((path for path in folder.iterdir() if path.name.lower() == "case.toml"), key=str, default=None)
+
+
+def _begin_reading(manifest: Path | None) -> CaseReading:
+    return CaseReading(read_toml(manifest) if manifest else {}, str(manifest or "case.toml"))
+
+
 def is_case_folder(path: Path) -> bool:
-    return path.is_dir() and any(table_name(file.stem) == "nodes" for file in _table_files(path))
+    if not path.is_dir():
+        return False
+    files = _table_files(path)
+    if any(table_name(file.stem) == "nodes" for file in files):
+        return True
+    names = _begin_reading(_manifest_file(path)).names
+    return any(names.table(file.stem, file.name) == "nodes" for file in files)
 
 
-def case_from_tables(
-    tables: Mapping[str, tuple[pd.DataFrame, Origin]],
-    manifest: dict[str, Any],
-    source: str,
-    notes: list[str],
-    as_stored: bool = False,
-) -> Case:
-    check_version(manifest, CASE_FORMAT_VERSION, source)
-    settings = parsed(CaseManifest, manifest, source).model_dump(exclude={"format_version"})
-    frames = {name: frame for name, (frame, _) in tables.items()}
-    return Case(
-        frames,
-        origins={name: origin for name, (_, origin) in tables.items()},
-        notes=notes,
-        as_stored=as_stored,
-        **settings,
-    )
+def _read_table(path: Path, notes: list[str], expected: list[str]) -> tuple[pd.DataFrame, Origin]:
+    return read_csv(path, expected, notes) if path.suffix.lower() == ".csv" else (read_parquet(path), Origin(str(path)))
 
 
 def read_case_folder(folder: Path, as_stored: bool = False) -> Case:
-    tables: dict[str, tuple[pd.DataFrame, Origin]] = {}
-    problems: list[Problem] = []
-    notes: list[str] = []
-    for path in _table_files(folder):
-        name = table_name(path.stem)
-        try:
-            if name in tables:
-                problems.append(Problem(str(path), f"{name} is also in {tables[name][1].file}; keep one of them"))
-            elif path.suffix.lower() == ".csv":
-                tables[name] = read_csv(path, expected_headers(name), notes)
-            else:
-                tables[name] = read_parquet(path), Origin(str(path))
-        except InputError as error:
-            problems += error.problems
-    if problems:
-        raise InputError(problems)
-    manifest = folder / "case.toml"
-    return case_from_tables(tables, read_toml(manifest) if manifest.exists() else {}, str(manifest), notes, as_stored)
+    manifest, files = _manifest_file(folder), _table_files(folder)
+    reading = _begin_reading(manifest)
+    for path in files:
+        name = reading.names.table(path.stem, path.name)
+        reading.add(name, path.stem, str(path), partial(_read_table, path, reading.findings.notes))
+    reading.findings.unread += unread_files(folder, [*files, *filter(None, [manifest])])
+    return reading.case(as_stored)
 
 
 def file_name(name: str, format: str) -> str:

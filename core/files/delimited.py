@@ -13,6 +13,7 @@ import pandas as pd
 
 from gridclear.cases.cells import as_text, header_key
 from gridclear.cases.origin import Origin
+from gridclear.cases.time.spellings import parts_of
 from gridclear.errors import refusal
 from gridclear.files.text import read_text
 
@@ -25,8 +26,9 @@ _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}([.,]\d{3})+\s*")
 
 def _header_score(row: Sequence[Any], expected: Collection[str]) -> tuple[int, int]:
     """How much a row looks like the header: the known names in it, then its filled cells."""
-    keys = [key for key in map(header_key, row[:40]) if key]
-    return (sum(key in expected for key in set(keys)), len(keys))
+    texts = [text for text in map(as_text, row[:40]) if text]
+    names = {header_key(name) for text in texts for name in (text, re.split(r"[\[(]", text)[0])}
+    return (sum(name in expected for name in names), len(texts))
 
 
 def _delimiter(text: str, expected: Collection[str]) -> str:
@@ -62,42 +64,56 @@ def _has_decimal_commas(path: Path, frame: pd.DataFrame, origin: Origin, delimit
     return bool(commas)
 
 
-def table_from_rows(
-    file: str, numbered: Iterable[tuple[int, Sequence[Any]]], expected: Collection[str], ragged: bool = False
-) -> tuple[pd.DataFrame, Origin]:
-    """The table under the header that best matches the `expected` names; rows above it are titles."""
-    keys = {header_key(name) for name in expected}
-    rows = [
-        (number, row)
-        for number, row in numbered
-        if any(cell.strip() if isinstance(cell, str) else True for cell in row)
-    ]
-    if not rows:
-        raise refusal(file, "is empty: it has no header")
-    known = [_header_score(row, keys)[0] for _, row in rows[:_HEADER_SEARCH]]
+def _is_dated(row: Sequence[Any]) -> bool:
+    return parts_of(as_text(row[0])) is not None
+
+
+def _header_position(rows: list[Sequence[Any]], expected: Collection[str]) -> int:
+    """The row that best matches the `expected` names; rows above it are titles."""
+    known, filled = zip(*(_header_score(row, expected) for row in rows), strict=True)
     if max(known):
         # A title such as `Periods` can match one name, so among equals the fuller row wins.
-        start = max(
-            range(len(known)), key=lambda at: (known[at], known[at] == 1 and len(set(rows[at][1]) - {""}) > 1, -at)
-        )
-    else:
-        filled = [_header_score(row, keys)[1] for _, row in rows[:_HEADER_SEARCH]]
-        start = next(
-            at for at, count in enumerate(filled) if count > 1 or max(filled) == 1 or not as_text(rows[at][1][0])
-        )
+        return max(range(len(rows)), key=lambda at: (known[at], known[at] == 1 and len(set(rows[at]) - {""}) > 1, -at))
+    # An export's titles can have several cells, and its dates show where the table starts.
+    dated = next((at for at, row in enumerate(rows) if filled[at] > 1 and _is_dated(row)), 0)
+    if dated and "period" in expected and filled[dated - 1] >= filled[dated] - 1:
+        return dated - 1
+    return next(at for at, count in enumerate(filled) if count > 1 or max(filled) == 1 or not as_text(rows[at][0]))
+
+
+def _is_filled(row: Sequence[Any]) -> bool:
+    return any(cell.strip() if isinstance(cell, str) else True for cell in row)
+
+
+def table_from_rows(
+    file: str,
+    numbered: Iterable[tuple[int, Sequence[Any]]],
+    expected: Collection[str],
+    ragged: bool = False,
+    beside: set[int] | None = None,
+) -> tuple[pd.DataFrame, Origin]:
+    """The table under its header. Cells to the right of it are refused, unless `beside` collects their columns."""
+    rows = [(number, row) for number, row in numbered if _is_filled(row)]
+    if not rows:
+        raise refusal(file, "is empty: it has no header")
+    start = _header_position([row for _, row in rows[:_HEADER_SEARCH]], {header_key(name) for name in expected})
     header = [as_text(cell) for cell in rows[start][1]]
-    width = len(header)
     named = max((at + 1 for at, name in enumerate(header) if name), default=0)
+    if beside is not None:
+        beside.update(at for _, row in rows[start + 1 :] for at in range(named, len(row)) if as_text(row[at]))
+        rows = [
+            *rows[: start + 1],
+            *((number, row[:named]) for number, row in rows[start + 1 :] if _is_filled(row[:named])),
+        ]
     body = []
     for number, row in rows[start + 1 :]:
-        if len(row) != width or named < width:
-            if any(as_text(cell) for cell in row[named:]):
-                advice = "quote a cell that holds the delimiter, and use decimal points in a comma-separated file"
-                raise refusal(file, f"has more cells than the header has names ({named}); {advice}", number)
-            if len(row) < named and number == rows[-1][0] and not ragged:
-                raise refusal(
-                    file, f"ends after {len(row)} of {named} cells, with no line end: the file is truncated", number
-                )
+        if len(row) > named and any(as_text(cell) for cell in row[named:]):
+            advice = "quote a cell that holds the delimiter, and use decimal points in a comma-separated file"
+            raise refusal(file, f"has more cells than the header has names ({named}); {advice}", number)
+        if len(row) < named and number == rows[-1][0] and not ragged:
+            raise refusal(
+                file, f"ends after {len(row)} of {named} cells, with no line end: the file is truncated", number
+            )
         body.append(row[:named] if len(row) >= named else [*row, *[""] * (named - len(row))])
     cells = np.array(body, dtype=object).reshape(len(body), named)
     keep = [at for at in range(named) if header[at] or any(map(as_text, cells[:, at]))]

@@ -148,6 +148,14 @@ def folder_name(job: Job, case: Case, registry: Registry) -> str:
         job.arguments["without"],
     )
     settings = {key: value for key, value in job.arguments.items() if key not in ("plugins", "add")}
-    identity = [__version__, case.content_hash(), case.options, settings, [_code_of(plugin) for plugin in composition]]
+    warned = [case.unused, case.unread, case.warnings, case.timezone]
+    identity = [
+        __version__,
+        case.content_hash(),
+        case.options,
+        warned,
+        settings,
+        [_code_of(plugin) for plugin in composition],
+    ]
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()[:16]
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', job.variant).strip('-')[:40] or 'run'}-{digest}"

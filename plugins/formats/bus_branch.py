@@ -193,7 +193,12 @@ def to_case(data: BusBranch) -> Case:
     }
     if not data.problems:
         origins = {name: origin for name, (_, origin) in tables.items()}
-        case = Case({name: columns for name, (columns, _) in tables.items()}, origins=origins, base_mva=data.base_mva)
+        case = Case(
+            {name: columns for name, (columns, _) in tables.items()},
+            origins=origins,
+            base_mva=data.base_mva,
+            unused=["nodes.name"] * ("name" in data.node_columns),
+        )
         if (reference := bus.numbers("bus_type", 1) == _REFERENCE).sum() > 1:
             refuse_joint_references(case, bus, reference, "bus_type")
     if data.problems:

@@ -12,18 +12,24 @@ from typing import Any
 import openpyxl
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.utils import get_column_letter
 from openpyxl.utils.exceptions import IllegalCharacterError
 
 from gridclear import Case, GridclearError, InputError, Problem, Result
-from gridclear.cases.cells import as_text, header_key
+from gridclear.cases.cells import Percentage, as_text, header_key
+from gridclear.cases.findings import Unread
+from gridclear.cases.origin import Origin
 from gridclear.errors import refusal
 from gridclear.files import case_folder
 from gridclear.files.atomic import atomic_file
+from gridclear.files.case_reading import CaseReading
 from gridclear.files.delimited import table_from_rows
 from gridclear.files.text import check_size
+from gridclear.schemas.options import CaseManifest
 from gridclear.schemas.tables import STANDARD_TABLES
 
 _SETTINGS = "case"
+_OTHER_SETTINGS = ("case.toml", "settings", "options", "config")
 _MOST_ROWS = 1_048_576
 _MOST_COLUMNS = 16_384
 _LONGEST_NAME = 31
@@ -35,6 +41,8 @@ Rows = list[tuple[int, list[Any]]]
 def _value(cell: Any) -> Any:
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))  # What the user sees as 007.
+    if type(cell.value) in (int, float) and (cell.number_format or "").endswith("%"):
+        return Percentage(cell.value)
     return "" if cell.value is None else cell.value
 
 
@@ -77,9 +85,17 @@ def _sheets(path: Path) -> Iterator[tuple[str, Rows, list[Problem]]]:
             yield sheet.title, rows, faults
 
 
+def _setting(key: str, value: Any) -> Any:
+    if isinstance(value, str) and value.startswith("[") and key != "description":
+        return json.loads(value)
+    if key == "plugins":
+        return re.findall(r"[^,\s]+", str(value))
+    return [name.strip() for name in str(value).split(",") if name.strip()] if key == "unused" else value
+
+
 def _nested(rows: Rows, source: str) -> dict[str, Any]:
     manifest: dict[str, Any] = {}
-    frame, _ = table_from_rows(source, rows, ["key", "value"], ragged=True)
+    frame, _ = table_from_rows(source, rows, ["key", "value"], ragged=True, beside=set())
     frame = frame.rename(columns=header_key)
     if not {"key", "value"} <= set(frame.columns):
         raise refusal(source, "needs the columns key and value")
@@ -90,26 +106,47 @@ def _nested(rows: Rows, source: str) -> dict[str, Any]:
             holder = holder.setdefault(parent, {})
             if not isinstance(holder, dict):
                 raise refusal(source, f"{parent} is given both a value and entries", None, "key")
-        listed = isinstance(value, str) and value.startswith("[") and last != "description"
-        holder[last] = (
-            json.loads(value) if listed else re.findall(r"[^,\s]+", str(value)) if last == "plugins" else value
-        )
+        holder[last] = _setting(last, value)
     return manifest
 
 
+def _settings_title(sheets: Mapping[str, Rows]) -> str | None:
+    """The sheet `case`; failing that, one such as `Settings` that holds the keys of `case.toml`."""
+
+    def holds_settings(rows: Rows) -> bool:
+        texts = [as_text(cell).casefold() for _, row in rows for cell in row]
+        return {"key", "value"} <= set(texts) and any(
+            text.partition(".")[0] in CaseManifest.model_fields for text in texts
+        )
+
+    exact = (title for title in sheets if title.strip().lower() == _SETTINGS)
+    other = (title for title in sheets if title.strip().lower() in _OTHER_SETTINGS and holds_settings(sheets[title]))
+    return next(exact, next(other, None))
+
+
+def _add_sheet(reading: CaseReading, name: str, title: str, place: str, rows: Rows, faults: list[Problem]) -> None:
+    def read(expected: list[str]) -> tuple[pd.DataFrame, Origin]:
+        beside: set[int] = set()
+        table = table_from_rows(place, rows, expected, ragged=True, beside=beside)
+        letters = [get_column_letter(at + 1) for at in sorted(beside)]
+        if inside := [fault for fault in faults if fault.column not in letters]:
+            raise InputError(inside)
+        if name in STANDARD_TABLES or "." in name or "id" in map(header_key, table[0].columns):
+            reading.findings.unread += [Unread(place, name, letter, "it has no header") for letter in letters]
+        return table
+
+    reading.add(name, title, place, read)
+
+
 def read_workbook(path: Path) -> Case:
-    source = f"{path}, sheet {_SETTINGS}"
-    manifest = {}
-    tables = {}
-    problems = []
-    notes = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that do not matter here.
             sheets = [sheet for sheet in _sheets(path) if any(cell != "" for _, row in sheet[1] for cell in row)]
-        for title, rows, _ in sheets:
-            if title.strip().lower() == _SETTINGS:
-                manifest = _nested(rows, source)
+        rows_by_title = {title: rows for title, rows, _ in sheets}
+        settings = _settings_title(rows_by_title)
+        source = f"{path}, sheet {settings or _SETTINGS}"
+        manifest = _nested(rows_by_title[settings], source) if settings else {}
     except GridclearError:
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in zipfile, the XML parser or openpyxl.
@@ -117,23 +154,14 @@ def read_workbook(path: Path) -> Case:
             path, f"is not a readable .xlsx workbook; it may be truncated, corrupt or encrypted ({error})"
         ) from error
     long_names = manifest.pop("sheets", {})
+    reading = CaseReading(manifest, source)
     for title, rows, faults in sheets:
-        name = case_folder.table_name(str(long_names.get(title, title)) if isinstance(long_names, dict) else title)
-        if name.lower() == _SETTINGS:
+        if title == settings:
+            reading.findings.problems += faults
             continue
-        try:
-            tables[name] = table_from_rows(
-                f"{path}, sheet {title}", rows, case_folder.expected_headers(name), ragged=True
-            )
-            problems += faults
-        except InputError as error:
-            if name in STANDARD_TABLES or "." in name:
-                problems += error.problems
-            else:
-                notes.append(f"the sheet {title!r} is not a table, and is left out")
-    if problems:
-        raise InputError(problems)
-    return case_folder.case_from_tables(tables, manifest, source, notes)
+        name = reading.names.table(str(long_names.get(title, title)) if isinstance(long_names, dict) else title)
+        _add_sheet(reading, name, title, f"{path}, sheet {title}", rows, faults)
+    return reading.case()
 
 
 def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -270,7 +270,11 @@ def read_net(tables: Mapping[str, Any], source: str = "net") -> Case:
     if not net.problems:
         origins = {name: origin for name, (_, origin) in parts.items()}
         case = Case(
-            {name: frame for name, (frame, _) in parts.items()}, cost_curves=curves, origins=origins, base_mva=net.base
+            {name: frame for name, (frame, _) in parts.items()},
+            cost_curves=curves,
+            origins=origins,
+            base_mva=net.base,
+            unused=["nodes.name"] * ("name" in parts["nodes"][0]),
         )
         slack = [
             *net.table("ext_grid").texts("bus"),

@@ -291,5 +291,9 @@ def to_case(network: Network) -> Case:
         if len(columns["id"]):
             tables |= _split_series(name, columns, network.periods)
     return Case(
-        tables, origins={name: origin for name, (_, origin) in parts.items()}, base_mva=BASE_MVA, notes=network.notes
+        tables,
+        origins={name: origin for name, (_, origin) in parts.items()},
+        base_mva=BASE_MVA,
+        notes=network.notes,
+        unread=network.unread,
     )

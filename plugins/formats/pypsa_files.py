@@ -1,5 +1,8 @@
 """PyPSA's CSV folders, read without PyPSA."""
 
+import re
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,14 +10,29 @@ import pandas as pd
 
 from gridclear import Case, Problem
 from gridclear.cases import cells
+from gridclear.cases.findings import Unread
+from gridclear.cases.headers import header_keys
+from gridclear.cases.meanings import did_you_mean
 from gridclear.cases.origin import Origin
 from gridclear.cases.time.alignment import rows_for
+from gridclear.errors import nearest
 from gridclear.files.delimited import read_csv
+from gridclear.files.other_files import unread_files
 from gridclear.plugins.formats.pypsa_case import to_case
 from gridclear.plugins.formats.pypsa_network import COMPONENTS, UNSUPPORTED_COMPONENTS, Network
 from gridclear.plugins.formats.source_table import SourceTable
 
 _HEADERS = ("name", "snapshot", "objective", "bus", "bus0", "period", "v_nom")
+_WITHOUT_EFFECT = "snapshots network crs meta shapes sub_networks shunt_impedances transformer_types".split()
+_DECISIVE = {
+    "buses": "v_nom",
+    "lines": "x r s_nom length num_parallel",
+    "transformers": "x r s_nom tap_ratio phase_shift",
+    "links": "p_nom efficiency marginal_cost",
+    "generators": "p_nom marginal_cost committable start_up_cost min_up_time min_down_time efficiency",
+    "loads": "p_set",
+    "storage_units": "p_nom max_hours efficiency_store efficiency_dispatch marginal_cost inflow standing_loss",
+}
 
 
 def _in_snapshot_order(
@@ -29,6 +47,34 @@ def _in_snapshot_order(
     wanted = numbers.to_numpy(dtype=object) if by_number else network.periods
     rows = rows_for(labels.to_numpy(dtype=object), origin, wanted, network["snapshots"].origin, network.problems)
     return None if rows is None else (frame.iloc[rows, 1:], origin.of_rows(rows))
+
+
+def _foreign_files(folder: Path) -> Iterator[Unread]:
+    """Those that PyPSA would not read either."""
+    known = (*COMPONENTS, *UNSUPPORTED_COMPONENTS, *_WITHOUT_EFFECT)
+    own = [
+        path for path in folder.iterdir() if path.stem.partition("-")[0] in known and path.suffix in (".csv", ".json")
+    ]
+    for entry in unread_files(folder, own):
+        hint = (
+            "a folder with buses.csv is read as PyPSA's"
+            if entry.file.lower().endswith((".csv", ".toml"))
+            else entry.hint
+        )
+        yield replace(entry, table="", hint=hint)
+
+
+def _misnamed_columns(network: Network) -> Iterator[Unread]:
+    """PyPSA lets a table carry any column, so only those that look like an absent attribute are named."""
+    for component, attributes in _DECISIVE.items():
+        table = network[component]
+        absent = {cells.header_key(name): name for name in attributes.split() if name not in table}
+        for header in table.frame.columns:
+            if re.search(r"(_pu|_eff|_opt|\d)$", header):  # PyPSA's own, such as x_pu and efficiency2.
+                continue
+            close = (nearest(key, absent, cutoff=0.9) for key in sorted(header_keys(header)))
+            if likely := next(filter(None, close), None):
+                yield Unread(table.origin.file, "", header, did_you_mean(absent[likely]))
 
 
 def read_pypsa_folder(folder: Path) -> Case:
@@ -56,4 +102,5 @@ def read_pypsa_folder(folder: Path) -> Case:
             )
             if series:
                 network.series[component, attribute] = series
+    network.unread += [*_foreign_files(folder), *_misnamed_columns(network)]
     return to_case(network)

@@ -9,6 +9,7 @@ import pandas as pd
 from gridclear import Problem
 from gridclear.arrays import Array
 from gridclear.cases import cells
+from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
 from gridclear.errors import suggestion
 from gridclear.plugins.formats.source_table import SourceTable
@@ -53,6 +54,7 @@ class Network:
     series: dict[tuple[str, str], tuple[pd.DataFrame, Origin]] = field(default_factory=dict)
     """By component and attribute; a row for each snapshot, in order."""
     notes: list[str] = field(default_factory=list)
+    unread: list[Unread] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> SourceTable:
         """The active rows of a component."""

@@ -89,7 +89,7 @@ def _mismatch(source: Source, positions: Array, periods: Periods, dated: bool) -
         return twice
     labels, foreign = periods.source.labels, np.flatnonzero(positions < 0)
     absent = listed(map(repr, labels[np.setdiff1d(np.arange(len(labels)), positions)]), 3)
-    whose = f"the periods are those of {periods.source.origin.file}"
+    whose = f"the periods are those of {periods.source.origin.name}"
     if not len(foreign):
         return [source.problem(f"has no row for period {absent}; {whose}")]
     first = source.labels[foreign[0]]
@@ -109,7 +109,7 @@ def _mismatch(source: Source, positions: Array, periods: Periods, dated: bool) -
 def _zone_problems(source: Source, moments: Moments, ours: Moments, periods: Periods) -> list[Problem]:
     if moments.is_utc == ours.is_utc or not (moments.has_days and ours.has_days):
         return clock_problems(source, moments)
-    files = source.origin.file, periods.source.origin.file
+    files = source.origin.name, periods.source.origin.name
     with_offsets, without = files if moments.is_utc else reversed(files)
     return [source.problem(f"the times in {with_offsets} have a UTC offset, and those in {without} none; {ZONE_CURE}")]
 
@@ -139,7 +139,7 @@ def _by_time(source: Source, periods: Periods, calendar: Calendar, findings: Fin
     if alignment.mean is not None:
         how = "are averaged over each period" if alignment.averages else "hold through the periods within them"
         findings.notes.append(
-            f"the rows of {source.origin.file} last {shown_length(alignment.hours[0] * HOUR)}, and {how}"
+            f"the rows of {source.origin.name} last {shown_length(alignment.hours[0] * HOUR)}, and {how}"
         )
     return alignment
 

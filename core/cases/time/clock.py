@@ -168,7 +168,7 @@ def calendar_lengths(moments: Moments) -> Array | None:
     same_day = len(set(zip(index.day, moments.wall % DAY, strict=True))) == 1
     if same_day and months[0] > 0 and (months == months[0]).all():
         following = _seconds(index[-1:] + pd.DateOffset(months=int(months[0])))
-    elif steps[0] > HOUR and (steps == steps[0]).all():
+    elif (steps == steps[0]).all() and (steps[0] >= DAY or (steps[0] > HOUR and len(steps) > 1)):
         following = moments.wall[-1:] + steps[0]
     else:
         return None
@@ -179,20 +179,19 @@ def calendar_lengths(moments: Moments) -> Array | None:
 def irregularities(moments: Moments) -> int:
     """How many steps differ from the usual one; for intervals, how many do not meet or differ in length."""
     moments = moments[np.argsort(moments.start, kind="stable")]
+    intervals = not np.isnan(moments.end).all()
+    apart = int((moments.end[:-1] != moments.start[1:]).sum()) if intervals else 0
     if calendar_lengths(moments) is not None:
-        return 0
-    steps = np.diff(moments.start)
-    if np.isnan(moments.end).all():
-        usual = np.unique(steps[steps > 0], return_counts=True)[1].max(initial=0)
-        return int(len(steps) - usual)
-    usual = np.unique(moments.end - moments.start, return_counts=True, equal_nan=False)[1].max()
-    return int((moments.end[:-1] != moments.start[1:]).sum() + len(moments) - usual)
+        return apart
+    steps = moments.end - moments.start if intervals else np.diff(moments.start)
+    return apart + len(steps) - int(np.unique(steps[steps > 0], return_counts=True)[1].max(initial=0))
 
 
-def placed(dates: Dates, zone: str | None, blank: Array | None = None) -> Moments:
+def placed(dates: Dates, zone: str | None, blank: Array | None = None, hours: Array | None = None) -> Moments:
     """The labels in the given zone. Without one, a rule of daylight saving is taken if it explains their oddities.
 
-    `blank` marks the rows without values, as exports leave for the hour that the clocks skip.
+    `blank` marks the rows without values, as exports leave for the hour that the clocks skip. `hours` are the
+    durations of periods that are in order already.
     """
     if zone := dates.zone or zone:
         return in_zone(dates, zone, known=True)
@@ -202,6 +201,8 @@ def placed(dates: Dates, zone: str | None, blank: Array | None = None) -> Moment
         skipped = np.isnan(moments.start)
         if (skipped & ~blank).any() or skipped.all() or (dates.repeated & ~moments.repeated).any():
             return np.inf
+        if hours is not None:
+            return int((~np.isclose(np.diff(moments.start), hours[:-1] * HOUR, rtol=0.01)).sum())
         return irregularities(moments[~skipped]) + int((blank & ~skipped).sum())
 
     plain = in_zone(dates, None, known=False)

@@ -11,7 +11,7 @@ import pandas as pd
 from gridclear.arrays import Array
 from gridclear.cases.findings import Findings
 from gridclear.cases.time import axis
-from gridclear.cases.time.clock import Moments, calendar_lengths
+from gridclear.cases.time.clock import Moments
 from gridclear.cases.time.labels import shown_length
 from gridclear.cases.time.source import ORDER_CURE, Calendar, Source, clock_problems, duplicate_problems
 from gridclear.cases.time.spellings import DAY, HOUR, REPEATED
@@ -88,8 +88,7 @@ def _tell_of_lengths(moments: Moments, seconds: Array, chains: axis.Chains, file
     shortest, longest = shown_length(seconds.min()), shown_length(seconds.max())
     span = shortest if shortest == longest else f"{shortest} to {longest}"
     cure = "give `duration` in `periods` if that is not meant"
-    by_calendar = all(calendar_lengths(moments[chain]) is not None for chain in chains)
-    if shortest != longest and not moments.are_intervals and not by_calendar:
+    if shortest != longest and not moments.are_intervals and not axis.is_even(moments, chains):
         findings.warnings.append(
             f"{file}: the labels are unevenly spaced, and periods are taken to last {span}; {cure}"
         )
@@ -121,7 +120,7 @@ def _warn_of_unread_times(table: pd.DataFrame, source: Source, findings: Finding
     timelike = all(re.search(r"\d:\d\d|\d{4}[-/.]\d\d?[-/.]\d", label) for label in source.labels)
     if timelike and len(table) > 1 and "duration" not in table:
         findings.warnings.append(
-            f"{source.origin.file}: labels such as {source.labels[0]!r} are not read as dates, so each period lasts "
+            f"{source.origin.name}: labels such as {source.labels[0]!r} are not read as dates, so each period lasts "
             "1 h in the order given; write them as YYYY-MM-DD HH:MM, or give `duration` in `periods`"
         )
 
@@ -139,7 +138,7 @@ def settled(
     table: pd.DataFrame, source: Source, others: Sequence[Source], calendar: Calendar, findings: Findings
 ) -> Periods | None:
     """`table` has a row for each label of `source`. None if the labels are at fault."""
-    file, given = source.origin.file, _readings(source, others, calendar, _chains(table))
+    file, given = source.origin.name, _readings(source, others, calendar, _chains(table))
     if not given:
         _warn_of_unread_times(table, source, findings)
         return Periods(table, source, [])

@@ -49,9 +49,9 @@ class Source:
         readings = [] if found.strays else list(found.readings)
         return [dates for dates in readings if len(readings) == 1 or calendar.day_first in (None, dates.day_first)]
 
-    def readings(self, calendar: Calendar) -> list[Moments]:
+    def readings(self, calendar: Calendar, hours: Array | None = None) -> list[Moments]:
         blank = self.blank if self.blank.any() else None
-        return [placed(dates, self.zone or calendar.timezone, blank) for dates in self.dates(calendar)]
+        return [placed(dates, self.zone or calendar.timezone, blank, hours) for dates in self.dates(calendar)]
 
     def readings_beside(self, axis: Moments, calendar: Calendar) -> list[Moments]:
         """Labels that name no zone are on the clock that the axis was found to follow."""

@@ -1,0 +1,66 @@
+"""Gathers a case from its files or sheets, under the settings and the names in its `case.toml`."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+from gridclear.cases.case import Case
+from gridclear.cases.exemptions import Exemptions
+from gridclear.cases.findings import Findings, Unread
+from gridclear.cases.origin import Origin
+from gridclear.errors import InputError, Problem
+from gridclear.files.documents import check_version, parsed
+from gridclear.files.renaming import Renaming
+from gridclear.schemas.options import CASE_FORMAT_VERSION, CaseManifest
+
+_ALWAYS_WRITTEN = {"format_version", "base_mva", "description", "plugins"}
+
+
+class CaseReading:
+    def __init__(self, manifest: dict[str, Any], source: str) -> None:
+        check_version(manifest, CASE_FORMAT_VERSION, source)
+        self._settings = parsed(CaseManifest, manifest, source)
+        self._was_written = manifest.keys() >= _ALWAYS_WRITTEN
+        self._frames: dict[str, pd.DataFrame] = {}
+        self._origins: dict[str, Origin] = {}
+        self.names = Renaming(self._settings.tables, self._settings.columns, source)
+        self.exempt = Exemptions(self._settings.unused)
+        self.findings = Findings()
+
+    def add(self, name: str, stem: str, place: str, read: Callable[[list[str]], tuple[pd.DataFrame, Origin]]) -> None:
+        """`read` gets the headers to look for. A file that is listed as unused need not be a table."""
+        if name in self._origins:
+            message = f"{name} is also in {self._origins[name].file}; keep one of them"
+            self.findings.problems.append(Problem(place, message))
+            return
+        try:
+            frame, origin = read(self.names.expected_headers(name))
+        except InputError as error:
+            if self.exempt.cover(name, None, place):
+                self.findings.unread.append(Unread(place, name))
+            else:
+                self.findings.problems += error.problems
+        else:
+            self._frames[name], self._origins[name] = self.names.applied(name, stem, frame, origin)
+
+    def case(self, as_stored: bool = False) -> Case:
+        found = self.findings
+        if found.problems:
+            raise InputError(found.problems)
+        settings = self._settings.model_dump(exclude={"format_version", "tables", "columns"})
+        settings |= {
+            "notes": found.notes,
+            "warnings": [*found.warnings, *self.names.warnings()],
+            "unread": found.unread,
+        }
+        try:
+            return Case(self._frames, origins=self._origins, as_stored=as_stored, **settings)
+        except InputError as error:
+            # What gridclear once wrote still opens, so that it can be mended. A run refuses it.
+            if self._was_written and not as_stored:
+                with suppress(InputError):
+                    return Case(self._frames, origins=self._origins, as_stored=True, **settings)
+            error.warnings = self.names.warnings()
+            raise
