@@ -18,6 +18,10 @@ class Benders(Plugin):
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
         options = run.options["benders"]
+        if options.chosen_method != "two_stage":
+            run.warn_if_set("benders", "cuts", because="only the method two_stage shares cuts")
+        if options.chosen_method not in ("two_stage", "classic"):
+            run.warn_if_set("benders", "iterations", because="only the methods classic and two_stage count iterations")
         return [] if options.chosen_method == "two_stage" else firm_problems(run.case, options.leader, "benders.leader")
 
     @hookimpl

@@ -1,7 +1,7 @@
 """DC load flow, (3.2) and (3.14), with HVDC links."""
 
 from gridclear import Audit, Case, Model, Plugin, Result, Run, Solution, hookimpl
-from gridclear.plugins.dcflow import checks, lines, links
+from gridclear.plugins.dcflow import checks, lines, links, plausibility
 from gridclear.plugins.dcflow.grid import DcFlowOptions, Grid
 
 __all__ = ["DcFlow", "DcFlowOptions", "Grid", "lines", "links"]
@@ -16,6 +16,10 @@ class DcFlow(Plugin):
 
     def called_for(self, case: Case) -> bool:
         return bool(case.count("lines") or case.count("links"))
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> None:
+        plausibility.warn(run)
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:

@@ -36,8 +36,9 @@ class Losses(Plugin):
     def gridclear_validate(self, run: Run) -> list[Problem]:
         case, resistance = run.case, run.case.column("lines", "resistance")
         if not resistance.any():
-            run.note("no line has a resistance, so there are no losses")
+            run.warn("no line has a resistance, so there are no losses")
         if run.options["losses"].method != "piecewise":
+            run.warn_if_set("losses", "segments", because="losses.method is not piecewise")
             return []
         unlimited = np.isinf(case.values("lines", "capacity")).any(axis=0) & (resistance != 0)
         origin = case.origin("lines")

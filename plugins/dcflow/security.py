@@ -121,6 +121,8 @@ class Security(Plugin):
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
+        if not run.case.column("lines", "contingency").any():
+            run.warn("security has no effect: no line is a contingency")
         joining = run.case.column("lines", "contingency") & (run.case.column("lines", "reactance") == 0)
         return run.case.origin("lines").problems(
             joining, "reactance", "is 0, so the line has no outage factors; give it a reactance, or contingency = false"

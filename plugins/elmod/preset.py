@@ -89,7 +89,11 @@ class Elmod(Plugin):
         run.case = (
             _filled(case, "storages", {"charge_efficiency": _PUMP_EFFICIENCY}) if case.count("storages") else case
         )
-        if others := sorted(
+        for fuel in sorted(set(TECHNOLOGIES["fuel"]) - set(known["fuel"])):
+            run.warn_if_set("elmod", f"{fuel}_price", because=f"no unit that elmod fills in starts on {fuel}")
+        if not any(kind in TECHNOLOGIES.index for kind in kinds) and not case.count("storages"):
+            run.warn(f"elmod has no effect: no generator's technology is one of {', '.join(TECHNOLOGIES.index)}")
+        elif others := sorted(
             {name or "(blank)" for name, kind in zip(given, kinds, strict=True) if kind not in TECHNOLOGIES.index}
         ):
             run.note(f"elmod has no commitment defaults for {', '.join(others)}, and leaves them as they are")

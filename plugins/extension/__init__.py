@@ -1,7 +1,7 @@
 """Grid extension (chapter 4) and generation siting (3.4.2)."""
 
 from gridclear import Audit, Plugin, Problem, Result, Run, hookimpl
-from gridclear.plugins.extension import corridors, outcome
+from gridclear.plugins.extension import corridors, outcome, plausibility
 from gridclear.plugins.extension.declarations import TABLES, ExtensionOptions
 from gridclear.plugins.extension.finance import annuity_factor, cost_of_equity, wacc
 
@@ -18,6 +18,7 @@ class Extension(Plugin):
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
+        plausibility.warn_of_extension(run)
         return corridors.problems(run.case, run.options["extension"])
 
     @hookimpl

@@ -7,6 +7,7 @@ from pydantic import Field
 from gridclear import Audit, Case, Column, Model, Plugin, Problem, Result, Run, Solution, Table, hookimpl
 from gridclear.arrays import Array
 from gridclear.plugins.extension.finance import FinanceOptions
+from gridclear.plugins.extension.plausibility import warn_of_finance
 from gridclear.schemas.columns import id_column, reference
 from gridclear.schemas.tables import GENERATORS
 
@@ -76,6 +77,9 @@ class Siting(Plugin):
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
+        warn_of_finance(run, self.name)
+        if not run.case.count("sites"):
+            run.warn("siting has nothing to build: the case has no table `sites` with rows")
         taken = ~run.case.column("generators", "site")[_generators(run)]
         return run.case.origin("sites").problems(taken, "id", "is the id of a generator")
 

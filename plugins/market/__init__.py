@@ -4,15 +4,27 @@ from collections.abc import Generator
 from typing import Any
 
 from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
-from gridclear.plugins.market import accounts, balance, demand, generation
+from gridclear.plugins.market import accounts, balance, demand, generation, plausibility
 from gridclear.plugins.market.accounts import summarise
 from gridclear.plugins.market.cost_curves import curve_problems
 from gridclear.plugins.market.demand import Demands
 from gridclear.plugins.market.generation import Units
 from gridclear.plugins.market.options import MarketOptions
+from gridclear.plugins.market.plausibility import peak_load, without_placeholders
 from gridclear.plugins.market.topology import at_nodes, connected_groups, market_areas
 
-__all__ = ["Demands", "Market", "MarketOptions", "Units", "at_nodes", "connected_groups", "market_areas", "summarise"]
+__all__ = [
+    "Demands",
+    "Market",
+    "MarketOptions",
+    "Units",
+    "at_nodes",
+    "connected_groups",
+    "market_areas",
+    "peak_load",
+    "summarise",
+    "without_placeholders",
+]
 
 
 class Market(Plugin):
@@ -26,7 +38,10 @@ class Market(Plugin):
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
-        return [*curve_problems(run.case), *demand.problems(run.case, run.options["market"])]
+        problems = [*curve_problems(run.case), *demand.problems(run.case, run.options["market"])]
+        if not problems:
+            plausibility.warn(run)
+        return problems
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:

@@ -18,6 +18,11 @@ class Storage(Plugin):
         return case.count("storages") > 0
 
     @hookimpl
+    def gridclear_validate(self, run: Run) -> None:
+        if not run.case.count("storages"):
+            run.warn_if_set("storage", *StorageOptions.model_fields, because="the case has no storages")
+
+    @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:
         formulation.add_variables(model, Stores.of(run))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
-from gridclear.plugins.unitcommit import checks, clearing, limits, logic, outcome, startup
+from gridclear.plugins.unitcommit import checks, clearing, limits, logic, outcome, plausibility, startup
 from gridclear.plugins.unitcommit.declarations import TABLES, UnitCommitOptions, problems
 from gridclear.plugins.unitcommit.fleet import Fleet
 
@@ -30,6 +30,7 @@ class UnitCommit(Plugin):
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
+        plausibility.warn(run)
         return problems(run.case, run.options["unitcommit"])
 
     @hookimpl

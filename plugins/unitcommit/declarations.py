@@ -39,19 +39,36 @@ TABLES = (
         Column(
             "chp", "Heat-led cogeneration: runs at `min_output` or more, as `must_run`", type="boolean", default=False
         ),
-        Column("warm_startup_cost", "Cost of a start after `warm_after` hours off", unit="currency", at_least=0),
+        Column(
+            "warm_startup_cost",
+            "Cost of a start after `warm_after` hours off",
+            unit="currency",
+            at_least=0,
+            needs="committable",
+        ),
         Column("warm_after", "Hours off from which a start is warm", unit="h", above=0),
-        Column("cold_startup_cost", "Cost of a start after `cold_after` hours off", unit="currency", at_least=0),
+        Column(
+            "cold_startup_cost",
+            "Cost of a start after `cold_after` hours off",
+            unit="currency",
+            at_least=0,
+            needs="committable",
+        ),
         Column("cold_after", "Hours off from which a start is cold", unit="h", above=0),
-        Column("shutdown_cost", "Cost of a stop", unit="currency", default=0.0, at_least=0),
+        Column("shutdown_cost", "Cost of a stop", unit="currency", default=0.0, at_least=0, needs="committable"),
         Column(
             "startup_ramp",
             "Most output in the first period on; empty is a period's `ramp_up`, or `min_output` if more",
             unit="MW",
             at_least=0,
+            needs="committable",
         ),
         Column(
-            "shutdown_ramp", "Most output in the last period on; empty likewise from `ramp_down`", unit="MW", at_least=0
+            "shutdown_ramp",
+            "Most output in the last period on; empty likewise from `ramp_down`",
+            unit="MW",
+            at_least=0,
+            needs="committable",
         ),
         Column("initial_output", "Output before the first period; empty leaves the first ramp free", unit="MW"),
         Column(

@@ -64,6 +64,14 @@ class ZonalDesign(Plugin):
     def verify(self, run: Run, result: Result, audit: Audit, zones: Zones, net_position: Array) -> None:
         raise NotImplementedError
 
+    def _tell_of_one_zone(self, run: Run, column: str) -> None:
+        """That is what `uniform` is often for, but it leaves the other designs nothing to couple."""
+        message = f"all nodes are in one zone; the column `{column}` of nodes would name several"
+        if self.name == "uniform":
+            run.note(message)
+        else:
+            run.warn(f"{self.name} has nothing to couple: {message}")
+
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
         column = run.options[self.name].zones
@@ -71,6 +79,8 @@ class ZonalDesign(Plugin):
         found = run.case.origin("nodes").problems(
             blank & ~blank.all(), column, "is empty, though other nodes have a zone"
         )
+        if not found and len(set(self.labels(run))) == 1:
+            self._tell_of_one_zone(run, column)
         unused = [name for name in GRID_ONLY if name in run.plugins and "redispatch" not in run.plugins]
         found += [
             Problem(

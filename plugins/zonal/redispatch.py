@@ -7,6 +7,7 @@ from pydantic import Field
 from gridclear import Audit, Column, Expression, Model, Options, Plugin, Result, Run, Solution, Table, hookimpl
 from gridclear.arrays import Array
 from gridclear.modelling.program import joined_engines
+from gridclear.plugins.market import Demands
 from gridclear.solvers.pieces import worst
 
 _RELUCTANCE = 1e-4  # Currency for each MWh moved: among equally cheap changes, take the smallest. It is not booked.
@@ -127,6 +128,15 @@ class Redispatch(Plugin):
     )
     requires = ("dcflow",)
     conflicts = {"siting": "redispatch would choose the investments a second time"}
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> None:
+        if "dcflow" not in run.suspended:
+            run.warn("redispatch has nothing to mend after a nodal clearing; add -p uniform, ntc or flowbased")
+        if not Demands.of(run).elastic.any():
+            run.warn_if_set("redispatch", "demand", because="no demand is elastic")
+        if not run.case.count("storages"):
+            run.warn_if_set("redispatch", "storage", because="the case has no storages")
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:

@@ -1,0 +1,99 @@
+"""Warnings about a market that can be cleared, but is hardly the one that was meant."""
+
+import numpy as np
+
+from gridclear import Case, Run
+from gridclear.arrays import Array
+from gridclear.errors import listed
+from gridclear.plugins.market.demand import Demands
+from gridclear.plugins.market.topology import connected_groups
+
+_TOO_MUCH = 1000  # Capacity over peak load. Real systems have 1 to 5, so kW taken for MW gives 1,000 to 5,000.
+_TOO_LITTLE = 1 / 200
+_UNITS_CURE = "check the units, which a header can state, as in `capacity [kW]`"
+
+
+def without_placeholders(capacities: Array) -> Array:
+    """Leaves out the infinite, and round numbers such as 9999 or 1e6 that stand for it."""
+    finite = capacities[np.isfinite(capacities) & (capacities > 0)]
+    is_round = np.abs(finite - 10 ** np.round(np.log10(finite))) <= 1
+    huge = (finite >= 999_999) | (finite >= 100 * finite[~is_round].max(initial=0)) & ~is_round.all()
+    return finite[~(is_round & huge)]
+
+
+def peak_load(run: Run) -> float:
+    """Elastic demand counts as at a price of zero."""
+    demands = Demands.of(run)
+    elastic = demands.intercept / np.where(demands.elastic, demands.slope, np.inf)
+    return float(np.nansum(np.maximum(demands.fixed + elastic, 0), axis=1).max())
+
+
+def _has_other_participants(run: Run) -> bool:
+    """Whether a plugin brings a table of its own that may buy at a node."""
+    standard = ("generators", "demands", "storages", "sites")
+    at_nodes = (name for name, table in run.case.schemas.items() if "node" in table.by_name)
+    return any(run.case.count(name) and name not in standard for name in at_nodes)
+
+
+def _check_sizes(run: Run) -> None:
+    case, peak = run.case, peak_load(run)
+    capacities = np.append(
+        *(case.values(*key).max(axis=0) for key in (("generators", "capacity"), ("storages", "power")))
+    )
+    if peak == 0:
+        if not ((case.values("generators", "min_output") < 0).any() or _has_other_participants(run)):
+            cause = "every demand is zero" if case.count("demands") else "there is no table `demands` with rows"
+            run.warn(f"the case has no demand: {cause}")
+    elif (total := without_placeholders(capacities).sum()) >= _TOO_MUCH * peak:
+        run.warn(f"the capacity of {total:,.0f} MW is {total / peak:,.0f} times the peak demand; {_UNITS_CURE}")
+    elif 0 < (total := np.maximum(capacities, 0).sum()) <= _TOO_LITTLE * peak:
+        run.warn(f"the peak demand of {peak:,.0f} MW is {peak / total:,.0f} times the capacity; {_UNITS_CURE}")
+
+
+def _connected_parts(case: Case) -> Array:
+    """By every declared table whose rows join two nodes, so that a plugin's own network counts."""
+    starts, ends = [np.empty(0, dtype=int)], [np.empty(0, dtype=int)]
+    for name, table in case.schemas.items():
+        columns = [case.positions(name, column.name) for column in table.columns if column.refers_to == "nodes"]
+        for other in columns[1:]:
+            joined = (columns[0] >= 0) & (other >= 0)
+            starts.append(columns[0][joined])
+            ends.append(other[joined])
+    return connected_groups(case.count("nodes"), np.concatenate(starts), np.concatenate(ends))
+
+
+def _check_connections(run: Run) -> None:
+    case = run.case
+    parts = _connected_parts(case)
+    if not parts.any():
+        return
+    if len(set(parts)) == len(parts):
+        run.warn(
+            f"the {len(parts):,} nodes are unconnected, and each clears on its own: there are no `lines` or `links`"
+        )
+        return
+    apart = case.ids("nodes")[parts != np.bincount(parts).argmax()]
+    run.warn(
+        f"the grid falls into {parts.max() + 1} unconnected parts, which clear on their own: no line or link joins "
+        f"node{'s' * (len(apart) > 1)} {listed(apart)} to the largest"
+    )
+
+
+def _check_options(run: Run) -> None:
+    case, demands = run.case, Demands.of(run)
+    if not case.column("generators", "emission_factor").any():
+        run.warn_if_set("market", "co2_price", because="no generator has an emission_factor")
+    has_quantity = ~np.isnan(case.values("demands", "quantity"))
+    own = [
+        n for n in ("reference_price", "elasticity") if not (has_quantity & np.isnan(case.values("demands", n))).any()
+    ]
+    run.warn_if_set("market", *own, because="every demand has a value or a curve of its own")
+    if not (demands.fixed > 0).any():
+        run.warn_if_set("market", "value_of_lost_load", because="no demand is fixed")
+
+
+def warn(run: Run) -> None:
+    _check_sizes(run)
+    _check_options(run)
+    if not run.suspended:  # A design that takes the grid's place decides for itself what is connected.
+        _check_connections(run)

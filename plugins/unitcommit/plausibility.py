@@ -1,0 +1,37 @@
+"""Warnings about commitment data that is valid, but hardly meant."""
+
+import numpy as np
+
+from gridclear import Run
+from gridclear.errors import listed
+from gridclear.plugins.unitcommit.fleet import Fleet
+
+_TOLERANCE = 1e-6
+
+
+def _check_switching(run: Run, fleet: Fleet) -> None:
+    available, least = fleet.units.available, fleet.minimum - _TOLERANCE
+    can_run = (available >= least) & (available > 0)
+    switchable = fleet.committable & (available > 0).any(axis=0)
+    stays_on = fleet.units.always_on.all(axis=0) & ~(fleet.initial_hours < 0)
+    free = switchable & can_run.any(axis=0) & ~stays_on
+    stuck = {
+        "start: capacity times availability is always below min_output": switchable & ~can_run.any(axis=0),
+        "start: startup_ramp is below min_output": free & ~(can_run & (fleet.startup_limit >= least)).any(axis=0),
+        "stop: shutdown_ramp is below min_output": free & ~(fleet.shutdown_limit >= least).any(axis=0),
+    }
+    for reason, units in stuck.items():
+        if units.any():
+            names = listed(run.case.ids("generators")[units])
+            run.warn(
+                f"{run.case.origin('generators').name}: {names} can never {reason}; raise the one or lower the other"
+            )
+
+
+def warn(run: Run) -> None:
+    fleet = Fleet.of(run)
+    _check_switching(run, fleet)
+    if not np.any(fleet.committable):
+        run.warn_if_set("unitcommit", "method", "prices", "one_commitment", because="no generator is committable")
+    elif len(run.case.timeline.chains) == 1:
+        run.warn_if_set("unitcommit", "one_commitment", because="the periods have only one scenario")
