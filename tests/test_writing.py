@@ -102,3 +102,23 @@ def test_a_run_interrupted_before_its_solution_leaves_the_earlier_result(earlier
     monkeypatch.setattr(gridclear.Run, "build", build_and_press_ctrl_c)
     status, out, error = cli("solve", "example:elmod-day", "-o", earlier, *flags)
     assert (status, "no_solution" in out, "is unchanged" in error, contents(earlier)) == (1, True, True, before)
+
+
+def test_a_stored_result_stays_what_was_solved(tmp_path):
+    """The first release took these quarter-hours for hours, newest first, with their total, and saw no line limit."""
+    stored = ROOT / "tests" / "stored" / "result-1-misread"
+    gridclear.read_result(stored).write(tmp_path / "copy", "csv")
+    for folder in (stored, tmp_path / "copy"):
+        result = gridclear.read_result(folder)
+        assert (result.total_cost, result.warnings, gridclear.verify(result).passed) == (10_200, [], True)
+        assert result.case.periods["id"].tolist()[::3] == ["2024-01-15 00:30", "Total"]
+        result.write(tmp_path / "report.html")
+
+
+def test_a_stored_case_opens_though_a_run_refuses_it():
+    case = gridclear.read_case(ROOT / "tests" / "stored" / "result-1-misread" / "case")
+    with pytest.raises(gridclear.InputError, match="'Total' is not a date"):
+        gridclear.solve(case)
+    parts = {name: case[name].iloc[:3] for name in ("periods", "demands.quantity")}
+    mended = case.replace(parts, unused=["min_output_pu"])
+    assert solved(mended).total_cost == pytest.approx((2100 + 2600 + 200) / 4)
