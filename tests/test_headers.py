@@ -309,3 +309,8 @@ def test_workbooks_as_people_keep_them(tmp_path, edit, cost, named):
     result = solved(workbook(tmp_path / "case.xlsx", edit))
     assert result.total_cost == approx(cost)
     assert [named in warning for warning in result.warnings] == [True] * bool(named)
+
+
+def test_a_row_of_sums_in_a_table_gives_one_message(tmp_path):
+    folder = two_nodes(tmp_path, generators=TWO_NODES["generators"] + "Total,,400,\n")
+    assert "row 4, column id: 'Total' is a row of sums" in refused(folder)

@@ -81,6 +81,8 @@ def _ohms_to_per_unit(case: Case, table: str, column: str) -> list[Problem]:
 
 def _table_problems(case: Case, table: Table, unreadable: dict[str, Array], broken_series: set[str]) -> list[Problem]:
     frame, origin = case.tables[table.name], case.origin(table.name)
+    if sums := validation.rows_of_sums(frame, table, origin):
+        return sums
     problems = validation.duplicate_ids(frame["id"], origin) if "id" in frame and "id" in table.by_name else []
     usable = not problems and not any(name.startswith(f"{table.name}.") for name in broken_series)
     missing = []

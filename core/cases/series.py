@@ -161,6 +161,10 @@ def typed_series(
     before, origin = len(findings.problems), layout.source.origin
     members = _members(layout, target, exempt, findings)
     values = layout.values
+    if len(findings.problems) > before and layout.cell_rows is not None:
+        return None  # In long format, a misspelt id also leaves a hole in the right one.
+    if not values.shape[1] and origin.rows is not None:
+        findings.unread.append(Unread(origin.file, target.name, None, "it has no column of values"))
     if len(members) < values.shape[1]:
         values = values.iloc[:, [member.position for member in members]]
     in_order = np.array_equal(alignment.rows, np.arange(len(values)))

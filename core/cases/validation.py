@@ -13,6 +13,7 @@ from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings
 from gridclear.cases.meanings import likely_column
 from gridclear.cases.origin import Origin
+from gridclear.cases.time.spellings import is_summary
 from gridclear.cases.units import factor
 from gridclear.errors import Problem, listed, suggestion
 from gridclear.schemas import Column, Table
@@ -184,6 +185,15 @@ def missing_columns(names: list[str], frame: pd.DataFrame, table: Table, origin:
     return origin.problem(
         f"is missing, as {'are' if len(others) > 1 else 'is'} {listed(others)}. {advice}", None, first
     )
+
+
+def rows_of_sums(frame: pd.DataFrame, table: Table, origin: Origin) -> list[Problem]:
+    """A row such as `Total` that is connected to nothing. Each of its blanks would be reported otherwise."""
+    links = [column.name for column in table.columns if column.refers_to and column.required and column.name in frame]
+    if "id" not in frame or not links or not (loose := frame[links].isna().all(axis=1).to_numpy()).any():
+        return []
+    ids = cells.to_text(frame["id"].to_numpy(dtype=object))
+    return origin.problems(loose & [is_summary(name) for name in ids], "id", "is a row of sums; delete the row", ids)
 
 
 def duplicate_ids(ids: pd.Series, origin: Origin) -> list[Problem]:

@@ -75,9 +75,12 @@ def _header_position(rows: list[Sequence[Any]], expected: Collection[str]) -> in
         # A title such as `Periods` can match one name, so among equals the fuller row wins.
         return max(range(len(rows)), key=lambda at: (known[at], known[at] == 1 and len(set(rows[at]) - {""}) > 1, -at))
     # An export's titles can have several cells, and its dates show where the table starts.
-    dated = next((at for at, row in enumerate(rows) if filled[at] > 1 and _is_dated(row)), 0)
-    if dated and "period" in expected and filled[dated - 1] >= filled[dated] - 1:
-        return dated - 1
+    is_dated = [*map(_is_dated, rows), True]
+    first = next((at for at in range(len(rows)) if is_dated[at] and is_dated[at + 1]), 0)
+    above = [at for at in range(first) if filled[at] >= max(filled[first:]) - 1 and len(rows[at]) > 1]
+    if above and "period" in expected:
+        # Not the row of units under the header, which has none for the dates.
+        return next((at for at in reversed(above) if as_text(rows[at][0]).strip("-")), above[-1])
     return next(at for at, count in enumerate(filled) if count > 1 or max(filled) == 1 or not as_text(rows[at][0]))
 
 
