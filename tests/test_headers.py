@@ -314,3 +314,50 @@ def test_workbooks_as_people_keep_them(tmp_path, edit, cost, named):
 def test_a_row_of_sums_in_a_table_gives_one_message(tmp_path):
     folder = two_nodes(tmp_path, generators=TWO_NODES["generators"] + "Total,,400,\n")
     assert "row 4, column id: 'Total' is a row of sums" in refused(folder)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"generators": "id,node,capacity,marginal_cost,min_output\ng,s,200,5,40%\n"},
+        {"generators__capacity": "period,dear\n1,80%\n"},
+    ],
+)
+def test_per_cent_is_no_amount(tmp_path, files):
+    assert "is in per cent, and this column holds no share" in refused(two_nodes(tmp_path, **files))
+
+
+@pytest.mark.parametrize(
+    ("toml", "name", "header", "cells"),
+    [
+        (None, "demands__quantity", "time,id,MWh", "d,25"),
+        (None, "demands__quantity", "time,id,value,unit", "d,100000,kW"),
+        ('[tables]\nload_MWh = "demands.quantity"', "load_MWh", "time,d", "25"),
+        ('[columns."demands.quantity"]\nload_mwh_actual = "d"', "demands__quantity", "time,load_mwh_actual", "25"),
+    ],
+)
+def test_a_unit_is_kept_wherever_it_is_stated(tmp_path, toml, name, header, cells):
+    load = f"{header}\n2024-01-15 00:00,{cells}\n2024-01-15 00:15,{cells}\n"
+    assert solved(two_nodes(tmp_path, toml, **{name: load}), strict=True).total_cost == approx(1300)
+
+
+@pytest.mark.parametrize("header", ["Cost ct/kWh", "VarCost_ct_kWh"])
+def test_a_mapped_header_keeps_its_whole_unit(tmp_path, header):
+    folder = two_nodes(
+        tmp_path,
+        f'[columns.generators]\n"{header}" = "marginal_cost"',
+        generators=f"id,node,capacity,{header}\ng,s,200,4\n",
+    )
+    assert solved(folder).total_cost == approx(4000)
+
+
+def test_a_unit_in_a_title_is_warned_of(tmp_path):
+    result = solved(two_nodes(tmp_path, demands__quantity="Load in kW\nperiod,d\n1,100\n"))
+    assert "a title speaks of kW" in result.warnings[0]
+
+
+def test_a_copy_of_a_series_is_only_unused(tmp_path):
+    files = {"demands__quantity": "period,d\n1,100\n", "demands__quantity (1)": "period,d\n1,5\n"}
+    assert "demands.quantity (1).csv" in solved(two_nodes(tmp_path, **files)).warnings[0]
+    files["demands__quantity (1)"] += "2,5\nTotal,10\n"
+    assert solved(two_nodes(tmp_path, 'unused = ["demands.quantity (1).csv"]', **files), strict=True).total_cost == 2600

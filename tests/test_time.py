@@ -355,3 +355,80 @@ def test_dates_in_python_select_too():
     case = loaded(pd.Series(np.arange(len(hours)), hours), generators="id,capacity,marginal_cost; g,99,1")
     assert case.select_periods("2024-10-27").count("periods") == 25
     assert case.select_periods(slice(hours[26], hours[28]))["demands.quantity"]["d"].tolist() == [26, 27]
+
+
+SEASONS = ["2024-01-15", "2024-04-15", "2024-07-15", "2024-10-15"]
+
+
+@pytest.mark.parametrize(
+    ("labels", "weight", "hours", "warns"),
+    [
+        (SEASONS, 2190, 8760, True),
+        (SEASONS, 91, 8736, True),
+        (SEASONS, 1000, 4000, True),
+        (on("2024-01-15", "00:00", "03:00", "06:00"), 3, 9, True),
+        (on("2024-01-15", "00:00", "00:15"), 0.25, 0.5, True),
+        (on("2024-01-15", "00:00", "00:15"), 365, 182.5, False),
+        (on("2024-01-15", "00:00", "12:00"), 365, 8760, False),
+    ],
+)
+def test_weights_and_spacing_do_not_count_twice(tmp_path, labels, weight, hours, warns):
+    result = solved(two_nodes(tmp_path, periods=series(*labels, header="id,weight", value=weight)))
+    assert (result.total_cost, len(result.warnings)) == (approx(2600 * hours), warns)
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        series("Jan 2024", "Feb 2024"),
+        series("2024-W01", "2024-W02"),
+        series("2024Q1", "2024Q2"),
+        series(45306, 45307),
+        series(1705276800, 1705277700),
+        series("15.01.2024 00.00", "15.01.2024 00.15"),
+        series(0, 15, header="period [min],d"),
+        series(*on("2024-01-15", "01:00", "02:00"), header="Hour Ending,d"),
+    ],
+)
+def test_labels_that_may_be_misread_are_warned_of(tmp_path, load):
+    (warning,) = solved(two_nodes(tmp_path, demands__quantity=load)).warnings
+    assert "read as" in warning
+
+
+@pytest.mark.parametrize(
+    ("labels", "hours"),
+    [
+        (["2024-01-01,2024-01-31", "2024-02-01,2024-02-29"], [744, 696]),
+        (["2024-01-01,2024-01-07"], [168]),
+        (["2024-01-01,2024-01-02", "2024-01-02,2024-01-03"], [24, 24]),
+        (["2024-01-01 00:00,2024-01-01 00:59", "2024-01-01 01:00,2024-01-01 01:59"], [1, 1]),
+    ],
+)
+def test_an_end_may_belong_to_its_interval(tmp_path, labels, hours):
+    result = solved(two_nodes(tmp_path, demands__quantity=series(*labels, header="from,to,d")))
+    assert (result.case.periods["duration"].tolist(), result.warnings) == (hours, [])
+
+
+@pytest.mark.parametrize("toml", [None, 'timezone = "Europe/Rome"'])
+@pytest.mark.parametrize("days", [{"2024-10-27": 25, "2024-10-28": 24}, {"20240331": 23, "20240401": 24}])
+def test_exchanges_count_23_or_25_hours(tmp_path, toml, days):
+    rows = [f"{day},{hour},{hour}" for day, count in days.items() for hour in range(1, count + 1)]
+    run = gridclear.prepare(two_nodes(tmp_path, toml, demands__quantity="\n".join(["date,hour,d", *rows, ""])))
+    assert run.case["demands.quantity"]["d"].tolist() == [int(row.rpartition(",")[2]) for row in rows]
+    assert (set(run.case.periods["duration"]), run.warnings) == ({1}, [])
+
+
+def test_days_are_those_of_the_cases_zone():
+    hours = pd.date_range("2024-10-25 22:00", periods=73, freq="h", tz="UTC")
+    case = loaded(pd.Series(1.0, hours), generators="id,capacity,marginal_cost; g,99,1").replace(
+        timezone="Europe/Berlin"
+    )
+    assert case.select_periods(hours[30].date()).count("periods") == 25
+    assert case.resample("1d").periods["duration"].tolist() == [24, 25, 24]
+
+
+def test_a_gap_at_another_resolution_is_named(tmp_path):
+    quarters = pd.date_range("2024-01-15", periods=20, freq="15min")
+    hourly = series(*on("2024-01-15", "00:00", "01:00", "03:00", "04:00"), header="period,cheap")
+    folder = two_nodes(tmp_path, demands__quantity=series(*quarters), generators__capacity=hourly)
+    assert "has rows of 1 h, but none for 2024-01-15 02:00" in refused(folder)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -19,8 +19,9 @@ from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
 from gridclear.cases.time import selection
 from gridclear.cases.time.axis import likeliest
-from gridclear.cases.time.clock import Moments, is_zone
+from gridclear.cases.time.clock import Moments
 from gridclear.cases.time.source import Calendar, Source
+from gridclear.cases.time.spellings import is_zone
 from gridclear.cases.timeline import Timeline
 from gridclear.errors import GridclearError, InputError, Problem, refusal, suggestion
 from gridclear.schemas import Column, Table
@@ -187,7 +188,8 @@ class Case:
         """The periods placed in time: one reading, none if they are not dated, two if day and month could swap."""
         labels = Source(self.timeline.ids.to_numpy(dtype=object), self.origin("periods"))
         readings = labels.readings(Calendar(self.timezone, self.day_first), self.timeline.duration[:, 0])
-        return likeliest([moments for moments in readings if not np.isnan(moments.start).any()], self.timeline.chains)
+        possible = [moments for moments in readings if not np.isnan(moments.start).any()]
+        return [moments.on_clock_of(self.timezone) for moments in likeliest(possible, self.timeline.chains)]
 
     def replace(self, tables: Mapping[str, Any] | None = None, **changes: Any) -> Case:
         """A checked copy with other tables, series or settings. None removes a table."""
@@ -204,8 +206,10 @@ class Case:
         """A checked copy in which one table has new or changed columns."""
         return self.replace({table: self.table(table).assign(**columns)}, origins={table: self.origin(table)})
 
-    def select_periods(self, positions: slice | str | Iterable[int]) -> Case:
+    def select_periods(self, positions: slice | str | date | Iterable[int]) -> Case:
         """By position, or by date: `"2024-01"`, `"2024-01-15"`, or a slice of dates, whose stop is left out."""
+        if isinstance(positions, date):
+            positions = str(positions).removesuffix(" 00:00:00")
         if isinstance(positions, str | slice) and selection.is_dated(positions):
             positions = selection.rows_between(self.moments, positions).tolist()
         rows = positions if isinstance(positions, slice) else list(positions)

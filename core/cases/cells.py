@@ -71,8 +71,8 @@ def _number(cell: Any, decimal_comma: bool, has_groups: bool) -> float:
     return float(text[:-1].replace(",", ".")) / 100 if text.endswith("%") else float(text.replace(",", "."))
 
 
-def to_numbers(cells: Array, decimal_comma: bool = False) -> tuple[Array, Array]:
-    """The numbers, with NaN for a blank, and a mask of the cells that are neither."""
+def to_numbers(cells: Array, decimal_comma: bool = False, shares: bool = True) -> tuple[Array, Array]:
+    """The numbers, with NaN for a blank, and a mask of the cells that are neither. Only `shares` may be in per cent."""
     unreadable = np.zeros(cells.shape, dtype=bool)
     if cells.dtype.kind in "fiub":
         return cells.astype(float, copy=False), unreadable
@@ -91,7 +91,9 @@ def to_numbers(cells: Array, decimal_comma: bool = False) -> tuple[Array, Array]
             numbers[at] = _number(cell, decimal_comma, has_groups)
         except (ValueError, OverflowError):
             unreadable[at] = True
-    return numbers, unreadable
+    if not shares:
+        unreadable |= shows_percent(cells)
+    return np.where(unreadable, np.nan, numbers), unreadable
 
 
 def are_numbers(cells: Array) -> Array:
@@ -104,6 +106,8 @@ def are_numbers(cells: Array) -> Array:
 
 def why_not_a_number(cell: object, decimal_comma: bool) -> str:
     text = as_text(cell)
+    if isinstance(cell, Percentage) or (text.endswith("%") and _NUMERAL.fullmatch(text)):
+        return "is in per cent, and this column holds no share; give the amount itself"
     if decimal_comma and re.fullmatch(r"[+-]?[\d.]+", text):
         return "is ambiguous: this file has decimal commas, so write it with a comma and no thousands separator"
     if re.fullmatch(r"[+-]?\d[\d,.]*", text) and "," in text:

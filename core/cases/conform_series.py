@@ -21,7 +21,7 @@ from gridclear.cases.time.alignment import Alignment, aligned
 from gridclear.cases.time.periods import Periods
 from gridclear.cases.time.source import ZONE_CURE, Calendar, Source, duplicate_problems, stray_problems
 from gridclear.cases.time.spellings import zone_in_header
-from gridclear.cases.units import factor
+from gridclear.cases.units import factor, parse_unit
 from gridclear.errors import listed, suggestion
 from gridclear.schemas import Column
 
@@ -31,6 +31,12 @@ if TYPE_CHECKING:
 Pending = dict[str, tuple[Target, Layout]]
 
 
+def _named_with_unit(case: Case, table: str, wanted: str) -> tuple[Column, str] | None:
+    """`quantity [kW]` is the series; `quantity (old)` is a copy beside it."""
+    found = headers.with_unit(wanted, case.schemas[table].columns if table in case.schemas else ())
+    return found if found and parse_unit(found[1]) and f"{table}.{found[0].name}" not in case.series else None
+
+
 def _target(case: Case, name: str, as_stored: bool) -> tuple[Target, str | None]:
     """What a series of this name gives, and the unit that the name states."""
     table, _, wanted = name.partition(".")
@@ -38,7 +44,7 @@ def _target(case: Case, name: str, as_stored: bool) -> tuple[Target, str | None]
     column = next((column for column in columns if header_key(column.name) == header_key(wanted)), None)
     unit = None
     if column is None and not as_stored:
-        column, unit = headers.with_unit(wanted, columns) or (None, None)
+        column, unit = _named_with_unit(case, table, wanted) or (None, None)
     ids = case.ids(table).dropna().unique()
     if column is None:
         return Target(name, Column(wanted, allows_infinity=True), ids, False), None
@@ -75,7 +81,7 @@ def _lay_out_all(case: Case, exempt: Exemptions, findings: Findings, as_stored: 
             broken.add(target.name)
         elif "id" not in case.tables[table] and table in case.schemas and _needs_ids(case, table):
             broken.add(target.name)  # The table's own problem says so.
-        elif layout := laid_out(frame, target.name, target.ids, labels, origin, findings):
+        elif layout := laid_out(frame, target.name, target.ids, labels, case.timezone, origin, findings):
             pending[target.name] = target, replace(layout, unit=layout.unit or unit)
         else:
             broken.add(target.name)
@@ -142,13 +148,29 @@ def _loses_energy(case: Case, target: Target, alignment: Alignment, pending: Pen
     return alignment.averages and f"{target.name.partition('.')[0]}.{weights}" in pending
 
 
+def _typed(
+    case: Case, name: str, pending: Pending, periods: Periods, exempt: Exemptions, findings: Findings
+) -> tuple[pd.DataFrame, Origin] | None:
+    target, layout = pending[name]
+    alignment = aligned(layout.source, periods, Calendar(case.timezone, case.day_first), findings)
+    if alignment is None:
+        return None
+    if _loses_energy(case, target, alignment, pending):
+        cure = "leave out the table `periods`, and use --resample or Case.resample"
+        findings.problems.append(layout.source.problem(f"is finer than the periods; {cure}"))
+        return None
+    return typed_series(layout, alignment, case.ids("periods"), target, exempt, findings)
+
+
 def conform_series(case: Case, exempt: Exemptions, findings: Findings, as_stored: bool) -> set[str]:
     """Returns the names of the series that cannot be used, and `periods` if its faults are reported here."""
     pending, broken = _lay_out_all(case, exempt, findings, as_stored)
     case.series = {}
+    # A series that is meant to be unused has no say in the periods, and need not fit them.
+    spare = {name for name, (target, _) in pending.items() if not target.declared and exempt.cover(name)}
     if not case.count("periods"):
         for name, (_, layout) in list(pending.items()):
-            if problems := stray_problems(layout.source):
+            if name not in spare and (problems := stray_problems(layout.source)):
                 findings.problems += problems
                 broken.add(pending.pop(name)[0].name)
     elif "id" not in case.periods:
@@ -156,21 +178,17 @@ def conform_series(case: Case, exempt: Exemptions, findings: Findings, as_stored
     if as_stored and case.count("periods"):
         periods: Periods | None = Periods(case.periods, _declared_source(case), [])
     else:
-        periods = _periods(case, [layout.source for _, layout in pending.values()], findings)
+        periods = _periods(
+            case, [layout.source for name, (_, layout) in pending.items() if name not in spare], findings
+        )
     if periods is None:
         return broken | pending.keys() | {"periods"}
     case.tables["periods"], case.origins["periods"] = periods.table, periods.source.origin
     if not case.ids("periods").is_unique:
         return broken | pending.keys()
-    for name, (target, layout) in pending.items():
-        alignment = aligned(layout.source, periods, Calendar(case.timezone, case.day_first), findings)
-        if alignment and _loses_energy(case, target, alignment, pending):
-            cure = "leave out the table `periods`, and use --resample or Case.resample"
-            findings.problems.append(layout.source.problem(f"is finer than the periods; {cure}"))
-            alignment = None
-        typed = alignment and typed_series(layout, alignment, case.ids("periods"), target, exempt, findings)
-        if typed:
+    for name in pending:
+        if typed := _typed(case, name, pending, periods, exempt, Findings() if name in spare else findings):
             case.series[name], case.origins[name] = typed
-        else:
+        elif name not in spare:
             broken.add(name)
     return broken

@@ -17,7 +17,8 @@ from gridclear.schemas import Column
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 _WITH_REMARK = re.compile(r"(.*?)\s*\[([^\[\]]*)\][^\[\]]+")
-_BOUNDARY = re.compile(r"[ _,/]+(?:in[ _])?|(?<=[a-z])(?=[A-Z])")
+_POWER_WORD = re.compile(r"(?<![a-z/])[kmg]wh?(?![a-z/])", re.IGNORECASE)
+_BOUNDARY = re.compile(r"[ _,/]+(?:in[ _])?|(?<=[a-z])(?!(?<=k)[WV])(?=[A-Z])")
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,18 @@ def splits(header: str, remarks: bool = False) -> Iterator[Split]:
         return
     if found := _BRACKETED.fullmatch(header) or (_WITH_REMARK.fullmatch(header) if remarks else None):
         yield Split(found[1], found[found.lastindex or 2].strip(), True)
-    for boundary in reversed(list(_BOUNDARY.finditer(header))):
+    for boundary in _BOUNDARY.finditer(header):
         name, unit = header[: boundary.start()], header[boundary.end() :]
         if name and not unit[:1].isdigit() and parse_unit(unit):
             yield Split(name, unit, len(unit) > 1 and unit.casefold() not in ("min", "start", "stop", "count", "share"))
+
+
+def stated_unit(header: str) -> str | None:
+    """For a header whose meaning is known otherwise: its unit, wherever in it that stands."""
+    if split := next((split for split in splits(header, remarks=True) if split.certain), None):
+        return split.unit
+    found = _POWER_WORD.search(header)
+    return found[0] if found else header if len(header) > 1 and parse_unit(header) else None
 
 
 def header_keys(header: object) -> set[str]:
@@ -49,6 +58,10 @@ def header_keys(header: object) -> set[str]:
 def _stems(column: Column) -> set[str]:
     """`length_km` is also `length`, where the header gives a unit of its own."""
     return {header_key(column.name), header_key(column.name.removesuffix(f"_{column.unit.lower()}"))}
+
+
+def takes_shares(column: Column) -> bool:
+    return column.unit in ("", "per unit")
 
 
 def is_ohms(unit: str, column: Column) -> bool:

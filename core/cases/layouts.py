@@ -10,16 +10,18 @@ from gridclear.arrays import Array
 from gridclear.cases import cells
 from gridclear.cases.cells import header_key
 from gridclear.cases.findings import Findings, Unread
-from gridclear.cases.headers import header_keys, splits
+from gridclear.cases.headers import header_keys, stated_unit
 from gridclear.cases.origin import Origin
+from gridclear.cases.time.clock import counted_hours
 from gridclear.cases.time.source import Source
-from gridclear.cases.time.spellings import parts_of, zone_in_header
+from gridclear.cases.time.spellings import day_number, parts_of, says_end, zone_in_header
+from gridclear.cases.units import parse_unit
 
 _LABEL_HEADERS = {"period", "periods", "time", "timestamp", "timestep", "date", "datetime", "snapshot", "snapshots"}
 _HOUR_HEADERS = {"hour", "hourending", "he", "stunde", "ora", "hora", "heure"}
 _COUNTER_HEADERS = {"", "unnamed:0", "index", "t", "step", "tick", *_HOUR_HEADERS}
 _VALUE_HEADERS = {"value", "values", "wert"}
-_ENDING = re.compile(r"(end|ende|stop|until|bis|fin|(?<![a-z])to)(?![a-z])|^end", re.IGNORECASE)
+_DIGITS_OF_A_DAY = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
 _SAMPLE = 20
 
 
@@ -46,6 +48,8 @@ def _kind(frame: pd.DataFrame, at: int) -> str:
     if at >= frame.shape[1] or pd.api.types.is_numeric_dtype(frame.dtypes.iloc[at]):
         return ""
     sample = _texts(frame, at, slice(None, None, max(len(frame) // _SAMPLE, 1)))
+    if at == 0 and len(sample) and all(map(_DIGITS_OF_A_DAY.fullmatch, sample)):
+        return "day"
     found = [parts for text in sample if (parts := parts_of(text))]
     if not found or 2 * len(found) < len(sample):
         return ""
@@ -55,24 +59,35 @@ def _kind(frame: pd.DataFrame, at: int) -> str:
     return "moment" if any((parts["clock"] or "").strip("0:") or parts["zone"] for parts in found) else "day"
 
 
-def _hours_as_clock(hours: Array) -> Array:
-    """Hours count from 1, the hour that starts at midnight, unless there is an hour 0."""
-    first = 0 if {"0", "00"} & set(hours) else 1
-    return np.array([f"{int(hour) - first}:00" if re.fullmatch("[0-9]{1,2}", hour) else hour for hour in hours], object)
+def _hours_as_clock(days: Array, hours: Array, zone: str | None) -> Array:
+    """Hours count from 1, the hour that starts at midnight, unless there is an hour 0.
+
+    Exchanges count on to 23 or 25 on the days on which the clocks change.
+    """
+    numbers = np.array([int(hour) if re.fullmatch("[0-9]{1,2}", hour) else -1 for hour in hours])
+    first = int(not (numbers == 0).any())
+    shown = numbers - first
+    for day, last in pd.Series(numbers).groupby(days).max().items() if first else ():
+        parts = parts_of(f"{day} 0:00") if last in (23, 25) else None
+        for number in {day_number(parts["day"], order) for order in (True, False)} if parts and parts["day"] else ():
+            if number is not None and (clock := counted_hours(number, last, zone or "Europe/Berlin")) is not None:
+                rows = (days == day) & (numbers > 0)
+                shown[rows] = clock[numbers[rows] - 1] // 3600
+    return np.where(numbers < 0, hours, [f"{hour}:00" for hour in shown])
 
 
-def _dated_labels(frame: pd.DataFrame, headers: list[str], at: int) -> tuple[Array, int]:
+def _dated_labels(frame: pd.DataFrame, headers: list[str], at: int, zone: str | None) -> tuple[Array, int]:
     """A column of dates joined with the times of day and the ends that follow it, and the column after those."""
     labels, is_day, at = _texts(frame, at), _kind(frame, at) == "day", at + 1
     is_hour = at < len(headers) and bool(header_keys(headers[at]) & _HOUR_HEADERS)
     if is_day and (_kind(frame, at) == "clock" or is_hour):
-        clocks = _texts(frame, at) if _kind(frame, at) else _hours_as_clock(_texts(frame, at))
-        days = (re.sub(r"[ T]00:00(:00)?$", "", day) for day in labels)
+        days = np.array([re.sub(r"[ T]00:00(:00)?$", "", day) for day in labels], dtype=object)
+        clocks = _texts(frame, at) if _kind(frame, at) else _hours_as_clock(days, _texts(frame, at), zone)
         labels, at = (
             np.array([f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)], object),
             at + 1,
         )
-    if _kind(frame, at) and _ENDING.search(headers[at]):
+    if _kind(frame, at) and says_end(headers[at]):
         ends = _texts(frame, at)
         labels = np.array(
             [f"{start} - {end}" if end else start for start, end in zip(labels, ends, strict=True)], object
@@ -157,7 +172,7 @@ def _widened(layout: Layout, name: str, id_at: int, value_at: int, findings: Fin
         if at not in (id_at, value_at):
             findings.unread.append(Unread(source.origin.file, name, header))
     header = long.columns[value_at]
-    unit = next((split.unit for split in splits(header, remarks=True) if split.certain), None)
+    unit = stated_unit(header) or layout.unit
     first_rows = np.where(positions >= 0, positions, len(long)).min(axis=1)
     source_of_rows = replace(source, labels=labels, origin=source.origin.of_rows(first_rows))
     return Layout(
@@ -165,8 +180,24 @@ def _widened(layout: Layout, name: str, id_at: int, value_at: int, findings: Fin
     )
 
 
+def _with_unit_column(layout: Layout, ids: pd.Index) -> Layout:
+    """Some exports repeat their unit in every row."""
+    for at, header in enumerate(layout.values.columns[:12]):
+        if header_key(header) in ("unit", "units", "einheit") and header not in ids:
+            units = set(_texts(layout.values, at))
+            if len(units) == 1 and parse_unit(unit := units.pop()) and unit not in ids:
+                return replace(layout, values=layout.values.drop(columns=header), unit=unit)
+    return layout
+
+
 def laid_out(
-    frame: pd.DataFrame, name: str, ids: pd.Index, periods: Array | None, origin: Origin, findings: Findings
+    frame: pd.DataFrame,
+    name: str,
+    ids: pd.Index,
+    periods: Array | None,
+    zone: str | None,
+    origin: Origin,
+    findings: Findings,
 ) -> Layout | None:
     """None if nothing says which period a row is. A DataFrame without labels has the `periods` in their order."""
     if isinstance(frame.index, pd.MultiIndex):
@@ -175,7 +206,7 @@ def laid_out(
     in_index = frame.index.name == "period" or not pd.api.types.is_integer_dtype(frame.index.dtype)
     at = _label_column(frame, headers, ids, in_index)
     if at is not None:
-        labels, after = _dated_labels(frame, headers, at) if _kind(frame, at) else (_texts(frame, at), at + 1)
+        labels, after = _dated_labels(frame, headers, at, zone) if _kind(frame, at) else (_texts(frame, at), at + 1)
         counter = at > 0 and header_key(headers[0]) in _COUNTER_HEADERS and _is_row_count(frame.iloc[:, 0].to_numpy())
         kept = [other for other in range(int(counter), len(headers)) if not at <= other < after]
         source = Source(labels, origin, headers[at] or "period", zone_in_header(" ".join(headers[at:after])))
@@ -189,6 +220,7 @@ def laid_out(
     layout = Layout(
         source, frame.set_axis(pd.Index(headers, dtype="str"), axis=1), source.column.casefold() != "period"
     )
+    layout = _with_unit_column(layout, ids)
     if long := _long_columns(layout.values, name, ids):
         layout = _widened(layout, name, *long, findings)
     return replace(layout, source=replace(layout.source, blank=_blank_rows(layout.values)))

@@ -22,6 +22,8 @@ class Origin:
     files: Sequence[str] | None = None
     """The file of each row, for a table that joins several."""
     decimal_comma: bool = False
+    titles: str = ""
+    """What stands above the header."""
     units: tuple[str, ...] = ()
     """Those that a series was converted from before any plugin had declared its column."""
 

@@ -142,6 +142,10 @@ def _cell_problems(
     if mask.sum() > 1:
         columns = listed((members[other].id for other in np.flatnonzero(mask.any(axis=0))), 3)
         text += f" (likewise {mask.sum() - 1:,} more cells, of {columns})"
+    filled = rows[~mask[:, at]]
+    if message == "is empty" and mask[:, at].sum() > 1 and len(filled):
+        first, last = layout.source.labels[filled[[0, -1]]]
+        text += f"; its values run from {first!r} to {last!r}. Fill the cells, or cut all series to a span without any"
     header = layout.values.columns[position]
     if layout.cell_rows is None or layout.file_origin is None:
         return [origin.problem(text, int(rows[row]), header)]
@@ -169,7 +173,7 @@ def typed_series(
         values = values.iloc[:, [member.position for member in members]]
     in_order = np.array_equal(alignment.rows, np.arange(len(values)))
     raw = values.to_numpy() if in_order else values.to_numpy()[alignment.rows]
-    numbers, unreadable = cells.to_numbers(raw, origin.decimal_comma)
+    numbers, unreadable = cells.to_numbers(raw, origin.decimal_comma, headers.takes_shares(target.column))
     numbers = _in_our_units(numbers, raw, members, alignment.hours, target, origin, findings)
     faults = [(unreadable, ""), (np.isnan(numbers) & ~unreadable, "is empty"), *out_of_range(numbers, target.column)]
     for mask, message in faults:

@@ -71,7 +71,7 @@ def _numbers(values: Array, column: Column, unit: str, origin: Origin, findings:
     if unit and not headers.converts(unit, column):
         findings.problems.append(origin.problem(headers.wrong_unit(unit, column), None, column.name))
         return np.full(len(values), np.nan), np.ones(len(values), dtype=bool)
-    numbers, unreadable = cells.to_numbers(values, origin.decimal_comma)
+    numbers, unreadable = cells.to_numbers(values, origin.decimal_comma, headers.takes_shares(column))
     if unreadable.any():
         reasons = np.array([cells.why_not_a_number(v, origin.decimal_comma) for v in values])
         for reason in np.unique(reasons[unreadable]):

@@ -1,5 +1,6 @@
 """Gathers a case from its files or sheets, under the settings and the names in its `case.toml`."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -15,6 +16,7 @@ from gridclear.files.documents import check_version, parsed
 from gridclear.files.renaming import Renaming
 from gridclear.schemas.options import CASE_FORMAT_VERSION, CaseManifest
 
+_OTHER_UNIT = re.compile(r"\b([kGT]Wh?|ct/kWh|k€|kEUR|ohms?)(?!\w)", re.IGNORECASE)
 _ALWAYS_WRITTEN = {"format_version", "base_mva", "description", "plugins"}
 
 
@@ -44,6 +46,16 @@ class CaseReading:
                 self.findings.problems += error.problems
         else:
             self._frames[name], self._origins[name] = self.names.applied(name, stem, frame, origin)
+            self._warn_of_unit_in_title(name)
+
+    def _warn_of_unit_in_title(self, name: str) -> None:
+        origin, found = self._origins[name], _OTHER_UNIT.search(self._origins[name].titles)
+        stated = found and any(found[0].lower() in str(text).lower() for text in (name, *self._frames[name].columns))
+        if found and not stated and not self.exempt.cover(name):
+            self.findings.warnings.append(
+                f"{origin.name}: a title speaks of {found[0]}, but only a header's unit is read; "
+                f"write it there, as in `NAME [{found[0]}]`"
+            )
 
     def case(self, as_stored: bool = False) -> Case:
         found = self.findings

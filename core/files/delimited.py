@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -121,7 +122,8 @@ def table_from_rows(
     cells = np.array(body, dtype=object).reshape(len(body), named)
     keep = [at for at in range(named) if header[at] or any(map(as_text, cells[:, at]))]
     frame = pd.DataFrame(cells[:, keep], columns=pd.Index([header[at] for at in keep], dtype=object), dtype=object)
-    return frame, Origin(file, [number for number, _ in rows[start + 1 :]])
+    titles = " ".join(as_text(cell) for _, row in rows[:start] for cell in row)
+    return frame, Origin(file, [number for number, _ in rows[start + 1 :]], titles=titles)
 
 
 def read_csv(path: Path, expected: Collection[str], notes: list[str]) -> tuple[pd.DataFrame, Origin]:
@@ -140,7 +142,7 @@ def read_csv(path: Path, expected: Collection[str], notes: list[str]) -> tuple[p
     except csv.Error as error:
         raise refusal(path, f"is not valid CSV: {error}", reader.line_num) from error
     frame, origin = table_from_rows(str(path), rows, expected, ragged=text.endswith("\n"))
-    return frame, Origin(origin.file, origin.rows, decimal_comma=_has_decimal_commas(path, frame, origin, delimiter))
+    return frame, replace(origin, decimal_comma=_has_decimal_commas(path, frame, origin, delimiter))
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gridclear.cases.cells import as_text, header_key
-from gridclear.cases.headers import splits
+from gridclear.cases.headers import splits, stated_unit
 from gridclear.cases.origin import Origin
 from gridclear.cases.units import parse_unit
 from gridclear.errors import listed, refusal
@@ -32,6 +32,11 @@ def _flat(entries: Mapping[str, Any], prefix: str, source: str) -> Iterator[tupl
             raise refusal(source, f"{prefix}{key} must map to a name, in quotes")
 
 
+def _with_unit_of(theirs: str, ours: str) -> str:
+    unit = stated_unit(theirs)
+    return f"{ours} [{unit}]" if unit and parse_unit(unit) and not ours.endswith("]") else ours
+
+
 class Renaming:
     def __init__(self, tables: Mapping[str, Any], columns: Mapping[str, Any], source: str) -> None:
         entries = [*_flat(tables, "tables.", source), *_flat(columns, "columns.", source)]
@@ -49,7 +54,7 @@ class Renaming:
     def table(self, stem: str, file: str = "") -> str:
         """A series such as `loads.p_set` follows the mappings of its table and its column."""
         if whole := self._take(f"tables.{stem}", f"tables.{file}"):
-            return table_name(whole)
+            return table_name(_with_unit_of(stem, whole) if "." in whole else whole)
         theirs, dot, column = stem.strip().partition(".")
         table = table_name(self._take(f"tables.{theirs}") or theirs)
         return f"{table}.{self._header([table, theirs], column)}" if dot else table
@@ -64,14 +69,12 @@ class Renaming:
 
     def _header(self, tables: list[str], header: str) -> str:
         """A header keeps its unit, unless the mapping gives one."""
-        split = next((split for split in splits(header, remarks=True) if split.certain), None)
-        ours = self._take(*(f"columns.{table}.{header}" for table in tables))
-        keeps_unit = split is not None and (ours is None or parse_unit(split.unit) is not None)
-        if ours is None and split:
-            ours = self._take(*(f"columns.{table}.{split.name}" for table in tables))
-        if ours is None:
-            return header
-        return f"{ours} [{split.unit}]" if split and keeps_unit and not ours.endswith("]") else ours
+        if ours := self._take(*(f"columns.{table}.{header}" for table in tables)):
+            return _with_unit_of(header, ours)
+        for split in (split for split in splits(header, remarks=True) if split.certain):
+            if ours := self._take(*(f"columns.{table}.{split.name}" for table in tables)):
+                return ours if ours.endswith("]") else f"{ours} [{split.unit}]"
+        return header
 
     def applied(self, name: str, stem: str, frame: pd.DataFrame, origin: Origin) -> tuple[pd.DataFrame, Origin]:
         """The table under our headers; messages still use the file's."""

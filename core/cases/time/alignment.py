@@ -106,6 +106,18 @@ def _mismatch(source: Source, positions: Array, periods: Periods, dated: bool) -
     return [source.problem(message + cure, int(foreign[0]))]
 
 
+def _gap_problems(source: Source, moments: Moments, ours: Moments) -> list[Problem]:
+    """At another resolution nearly every row differs from the periods, which would hide the one that is missing."""
+    moments = moments[np.argsort(moments.start)]
+    theirs = axis.lengths(moments)
+    other_resolution = (theirs == theirs[0]).all() and theirs[0] != axis.lengths(ours)[0]
+    open_after = np.flatnonzero(np.diff(moments.start) > theirs[:-1])
+    if not other_resolution or not len(open_after) or not (theirs > 0).all():
+        return []
+    absent = listed(moments.labels_at(moments.start[open_after] + theirs[0]), 3)
+    return [source.problem(f"has rows of {shown_length(theirs[0])}, but none for {absent}")]
+
+
 def _zone_problems(source: Source, moments: Moments, ours: Moments, periods: Periods) -> list[Problem]:
     if moments.is_utc == ours.is_utc or not (moments.has_days and ours.has_days):
         return clock_problems(source, moments)
@@ -130,9 +142,9 @@ def _by_time(source: Source, periods: Periods, calendar: Calendar, findings: Fin
             elif other := _across_resolutions(moments[rows], rows, ours, periods.hours):
                 found[b""] = other
             else:
-                faults.append(
-                    (int((positions >= 0).sum()), _mismatch(source.without(skipped), positions, periods, True))
-                )
+                problems = _gap_problems(source, moments[rows], ours)
+                problems = problems or _mismatch(source.without(skipped), positions, periods, dated=True)
+                faults.append((int((positions >= 0).sum()), problems))
     if len(found) != 1:
         return [source.problem(ORDER_CURE)] if found else max(faults, key=lambda fault: fault[0])[1]
     (alignment,) = found.values()

@@ -66,6 +66,12 @@ class Moments:
         walls: Array = times + (self.wall - self.start)[latest]
         return walls
 
+    def on_clock_of(self, zone: str | None) -> "Moments":
+        """Labels with offsets, as they would read in the zone."""
+        if zone is None or not self.is_utc:
+            return self
+        return replace(self, zone=zone, wall=self.start + _offsets_at(self.start, zone))
+
     def labels_at(self, times: Array, with_offsets: bool = False) -> list[str]:
         """Labels in ISO form that read back as these times."""
         walls = self.wall_at(times)
@@ -74,14 +80,6 @@ class Moments:
             return [text + _shown_offset(offset) for text, offset in zip(texts, walls - times, strict=True)]
         again = times > both_passes(walls, self.zone)[0]
         return [text + REPEATED * bool(second) for text, second in zip(texts, again, strict=True)]
-
-
-def is_zone(name: str) -> bool:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        return False
-    return True
 
 
 def _shown_offset(seconds: float) -> str:
@@ -114,6 +112,15 @@ def both_passes(wall: Array, zone: str | None) -> tuple[Array, Array]:
     ]
     first, last = np.where(np.isnan(wall), np.nan, np.sort(passes, axis=0))
     return first, last
+
+
+def counted_hours(day: int, count: int, zone: str) -> Array | None:
+    """The seconds on the clock at which each of a day's hours starts, if the day has `count` hours in the zone."""
+    midnights = both_passes(np.array([day, day + 1.0]) * DAY, zone)[0]
+    if midnights[1] - midnights[0] != count * HOUR:
+        return None
+    starts = midnights[0] + HOUR * np.arange(count)
+    return starts + _offsets_at(starts, zone) - day * DAY
 
 
 def _ends(dates: Dates, start: Array, zone: str | None, in_repeated_hour: Array) -> Array:

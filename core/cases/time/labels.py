@@ -113,6 +113,18 @@ def _across_midnight(clock: Array) -> Array:
     return onward if np.ptp(onward) <= np.ptp(clock) else clock
 
 
+def _exclusive(start: Array, end: Array) -> Array:
+    """Ends such as 00:59, or the last day of a week or month, belong to their interval."""
+    if ((start % 300 == 0) & (end % 300 == 240)).all():
+        return end + 60
+    if not ((start % DAY == 0) & (end % DAY == 0)).all():
+        return end
+    next_day = (end // DAY + 1).astype(np.int64).astype("datetime64[D]")
+    whole = (end - start == 6 * DAY) | ((next_day == next_day.astype("datetime64[M]")) & (end - start >= 27 * DAY))
+    meet = len(start) > 1 and np.array_equal(np.sort(end)[:-1] + DAY, np.sort(start)[1:])
+    return end + DAY if meet or (len(start) == 1 and whole.all()) else end
+
+
 def _reading(all_parts: list[dict[str, str | None]], exact: Array, day_first: bool, swappable: bool) -> Dates:
     end_wall = np.array([_end_wall(parts, start, day_first) for parts, start in zip(all_parts, exact, strict=True)])
     has_days = any(parts["day"] for parts in all_parts)
@@ -122,7 +134,7 @@ def _reading(all_parts: list[dict[str, str | None]], exact: Array, day_first: bo
     return Dates(
         wall,
         np.array([utc_offset(parts["zone"]) for parts in all_parts]),
-        _without_drift(end_wall) + (wall - rounded),
+        _exclusive(rounded, _without_drift(end_wall)) + (wall - rounded),
         np.array([utc_offset(parts["end_zone"]) for parts in all_parts]),
         np.array([bool(parts["repeated"]) for parts in all_parts]),
         rounded != exact,

@@ -1,6 +1,5 @@
 """Settles the table of periods: from the series if there is none, in time order, and with its durations."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,12 +9,14 @@ import pandas as pd
 
 from gridclear.arrays import Array
 from gridclear.cases.findings import Findings
+from gridclear.cases.headers import splits
 from gridclear.cases.time import axis
-from gridclear.cases.time.clock import Moments
+from gridclear.cases.time.clock import Moments, as_index
 from gridclear.cases.time.labels import shown_length
 from gridclear.cases.time.source import ORDER_CURE, Calendar, Source, clock_problems, duplicate_problems
-from gridclear.cases.time.spellings import DAY, HOUR, REPEATED
+from gridclear.cases.time.spellings import DAY, HOUR, REPEATED, resembles_time, says_end
 from gridclear.cases.timeline import chains_of
+from gridclear.cases.units import factor
 from gridclear.errors import Problem
 
 
@@ -87,15 +88,26 @@ def _depends_on_reading(readings: list[Moments], table: pd.DataFrame) -> bool:
 def _tell_of_lengths(moments: Moments, seconds: Array, chains: axis.Chains, file: str, findings: Findings) -> None:
     shortest, longest = shown_length(seconds.min()), shown_length(seconds.max())
     span = shortest if shortest == longest else f"{shortest} to {longest}"
+    starts_months = (as_index(moments.wall).day == 1).all() and seconds.max() <= 32 * DAY
     cure = "give `duration` in `periods` if that is not meant"
     if shortest != longest and not moments.are_intervals and not axis.is_even(moments, chains):
         findings.warnings.append(
             f"{file}: the labels are unevenly spaced, and periods are taken to last {span}; {cure}"
         )
-    elif len(moments) == 2 and seconds.max() > 7 * DAY and not moments.are_intervals:
+    elif len(moments) == 2 and seconds.max() > 7 * DAY and not (moments.are_intervals or starts_months):
         findings.warnings.append(f"{file}: the two labels are far apart, and each is taken to last {span}; {cure}")
     else:
         findings.notes.append(f"each period lasts {span}, by the labels in {file}")
+
+
+def _hours_beside_weights(seconds: Array, weight: Array) -> float | None:
+    """The length of sampled hours or days, whose spacing must not count a second time."""
+    if (weight == 1).all() or (seconds == HOUR).all():
+        return None
+    for hours in (1.0, 24.0):
+        if np.allclose(weight * hours * HOUR, seconds, rtol=0.1):
+            return hours
+    return 1.0 if seconds.min() > DAY and weight.max() > 1 else None
 
 
 def _with_durations(table: pd.DataFrame, moments: Moments, file: str, findings: Findings) -> pd.DataFrame:
@@ -112,12 +124,21 @@ def _with_durations(table: pd.DataFrame, moments: Moments, file: str, findings: 
     inferred = np.isnan(given) & ~np.isnan(seconds)
     if not inferred.any():
         return table
+    weight = table["weight"].fillna(1.0).to_numpy() if "weight" in table else np.ones(len(table))
+    if not moments.are_intervals and (hours := _hours_beside_weights(seconds[inferred], weight[inferred])):
+        findings.warnings.append(
+            f"{file}: the weights seem to stand for the time between the labels already, so each period is taken to "
+            f"last {hours:g} h; give `duration` in `periods`"
+        )
+        return table.assign(duration=np.where(inferred, hours, given))
     _tell_of_lengths(moments, seconds[inferred], chains, file, findings)
     return table.assign(duration=np.where(inferred, seconds / HOUR, given))
 
 
 def _warn_of_unread_times(table: pd.DataFrame, source: Source, findings: Findings) -> None:
-    timelike = all(re.search(r"\d:\d\d|\d{4}[-/.]\d\d?[-/.]\d", label) for label in source.labels)
+    header = source.origin.columns.get(source.column, source.column)
+    in_other_unit = any(factor(split.unit, "h") not in (None, 1) for split in splits(header))
+    timelike = in_other_unit or all(map(resembles_time, source.labels))
     if timelike and len(table) > 1 and "duration" not in table:
         findings.warnings.append(
             f"{source.origin.name}: labels such as {source.labels[0]!r} are not read as dates, so each period lasts "
@@ -154,6 +175,11 @@ def settled(
     table = table.assign(id=pd.array(_ids(source, moments, calendar), dtype="str")).iloc[order].reset_index(drop=True)
     if moments.zone_is_guessed:
         findings.notes.append(f"the labels are local time, with daylight saving as in {moments.zone}")
+    if says_end(source.column) and not moments.are_intervals:
+        findings.warnings.append(
+            f"{file}: the header {source.column!r} suggests that labels are the ends of their periods, but they are "
+            "read as starts; shift them, or add a column of starts before them"
+        )
     if moments.drifted.any():
         findings.notes.append(f"the times in {file} are rounded to the minute")
     if (np.diff(order) < 0).any():

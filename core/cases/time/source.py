@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridclear.arrays import Array
 from gridclear.cases.origin import Origin
-from gridclear.cases.time.clock import Moments, in_zone, placed
+from gridclear.cases.time.clock import Moments, as_index, in_zone, placed
 from gridclear.cases.time.labels import Dates, read_labels
 from gridclear.cases.time.spellings import is_summary
 from gridclear.errors import Problem
@@ -91,5 +91,9 @@ def duplicate_problems(source: Source, keys: Array, dated: bool, rows: Array | N
     """`keys` say which period each label means, among the given `rows` or all."""
     twice = np.zeros(len(source), dtype=bool)
     twice[slice(None) if rows is None else rows] = pd.Index(keys).duplicated()
-    cure = f"; if daylight saving repeats it, add UTC offsets or {ZONE_CURE}" if dated else ""
+    cure = "; each row needs a date and time of its own" if dated else ""
+    if dated and twice.any() and (found := read_labels(source.labels[twice][:1]).readings):
+        moments = [as_index(dates.wall)[0] for dates in found]
+        if any(moment.month in (3, 4, 9, 10, 11) and moment.hour < 4 for moment in moments):
+            cure = f"; if daylight saving repeats it, add UTC offsets or {ZONE_CURE}"
     return source.problems(twice, f"is a duplicate period{cure}")

@@ -7,6 +7,7 @@ form, and whether the day or the month comes first is left to the caller, who se
 import re
 from datetime import date
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -48,6 +49,7 @@ _DAY_FORMS = (
     r"\d\d?[-/.]\d\d?[-/.]\d{4}",
     r"\d\d?/\d\d?/\d\d",
     r"\d\d\.\d\d\.\d\d",
+    r"(?:19|20)\d{6}(?= \d\d?:)",
     r"\d\d?[-.]\d\d?[-.]\d\d(?= \d\d?:)",
     rf"\d\d?[-./ ]*{_MONTH}[-./, ]*(?:\d{{4}}|\d\d)",
     rf"{_MONTH}\.? \d\d?,? \d{{4}}",
@@ -72,6 +74,21 @@ _SUMMARY = re.compile(
     r"|average|avg|mean|mittel(wert)?|min(imum)?|max(imum)?):?",
     re.IGNORECASE,
 )
+_OTHER_TIMES = re.compile(
+    r"\d:\d\d|\d{4}[-/.]\d\d?[-/.]\d|\d\d?\.\d\d?\.(\d{4}|\s|$)"
+    rf"|^(\d\d?[-./ ]*{_MONTH}|{_MONTH}[-./ ']*\d+|\d\d?[-./](19|20)\d\d|(19|20)\d\d[- ]?[WQM]\d\d?)$"
+    r"|^((19|20)\d\d(0[1-9]|1[0-2])|4\d{4}|[12]\d{9}(000)?)$",  # Months, Excel's days, and seconds since 1970.
+    re.IGNORECASE,
+)
+_ENDING = re.compile(r"(?<![a-z])(end|ende|ending|stop|until|bis|fin|to)(?![a-z])|^end|(?-i:End)", re.IGNORECASE)
+
+
+def resembles_time(label: str) -> bool:
+    return _OTHER_TIMES.search(label) is not None
+
+
+def says_end(header: str) -> bool:
+    return _ENDING.search(header) is not None
 
 
 def is_summary(label: str) -> bool:
@@ -88,7 +105,7 @@ def parts_of(label: str) -> dict[str, str | None] | None:
 @lru_cache(maxsize=4096)
 def day_number(text: str, day_first: bool) -> int | None:
     """Days since 1970; None for a day that does not exist."""
-    fields = re.findall(r"\d+|[^\W\d]+", text.casefold())
+    fields = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\d+|[^\W\d]+", text.casefold())
     first, second, third = (_MONTHS.get(field) or int(field) for field in fields)
     if fields[0].isdigit() and len(fields[0]) == 4:
         year, month, day = first, second, third
@@ -126,8 +143,18 @@ def utc_offset(zone: str | None) -> float:
     return (-1.0 if "-" in zone else 1.0) * (int(digits[:2]) * HOUR + int(digits[2:] or 0) * 60)
 
 
+def is_zone(name: str) -> bool:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return False
+    return True
+
+
 def zone_in_header(header: str) -> str | None:
     """The zone that a header such as `MTU (CET/CEST)` or `utc_timestamp` names."""
+    if (named := re.search(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", header)) and is_zone(named[0]):
+        return named[0]
     if fixed := re.search(r"(?:UTC|GMT) ?([+-])0?(\d\d?)(:00)?\b", header, re.IGNORECASE):
         hours = int(fixed[2])
         if not re.search(r"S[TZ]\b", header.upper()) and hours <= 12:
