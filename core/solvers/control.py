@@ -31,6 +31,8 @@ class Control:
     workers: int = 1
     progress: Callable[[str], None] | None = None
     scheduler: str | None = None
+    cautious: bool = False
+    """For a second opinion: no presolve, and another continuous engine first."""
     # Shared memory, so that forked workers see Ctrl-C too.
     _interrupt: mmap.mmap = field(default_factory=lambda: mmap.mmap(-1, 1))
 

@@ -22,7 +22,10 @@ def _highs(program: Program, control: Control) -> Answer:
     from gridclear.solvers import highs, working_set
 
     if suits_working_set(program):
-        answer = working_set.solve(program, control)
+        try:
+            answer = working_set.solve(program, control)
+        except highs.Refused as error:
+            return Answer("no_solution", engine="highs", notes=(str(error),))
         if answer is not None or control.engine != "highs":
             return answer or Answer("no_solution")
     return highs.solve_continuous(program, control)
@@ -36,17 +39,19 @@ _ENGINES: dict[str, Callable[[Program, Control], Answer]] = {
 }
 
 
-def _engine_order(program: Program, requested: str) -> list[str]:
+def _engine_order(program: Program, control: Control) -> list[str]:
     # Near a kink of a linear program interior points can miss a price by some cents, and PIQP by more than Clarabel.
     order = (
         ["piqp", "clarabel", "piqp, cautious", "highs"] if program.quadratic.any() else ["highs", "clarabel", "piqp"]
     )
-    return sorted(order, key=lambda name: name != requested)
+    if control.cautious:  # The first verdict of infeasibility was Clarabel's for a quadratic program, else HiGHS's.
+        return sorted(order, key=lambda name: name != ("highs" if program.quadratic.any() else "clarabel"))
+    return sorted(order, key=lambda name: name != control.engine)
 
 
 def solve_convex(program: Program, control: Control, polish: bool = True) -> Answer:
     failures: list[str] = []
-    for name in _engine_order(program, control.engine):
+    for name in _engine_order(program, control):
         if control.expired:
             break
         answer = _ENGINES[name](program, control)

@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 
 from gridclear.arrays import Array
+from gridclear.errors import GridclearError
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control, search_progress
 
@@ -15,10 +16,49 @@ if TYPE_CHECKING:
 
 _Status = highspy.HighsModelStatus
 _INTERRUPTIBLE_FROM = 20_000  # Columns. Smaller programs end sooner than a person can press Ctrl-C.
+_FAILED = Answer("no_solution", engine="highs", notes=("highs: the solve ended with an error",))
+
+
+class Refused(GridclearError):
+    """HiGHS answered a call with an error. It raises nothing itself, and would go on with what it had."""
+
+
+class _Checked:
+    """A `Highs` whose calls raise `Refused` on an error."""
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self._highs, name)
+        if not callable(member):
+            return member
+
+        def checked(*arguments: Any) -> Any:
+            outcome = member(*arguments)
+            if isinstance(outcome, highspy.HighsStatus) and outcome == highspy.HighsStatus.kError:
+                which = f" for {arguments[0]}" if name == "setOptionValue" else ""
+                raise Refused(f"highs: {name}{which} failed")
+            return outcome
+
+        return checked
+
+    def run(self) -> bool:
+        """Whether it ended without an error.
+
+        HiGHS keeps one pool of threads, and fails any solve that asks for another size. Dropping the pool before and
+        after lets other libraries in this process use their own.
+        """
+        highspy.Highs.resetGlobalScheduler(False)
+        try:
+            return bool(self._highs.run() != highspy.HighsStatus.kError)
+        finally:
+            highspy.Highs.resetGlobalScheduler(False)
 
 
 def load(program: Program, control: Control, **options: Any) -> Any:
-    highs = highspy.Highs()
+    highs = _Checked()
+    options = options | {"presolve": "off"} if control.cautious else options
     for name, value in {"output_flag": False, "threads": 1, "time_limit": control.remaining, **options}.items():
         highs.setOptionValue(name, value)
     matrix = program.matrix
@@ -68,7 +108,8 @@ def change_vectors(highs: Any, program: Program) -> None:
 
 def run_continuous(highs: Any) -> Answer:
     """Solve what `highs` holds, from its basis if it has one."""
-    highs.run()
+    if not highs.run():
+        return _FAILED
     if highs.getModelStatus() != _Status.kOptimal:
         return _without_solution(highs)
     solution, objective = highs.getSolution(), highs.getObjectiveValue()
@@ -76,7 +117,10 @@ def run_continuous(highs: Any) -> Answer:
 
 
 def solve_continuous(program: Program, control: Control) -> Answer:
-    highs = load(program, control)
+    try:
+        highs = load(program, control)
+    except Refused as error:
+        return Answer("no_solution", engine="highs", notes=(str(error),))
     if program.columns > _INTERRUPTIBLE_FROM:
         stop_on_request(highs.cbSimplexInterrupt, control)
     return run_continuous(highs)
@@ -111,9 +155,14 @@ def solve_discrete(
     **options: Any,
 ) -> Answer:
     # The search for the analytic centre can take minutes, and heeds no time limit.
-    highs = load(program, control, mip_rel_gap=control.gap, mip_find_analytic_centre=False, **options)
+    try:
+        highs = load(program, control, mip_rel_gap=control.gap, mip_find_analytic_centre=False, **options)
+    except Refused as error:
+        return Answer("no_solution", engine="highs", notes=(str(error),))
     if start is not None:
-        highs.setSolution(program.columns, np.arange(program.columns, dtype=np.int32), start)
+        # HiGHS refuses a start that lies outside the bounds by a rounding error.
+        within = np.clip(start, program.lower, program.upper)
+        highs.setSolution(program.columns, np.arange(program.columns, dtype=np.int32), within)
     if incumbent is not None:
         _exchange_with(highs, incumbent)
 
@@ -124,7 +173,8 @@ def solve_discrete(
             control.say(search_progress(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound))
 
     highs.cbMipInterrupt.subscribe(watch)
-    highs.run()
+    if not highs.run():
+        return _FAILED
     info = highs.getInfo()
     if info.primal_solution_status != highspy.kSolutionStatusFeasible or highs.getModelStatus() == _Status.kUnbounded:
         return _without_solution(highs).replace(bound=info.mip_dual_bound)

@@ -98,6 +98,8 @@ def run(problem: ScipProblem, program: Program, control: Control, start: Array |
             "misc/catchctrlc": False,
         }
     )
+    if control.cautious:
+        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.includeEventhdlr(_Watcher(control), "gridclear", "progress and interrupts")
     if start is not None:
         solution = scip.createSol()
