@@ -1,15 +1,18 @@
 """Says where an infeasible model fails, by finding the least violation that would mend it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
 from gridclear.arrays import Array, membership
+from gridclear.errors import listed
 from gridclear.modelling.blocks import Block
 from gridclear.modelling.model import Model
 from gridclear.modelling.program import Answer, Program
+from gridclear.modelling.solution import Solution
 from gridclear.result import Result
 from gridclear.solvers.control import Control
 from gridclear.solvers.routing import solve_program
@@ -18,12 +21,26 @@ from gridclear.solvers.successive import linearised
 _NOTICEABLE = 1e-5
 _SECONDS = (5, 120)  # The least and most for the search, whatever the run's time limit.
 _MOST_NAMED = 5
+_KEPT_AS = "gridclear.diagnosis"
+
+Finding = tuple[str | None, str | None, str, str, float]
+"""Period, id, kind, block and amount."""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    findings: list[Finding] = field(default_factory=list)
+    confirms: bool = False
+    """Whether it proves the model infeasible."""
+    out_of_time: bool = False
 
 
 def _least_violation(program: Program, rows: Array, control: Control) -> tuple[Program, Answer, Array]:
     """Also returns what must be added to each row's left-hand side."""
     slack = membership(rows, program.rows).T
-    free = program.replace(cost=np.zeros(program.columns), quadratic=np.zeros(program.columns), offset=0.0)
+    free = program.replace(
+        cost=np.zeros(program.columns), quadratic=np.zeros(program.columns), offset=0.0
+    ).without_prices()
     # A slack joins the period of its row, which keeps periods apart.
     entries = sp.coo_array(program.matrix[rows])
     period = np.zeros(len(rows), dtype=np.int32)
@@ -46,6 +63,64 @@ def _located(
             yield from ((block, *labels[at], float(values[span][at])) for at in np.flatnonzero(mask[span]))
 
 
+def _violations(model: Model, free: Program, answer: Answer, added: Array) -> list[Finding]:
+    findings: list[Finding] = []
+    for block, period, name, amount in _located(model.constraints.values(), added, np.abs(added) > _NOTICEABLE):
+        is_balance = model.constraints[block.name].price_group[0] >= 0
+        kind = ("shortage" if amount > 0 else "surplus") if is_balance else "violation"
+        findings.append((period, name, kind, block.name, abs(amount)))
+    if findings and answer.duals is not None:
+        binding = np.abs(free.reduced_costs(answer.point, answer.duals)) > 1e-4
+        limits = [block for block in model.variables.values() if block.limit]
+        for block, period, name, amount in _located(limits, answer.point, binding):
+            findings.append((period, name, f"binding {model.variables[block.name].limit}", block.name, abs(amount)))
+    return findings
+
+
+def diagnose(model: Model, control: Control) -> Diagnosis:
+    """Tries the balances alone first, since a shortage says more than any other violation."""
+    original = model.program()
+    program = linearised(original, np.zeros(original.columns))
+    crossed = _located(model.variables.values(), program.lower - program.upper, program.lower > program.upper)
+    if findings := [(period, name, "contradictory bounds", b.name, amount) for b, period, name, amount in crossed]:
+        return Diagnosis(findings, confirms=True)
+    seconds = float(np.clip(control.remaining, *_SECONDS))
+    control = control.replace(deadline=np.inf, engine="auto", requested_gap=0.01, progress=None).within(seconds)
+    for rows in (np.flatnonzero(program.price_group >= 0), np.arange(program.rows)):
+        free, answer, added = _least_violation(program.relaxed(), rows, control)
+        if answer.solved and answer.objective < _NOTICEABLE and program.is_discrete:
+            free, answer, added = _least_violation(program, rows, control)
+        if answer.solved and (answer.bound > _NOTICEABLE or answer.objective < _NOTICEABLE):
+            # Without its losses a surplus may be too large, so then the violation proves nothing.
+            confirms = answer.bound > _NOTICEABLE and original.squares is None
+            return Diagnosis(_violations(model, free, answer, added), confirms)
+        if control.expired:
+            return Diagnosis(out_of_time=True)
+    return Diagnosis()
+
+
+def rechecked(solve: Callable[[Control], Solution], control: Control) -> Solution:
+    """An engine's presolve can err, so its `infeasible` stands only if the diagnosis or a second solve agrees."""
+    solution = solve(control)
+    if solution.answer.status != "infeasible":
+        return solution
+    control.say("infeasible; finding out where")
+    diagnosis = solution.model.shared[_KEPT_AS] = diagnose(solution.model, control)
+    if diagnosis.confirms:
+        return solution
+    # The diagnosis may have used up the run's time.
+    patient = control.replace(deadline=np.inf).within(max(control.remaining, _SECONDS[0]))
+    second = solve(patient.replace(cautious=True))
+    verdict = f"{solution.answer.engine} called the model infeasible"
+    if second.solved:
+        return replace(
+            second, answer=second.answer.noting(f"{verdict}, but a solve without presolve found this answer")
+        )
+    if second.answer.status != "infeasible":
+        return replace(second, answer=second.answer.noting(f"{verdict}, but nothing else could confirm that"))
+    return second
+
+
 def _sentence(finding: Mapping[str, object]) -> str:
     period = f" in period {finding['period']}" if pd.notna(finding["period"]) else ""
     if finding["kind"] in ("shortage", "surplus"):
@@ -55,40 +130,8 @@ def _sentence(finding: Mapping[str, object]) -> str:
     return f"{finding['block']}{which} is missed by {finding['amount']:,.6g}{period}"
 
 
-def explain_infeasibility(model: Model, control: Control, result: Result) -> None:
-    """Add the table `infeasibility`, and notes on its largest entries."""
-    original = model.program()
-    program = linearised(original, np.zeros(original.columns))
-    seconds = float(np.clip(control.remaining, *_SECONDS))
-    control = control.replace(deadline=np.inf, engine="auto", requested_gap=0.01, progress=None).within(seconds)
-    findings = [
-        (p, i, "contradictory bounds", b.name, v)
-        for b, p, i, v in _located(
-            model.variables.values(), program.lower - program.upper, program.lower > program.upper
-        )
-    ]
-    balances = program.price_group >= 0
-    for rows in () if findings else (balances, np.ones(program.rows, dtype=bool)):
-        free, answer, added = _least_violation(program.relaxed(), np.flatnonzero(rows), control)
-        if answer.solved and answer.objective < _NOTICEABLE and program.is_discrete:
-            free, answer, added = _least_violation(program, np.flatnonzero(rows), control)
-        for block, period, name, amount in _located(model.constraints.values(), added, np.abs(added) > _NOTICEABLE):
-            kind = ("shortage" if amount > 0 else "surplus") if balances[block.start] else "violation"
-            findings.append((period, name, kind, block.name, abs(amount)))
-        if findings and answer.duals is not None:
-            binding = np.abs(free.reduced_costs(answer.point, answer.duals)) > 1e-4
-            limits = [block for block in model.variables.values() if block.limit]
-            findings += [
-                (p, i, f"binding {model.variables[b.name].limit}", b.name, abs(v))
-                for b, p, i, v in _located(limits, answer.point, binding)
-            ]
-        if answer.solved:
-            break
-    table = pd.DataFrame(findings, columns=["period", "id", "kind", "block", "amount"]).astype(
-        {"period": "str", "id": "str", "amount": float}
-    )
-    result.tables["infeasibility"] = table
-    binds = table["kind"].str.startswith("binding") if findings else pd.Series(dtype=bool)
+def _notes(table: pd.DataFrame) -> list[str]:
+    binds = table["kind"].str.startswith("binding")
     faults = table[~binds].nlargest(_MOST_NAMED, "amount")
     notes = [_sentence(finding) for finding in faults.to_dict("records")]
     if (~binds).sum() > len(faults):
@@ -97,12 +140,26 @@ def explain_infeasibility(model: Model, control: Control, result: Result) -> Non
             f"all add up to {table[~binds]['amount'].sum():,.6g}"
         )
     for kind, ids in table[binds].groupby("kind")["id"]:
-        names = list(ids.value_counts().index)
-        notes.append(
-            f"{kind}s: {', '.join(names[: 2 * _MOST_NAMED])}"
-            + (f" and {len(names) - 2 * _MOST_NAMED} more" if len(names) > 2 * _MOST_NAMED else "")
-        )
-    result.summary["notes"] += notes or [
-        "the linear constraints can be met; "
-        "losses or a constraint added through SCIP cannot, or the search ran out of time"
-    ]
+        notes.append(f"{kind}s: {listed(ids.value_counts().index, 2 * _MOST_NAMED)}")
+    return notes
+
+
+def explain_infeasibility(model: Model, control: Control, result: Result) -> None:
+    """Add the table `infeasibility`, and notes on its largest entries."""
+    diagnosis: Diagnosis = model.shared.pop(_KEPT_AS, None) or diagnose(model, control)
+    table = pd.DataFrame(diagnosis.findings, columns=["period", "id", "kind", "block", "amount"])
+    result.tables["infeasibility"] = table = table.astype({"period": "str", "id": "str", "amount": float})
+    if diagnosis.out_of_time:
+        notes = [
+            "the search for the cause was interrupted"
+            if control.interrupted
+            else "the search for the cause ran out of time"
+        ]
+    elif diagnosis.findings:
+        notes = _notes(table)
+    elif model.extend_scip or model.program().squares is not None:
+        cause = "a constraint added through SCIP" if model.extend_scip else "losses or another constraint with squares"
+        notes = [f"the linear constraints can be met, so the cause is {cause}"]
+    else:
+        notes = ["no violation beyond the solvers' tolerances was found: the case is on the edge of feasibility"]
+    result.summary["notes"] += notes

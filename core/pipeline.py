@@ -18,6 +18,7 @@ from gridclear.registry import Hooks, PluginLike, Registry
 from gridclear.result import Result
 from gridclear.run import Run
 from gridclear.solvers.control import Control
+from gridclear.status import hold_to_gap
 from gridclear.unused import unused_warnings
 
 PluginOptions = Mapping[str, Mapping[str, Any]]
@@ -171,6 +172,7 @@ def finish_run(run: Run, registry: Registry) -> Result:
     run.control.say("solving")
     with run.control.catching_interrupts():
         result: Result = run.hooks.call("gridclear_algorithm", run=run) or run.solve()
+    hold_to_gap(result, run.control)
     summary = result.summary
     if run.control.expired and summary["status"] in ("feasible", "no_solution"):
         summary["notes"].append(run.control.why_stopped)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gridclear.cases.case import Case
-from gridclear.diagnosis import explain_infeasibility
+from gridclear.diagnosis import explain_infeasibility, rechecked
 from gridclear.errors import PluginError
 from gridclear.modelling.model import Model
 from gridclear.modelling.solution import Solution
@@ -18,6 +18,7 @@ from gridclear.registry import Hooks
 from gridclear.result import Result
 from gridclear.solvers.control import Control
 from gridclear.solvers.routing import solve_program
+from gridclear.status import hold_to_gap
 
 
 class Run:
@@ -104,7 +105,7 @@ class Run:
         """Solve and price the model, adding held-back constraints until none is broken."""
         with self.timing("solve"):
             while True:
-                solution = self._clear_once(model)
+                solution = rechecked(lambda control: self.variant(control=control)._clear_once(model), self.control)
                 rows = model.rows
                 if solution.solved:
                     self.hooks.call("gridclear_add_violated", run=self, model=model, solution=solution)
@@ -135,8 +136,8 @@ class Run:
                 result.summary.update(objective=answer.objective, bound=answer.bound, gap=answer.gap)
                 result.summary["prices_support_dispatch"] = answer.prices_support_dispatch and answer.duals is not None
                 self.hooks.call("gridclear_results", run=self, solution=solution, result=result)
+                hold_to_gap(result, self.control)
             elif answer.status == "infeasible":
-                self.control.say("infeasible; finding out where")
                 explain_infeasibility(solution.model, self.control, result)
         return result
 

@@ -66,3 +66,5 @@ class Cost:
 
     expression: Expression
     table: str | None
+    is_transfer: bool = False
+    """Whether the money only changes hands, and so is no part of the total cost."""

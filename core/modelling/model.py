@@ -41,6 +41,8 @@ class Model:
         """The variables whose fixing splits the model, for decomposition."""
         self.dependent: tuple[Array, Array] | None = None
         """As many columns as equality rows that determine them; a solver may eliminate both."""
+        self.shedding: list[str] = []
+        """The variables that shed load, up to the demand. Their cost caps the price of one more MWh."""
         self.shared: dict[str, Any] = {}
         """What plugins keep from one hook to the next, under their own names."""
         self.solve_globally = False
@@ -206,6 +208,14 @@ class Model:
             raise ValueError(f"the cost {name!r} holds NaN or infinity")
         self.costs[name] = Cost(expression, over)
 
+    def add_transfer(self, name: str, received: Any, over: str) -> None:
+        """A payment to the rows of the table `over`, or if negative from them: a subsidy, a tax or a fee.
+
+        They act on it and their profits hold it, but welfare and total cost do not.
+        """
+        self.add_cost(name, -Expression.of(received), over)
+        self.costs[name].is_transfer = True
+
     def program(self) -> Program:
         """The blocks stacked into one matrix, in the order they were added."""
         empty = Program.empty()
@@ -221,7 +231,9 @@ class Model:
         def stacked(matrices: Iterable[Any]) -> Any:
             return sp.vstack([widened(matrix, self.columns) for matrix in (empty.matrix, *matrices)], format="csr")
 
-        squares = dependent = defining = None
+        squares = dependent = defining = shedding = None
+        if self.shedding:
+            shedding = np.concatenate([np.full(len(block.lower), block.name in self.shedding) for block in variables])
         if self.dependent is not None:
             dependent = np.zeros(self.columns, dtype=bool)
             defining = np.zeros(self.rows, dtype=bool)
@@ -243,6 +255,7 @@ class Model:
             offset,
             dependent=dependent,
             defining=defining,
+            shedding=shedding,
         )
 
     def to_scip(self) -> Any:

@@ -51,6 +51,8 @@ class Program:
     dependent: Array | None = None
     defining: Array | None = None
     """Masks of as many columns as equality rows that determine them."""
+    shedding: Array | None = None
+    """A mask of the columns whose upper bound is the demand in their balance, and so rises with it."""
 
     @classmethod
     def empty(cls) -> Program:
@@ -104,6 +106,10 @@ class Program:
     def relaxed(self) -> Program:
         return self.replace(integer=np.zeros(self.columns, dtype=bool), exclusive=self.exclusive[:0])
 
+    def without_prices(self) -> Program:
+        """For solves whose duals are only a means, so that no time goes into choosing among them."""
+        return self.replace(price_group=np.full(self.rows, -1, dtype=np.int32))
+
     def with_choices_of(self, x: Array) -> Program:
         """The continuous program left when every discrete choice is as in `x`."""
         first, second = self.exclusive.T
@@ -126,8 +132,9 @@ class Program:
         vectors = {
             k: np.concatenate([getattr(self, k), _filled(v, count, getattr(self, k).dtype)]) for k, v in added.items()
         }
-        if self.dependent is not None:
-            vectors["dependent"] = np.concatenate([self.dependent, np.zeros(count, dtype=bool)])
+        for name in ("dependent", "shedding"):
+            if (mask := getattr(self, name)) is not None:
+                vectors[name] = np.concatenate([mask, np.zeros(count, dtype=bool)])
         matrix = (
             widened(self.matrix, width)
             if entries is None
@@ -174,6 +181,7 @@ class Program:
             exclusive=exclusive,
             dependent=None if self.dependent is None else self.dependent[columns],
             defining=None if self.defining is None else self.defining[rows],
+            shedding=None if self.shedding is None else self.shedding[columns],
         )
 
 

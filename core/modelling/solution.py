@@ -66,12 +66,17 @@ class Solution:
         charge[np.abs(charge) < 1e-10] = 0.0
         return self.model.variables[variable].spread(charge) + 0.0
 
+    @property
+    def transfers(self) -> dict[str, Array]:
+        """What is received under each transfer of the model."""
+        return {name: -self.value(term.expression) for name, term in self.model.costs.items() if term.is_transfer}
+
     def costs_by_row(self, table: str) -> Array:
         """All costs charged to a table, as period x row. A cost without periods is spread by their hours."""
         hours = self.model.hours
         total = np.zeros((len(hours), self.model.case.count(table)))
         for term in self.model.costs.values():
-            if term.table == table:
+            if term.table == table and not term.is_transfer:
                 values = self.value(term.expression)
                 total += values if values.ndim == 2 else values * hours / hours.sum()
         return total

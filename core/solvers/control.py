@@ -80,7 +80,7 @@ class Control:
 
     def unhurried(self) -> Control:
         """For the short solves that finish an answer: they run even after the time limit or Ctrl-C."""
-        return self.replace(deadline=float("inf"), _interrupt=mmap.mmap(-1, 1), progress=None)
+        return self.replace(deadline=float("inf"), _interrupt=mmap.mmap(-1, 1), progress=None, scheduler=None)
 
     def inner(self) -> Control:
         """For the many small solves inside an algorithm: quiet, on one core, on the fastest engine."""

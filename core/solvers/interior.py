@@ -9,18 +9,22 @@ import scipy.sparse as sp
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control
+from gridclear.solvers.scaling import reach, typical_sizes, without_placeholders
 
 
-def _typical(values: Array, quantile: float = 0.5) -> float:
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    return float(2.0 ** np.round(np.log2(np.quantile(sizes, quantile)))) if len(sizes) else 1.0
-
-
-def typical_sizes(program: Program) -> tuple[float, float]:
-    """A typical quantity and a typical price, as powers of two, which keep scaling exact."""
-    size = _typical(np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper]))
-    # A high quantile, because linearised losses add a tiny cost for every line.
-    return size, 4 * _typical(program.cost if program.cost.any() else program.quadratic * size, 0.9)
+def _without_placeholders(engine: Callable[[Program, Control], Answer], program: Program, control: Control) -> Answer:
+    """Limits such as 1e9 would set the scale, and pull the interior point far out. They come back only if needed."""
+    beyond = reach(program)
+    opened = without_placeholders(program, beyond)
+    answer = _in_per_unit(engine, opened, control)
+    if opened is program or answer.status == "infeasible":
+        return answer
+    if (
+        answer.solved
+        and max(np.abs(answer.point).max(), np.abs(program.activity(answer.point)).max(initial=0)) <= beyond
+    ):
+        return answer
+    return _in_per_unit(engine, program, control)
 
 
 def _in_per_unit(engine: Callable[[Program, Control], Answer], program: Program, control: Control) -> Answer:
@@ -161,9 +165,9 @@ def _clarabel(program: Program, control: Control) -> Answer:
 
 
 def solve_piqp(program: Program, control: Control, cautious: bool = False) -> Answer:
-    return _in_per_unit(lambda scaled, _: run_piqp(load_piqp(scaled, cautious), scaled), program, control)
+    return _without_placeholders(lambda scaled, _: run_piqp(load_piqp(scaled, cautious), scaled), program, control)
 
 
 def solve_clarabel(program: Program, control: Control) -> Answer:
     """Also takes convex rows with squares, each bounded on one side."""
-    return _in_per_unit(_clarabel, program, control)
+    return _without_placeholders(_clarabel, program, control)

@@ -21,6 +21,18 @@ _worker_task: list[Callable[[int], Any]] = []  # Filled only inside a forked wor
 class WorkerDied(GridclearError):
     """A process was killed, or crashed."""
 
+    def __str__(self) -> str:
+        return "a worker process died, perhaps for lack of memory; try --workers 1"
+
+
+def can_fork() -> bool:
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon
+
+
+def must_spawn() -> bool:
+    """Whether processes can be had, but only new ones. A daemon, such as a Dask worker, may start none."""
+    return not can_fork() and not multiprocessing.current_process().daemon
+
 
 def _adopt(task: Callable[[int], Any], parent: int) -> None:
     import ctypes
@@ -39,11 +51,11 @@ def _run(position: int) -> Any:
 def parallel_map(
     function: Callable[[Item], Outcome], items: Sequence[Item], workers: int, isolated: bool = False
 ) -> Iterator[Outcome]:
-    """`map`, in order. On Linux it forks, because PIQP holds the interpreter lock; only outcomes are copied."""
+    """`map`, in order. It forks where it can, as PIQP holds the interpreter lock; elsewhere it uses threads."""
     workers = min(workers, len(items))
     if workers <= 1 and not isolated:
         yield from map(function, items)
-    elif sys.platform != "linux" or multiprocessing.current_process().daemon:
+    elif not can_fork():
         with ThreadPoolExecutor(workers) as threads:
             yield from threads.map(function, items)
     else:
@@ -58,7 +70,7 @@ def parallel_map(
             yield from outcomes
             finished = True
         except BrokenProcessPool as error:
-            raise WorkerDied("a worker process died, perhaps for lack of memory; try --workers 1") from error
+            raise WorkerDied from error
         finally:
             # Whoever stops early, after Ctrl-C or an infeasible part, does not wait for the rest.
             for process in [] if finished else list(pool._processes.values()):

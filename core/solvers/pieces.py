@@ -37,13 +37,18 @@ def column_components(pattern: Sparse, labels: Array) -> Array:
     return components
 
 
-def pieces_by(program: Program, components: Array) -> list[Piece]:
-    """A piece for each component. A row without columns goes to the first."""
-    pattern, count = program.pattern, int(components.max(initial=-1)) + 1
+def row_components(program: Program, components: Array) -> Array:
+    """Each row's component, from its columns'. A row without columns goes to the first."""
+    pattern = program.pattern
     filled = np.diff(pattern.indptr) > 0
     of_row = np.zeros(program.rows, dtype=int)
     of_row[filled] = components[pattern.indices[pattern.indptr[:-1][filled]]]
-    return list(zip(grouped(of_row, count), grouped(components, count), strict=True))
+    return of_row
+
+
+def pieces_by(program: Program, components: Array) -> list[Piece]:
+    count = int(components.max(initial=-1)) + 1
+    return list(zip(grouped(row_components(program, components), count), grouped(components, count), strict=True))
 
 
 def independent_pieces(program: Program, smallest: int) -> list[Piece]:
@@ -68,10 +73,16 @@ def joined(program: Program, pieces: list[Piece], answers: list[Answer]) -> Answ
     if not all(answer.solved for answer in answers):
         return whole
     x, duals = np.empty(program.columns), np.empty(program.rows)
+    unpriced = np.zeros(program.rows, dtype=bool)
     for (rows, columns), answer in zip(pieces, answers, strict=True):
+        unpriced[rows] = False if answer.unpriced is None else answer.unpriced
         x[columns] = answer.x
         duals[rows] = np.nan if answer.duals is None else answer.duals
     bound = program.offset + sum(answer.bound for answer in answers)
     return whole.replace(
-        x=x, duals=None if np.isnan(duals).any() else duals, objective=program.objective(x), bound=bound
+        x=x,
+        duals=None if np.isnan(duals).any() else duals,
+        objective=program.objective(x),
+        bound=bound,
+        unpriced=unpriced,
     )

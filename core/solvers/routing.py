@@ -1,53 +1,19 @@
 """Sends a program to the engines that suit it, and prices the answer."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from gridclear.arrays import Array
 from gridclear.errors import GridclearError
 from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
 from gridclear.solvers import discrete
-from gridclear.solvers.cluster import cluster_map
 from gridclear.solvers.control import Control
-from gridclear.solvers.convex import solve_convex, suits_working_set
-from gridclear.solvers.parallel import parallel_map
+from gridclear.solvers.convex import suits_working_set
+from gridclear.solvers.parts import Task, solve_parts
 from gridclear.solvers.pieces import Piece, independent_pieces, joined
 from gridclear.solvers.presolve import Presolved
-from gridclear.solvers.price_level import settled
-from gridclear.solvers.successive import solve_curved
 
 _SMALLEST_PIECE = 1_500
-_PARALLEL_FROM = 10_000  # Columns. Below them, starting workers costs more than it saves.
 _SCIP_RESCUE_UP_TO = 2_000
-_CLUSTER_BATCHES = 128
-
-
-_Task = tuple[Program, Array | None, Array | None, bool]
-"""A part, its starting values and duals, and whether it needs a bound."""
-
-
-def _solve_part(task: _Task, control: Control) -> Answer:
-    return solve_convex(task[0], control) if task[0].squares is None else solve_curved(task[0], control, *task[1:])
-
-
-def _solve_batch(batch: tuple[list[_Task], str, float]) -> list[Answer]:
-    tasks, engine, seconds = batch
-    control = Control(engine).within(seconds)
-    return [_solve_part(task, control) for task in tasks]
-
-
-def _on_cluster(tasks: list[_Task], control: Control) -> list[Answer]:
-    size, answers = -(-len(tasks) // _CLUSTER_BATCHES), {}
-    batches = [(tasks[first : first + size], control.engine, control.remaining) for first in range(0, len(tasks), size)]
-    for position, outcome in cluster_map(_solve_batch, batches, control.scheduler or ""):
-        if isinstance(outcome, Exception):
-            raise GridclearError(f"the cluster could not solve a batch of periods: {outcome}")
-        answers[position] = outcome
-        control.say(f"solved {len(answers)} of {len(batches)} batches on the cluster")
-        if control.expired and len(answers) < len(batches):
-            return [Answer("no_solution")] * len(tasks)
-    return [answer for position in sorted(answers) for answer in answers[position]]
 
 
 def solve_continuous(
@@ -63,30 +29,21 @@ def solve_continuous(
             Answer("optimal", np.empty(0), np.empty(0), reduced.offset, reduced.offset, "presolve")
         )
     pieces = independent_pieces(reduced, _SMALLEST_PIECE)
-    each = control if len(pieces) == 1 else control.replace(workers=1, progress=None)
 
-    def task(piece: Piece) -> _Task:
+    def task(piece: Piece) -> Task:
         rows, columns = piece
         part = reduced.replace(offset=0.0) if len(pieces) == 1 else reduced.part(rows, columns)
         x = None if start is None else start[presolved.columns[columns]]
         return part, x, None if start_duals is None else start_duals[presolved.rows[rows]], bound
 
-    if control.scheduler and len(pieces) > 1:
-        outcomes: Iterable[Answer] = _on_cluster([task(piece) for piece in pieces], control)
-    else:
-        outcomes = parallel_map(
-            lambda piece: _solve_part(task(piece), each),
-            pieces,
-            control.workers if reduced.columns >= _PARALLEL_FROM else 1,
-        )
     answers = []
-    for answer in outcomes:
+    for answer in solve_parts(reduced, pieces, task, control):
         answers.append(answer)
         if len(pieces) > 1:
             control.say(f"solved {len(answers)} of {len(pieces)} independent parts")
         if answer.status == "infeasible":
             return answer
-    whole = presolved.restored(settled(reduced, joined(reduced, pieces, answers)))
+    whole = presolved.restored(joined(reduced, pieces, answers))
     unused = control.scheduler and len(pieces) == 1
     return (
         whole.noting("the model is small, or its periods are linked, so it was solved here and not on the cluster")
