@@ -6,7 +6,7 @@ The names below are the public API. They load on first use, which keeps `gridcle
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from gridclear.api import build, prepare, read_case, read_result, solve, verify

@@ -82,6 +82,27 @@ class Result:
         self.tables.setdefault("periods", pd.DataFrame({"period": self.case.timeline.ids}))[name] = by_period
         self.summary[name] = float(by_period.sum())
 
+    def add_transfer(self, name: str, received: Any, over: str) -> None:
+        """Book a payment to the rows of the table `over`, or if negative from them, while the results are made.
+
+        This is for payments that follow from the solution, such as permits at their price. Amounts are period x row,
+        or one for each row, which is spread over the periods by their hours.
+        """
+        hours, received = self.case.timeline.hours, np.asarray(received, dtype=float)
+        if received.shape not in ((self.case.count(over),), (len(hours), self.case.count(over))):
+            raise ValueError(f"the transfer {name!r} has shape {received.shape}, not one amount for each of {over}")
+        if f"transfer_{name}" in self.tables.get("periods", ()):
+            raise ValueError(f"the result already has a transfer named {name!r}")
+        received = received if received.ndim == 2 else received * hours / hours.sum()
+        self.add(over, transfer=self.transfers_to(over) + received)
+        self.add_total(f"transfer_{name}", received)
+
+    def transfers_to(self, table: str) -> Array:
+        """Period x row: all transfers that the table's rows receive."""
+        if "transfer" in self.tables.get(table, ()):
+            return self.array(table, "transfer")
+        return np.zeros((len(self.case.timeline), self.case.count(table)))
+
     def array(self, table: str, column: str, ids: Iterable[str] | None = None) -> Array:
         """A column of a long table as period x component, whatever the order of its rows."""
         index = self.case.ids(table) if ids is None else pd.Index(list(ids), dtype="str")

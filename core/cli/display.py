@@ -12,6 +12,7 @@ import pandas as pd
 from gridclear.plugin import Plugin
 from gridclear.result import Result, formatted
 from gridclear.schemas.results import SOLVED
+from gridclear.studies.comparison import repeats_or_is_zero
 
 
 class Progress:
@@ -62,7 +63,9 @@ def aligned(rows: Mapping[str, str]) -> str:
 
 
 def summary_table(result: Result) -> str:
-    rows = {name.replace("_", " "): formatted(name, value) for name, value in result.headline().items()}
+    figures, unremarkable = result.headline(), {"co2_payments": 0, "net_welfare": result.welfare}
+    shown = {name: value for name, value in figures.items() if value != unremarkable.get(name)}
+    rows = {name.replace("_", " "): formatted(name, value) for name, value in shown.items()}
     rows["plugins"] = ", ".join(result.plugins)
     rows["seconds"] = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.seconds.items())
     return "\n".join([aligned(rows), *(f"note: {printable(note)}" for note in result.notes)])
@@ -73,12 +76,19 @@ def comparison_table(table: pd.DataFrame) -> str:
         "total_cost",
         "welfare",
         "welfare_difference",
+        "net_welfare",
+        "net_welfare_difference",
+        "emissions",
+        "co2_payments",
         "price_mean",
+        "price_load_weighted",
         "redispatch_cost",
+        "loss_purchase_cost",
         "leader_profit",
         "profit_fringe",
     ]
-    shown = table[[*table.columns[: table.columns.get_loc("status") + 1], *(name for name in figures if name in table)]]
+    figures = [name for name in figures if name in table and not repeats_or_is_zero(table, name)]
+    shown = table[[*table.columns[: table.columns.get_loc("status") + 1], *figures]]
     text = shown.assign(variant=shown["variant"].map(printable)).to_string(
         index=False, na_rep="", float_format=lambda value: f"{round(value, 2) + 0:,.2f}"
     )

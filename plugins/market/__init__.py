@@ -4,26 +4,38 @@ from collections.abc import Generator
 from typing import Any
 
 from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
-from gridclear.plugins.market import accounts, balance, demand, generation, plausibility
+from gridclear.plugins.market import accounts, balance, demand, generation, plausibility, surplus
 from gridclear.plugins.market.accounts import summarise
 from gridclear.plugins.market.cost_curves import curve_problems
 from gridclear.plugins.market.demand import Demands
 from gridclear.plugins.market.generation import Units
 from gridclear.plugins.market.options import MarketOptions
-from gridclear.plugins.market.plausibility import peak_load, without_placeholders
-from gridclear.plugins.market.topology import at_nodes, connected_groups, market_areas
+from gridclear.plugins.market.plausibility import could_be_placeholder, peak_load
+from gridclear.plugins.market.topology import (
+    Connections,
+    at_nodes,
+    connected_groups,
+    connections,
+    groups_by_period,
+    market_areas,
+    trading_areas,
+)
 
 __all__ = [
+    "Connections",
     "Demands",
     "Market",
     "MarketOptions",
     "Units",
     "at_nodes",
     "connected_groups",
+    "connections",
+    "could_be_placeholder",
+    "groups_by_period",
     "market_areas",
     "peak_load",
     "summarise",
-    "without_placeholders",
+    "trading_areas",
 ]
 
 
@@ -47,6 +59,8 @@ class Market(Plugin):
     def gridclear_add_variables(self, run: Run, model: Model) -> None:
         generation.add_variables(model, Units.of(run))
         demand.add_variables(model, Demands.of(run))
+        if (floor := run.options["market"].price_floor) is not None:
+            surplus.add_spill(model, floor)
 
     @hookimpl
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
@@ -57,8 +71,11 @@ class Market(Plugin):
     @hookimpl(wrapper=True)
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> Generator[None, Any, Any]:
         price = balance.tabulate(solution, result)
-        generation.tabulate(solution, result, Units.of(run), price)
+        generation.tabulate(solution, result, Units.of(run), price, run.options["market"].co2_price)
         demand.tabulate(solution, result, Demands.of(run), price)
+        if run.options["market"].price_floor is not None:
+            surplus.tabulate(solution, result)
+        accounts.book_transfers(solution, result)
         others = yield
         accounts.tabulate(solution, result)
         return others
@@ -66,6 +83,8 @@ class Market(Plugin):
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         balance.verify(result, audit)
-        generation.verify(result, audit, Units.of(run))
+        generation.verify(result, audit, Units.of(run), run.options["market"].co2_price)
         demand.verify(result, audit, Demands.of(run))
+        if (floor := run.options["market"].price_floor) is not None:
+            surplus.verify(result, audit, floor)
         accounts.verify(result, audit)

@@ -25,12 +25,16 @@ def firms(result: Result) -> pd.DataFrame:
             (case.timeline.hours * result.array(name, "output")).sum(axis=0) if "output" in result.tables[name] else 0.0
         )
         sums = {column: result.array(name, column).sum(axis=0) for column in _MONEY}
+        if any("transfer" in result.tables[table] for table in _owned_tables(result)):
+            sums["transfer"] = result.transfers_to(name).sum(axis=0)
         rows.append(
             pd.DataFrame(
                 {"firm": pd.array(np.where(owners == "", "unassigned", owners), dtype="str"), "output": energy, **sums}
             )
         )
-    return pd.concat(rows).groupby("firm", as_index=False).sum(skipna=False)
+    by_row = pd.concat(rows).set_index("firm")
+    # A null price leaves its firm's money unknown.
+    return by_row.groupby("firm").sum().mask(by_row.isna().groupby("firm").any()).reset_index()
 
 
 def _surpluses(result: Result) -> dict[str, float]:
@@ -44,30 +48,46 @@ def _surpluses(result: Result) -> dict[str, float]:
     }
 
 
+def _totals(result: Result, kind: str) -> dict[str, float]:
+    """The costs or the transfers by name, in place of their single entries in the summary."""
+    periods = result.tables["periods"]
+    names = [name for name in periods if name.startswith(f"{kind}_")]
+    for name in names:
+        result.summary.pop(name, None)
+    return {name.removeprefix(f"{kind}_"): float(periods[name].sum(skipna=False)) for name in names}
+
+
 def summarise(result: Result) -> None:
     """The summary's costs, price figures and surpluses, and the table `firms`, from the other tables."""
-    summary, periods = result.summary, result.tables["periods"]
-    summary["costs"] = {
-        name.removeprefix("cost_"): float(periods[name].sum()) for name in periods if name.startswith("cost_")
-    }
-    for name in summary["costs"]:
-        summary.pop(f"cost_{name}", None)
+    summary = result.summary
+    summary["costs"] = _totals(result, "cost")
+    if transfers := _totals(result, "transfer"):
+        summary["transfers"] = transfers
     total_cost, shares = sum(summary["costs"].values()), _surpluses(result)
-    summary.update(
-        total_cost=total_cost,
-        welfare=float(result.array("demands", "utility").sum()) - total_cost,
-        **price_figures(result),
-        **shares,
-    )
+    welfare = float(result.array("demands", "utility").sum()) - total_cost
+    summary.update(total_cost=total_cost, welfare=welfare, net_welfare=welfare, **price_figures(result), **shares)
     result.tables["firms"] = firms(result)
-    if "other_surplus" in summary:
-        summary["other_surplus"] = summary["welfare"] - sum(shares.values())
+    if "other_surplus" in summary or transfers:
+        summary["other_surplus"] = welfare - sum(shares.values())
+
+
+def book_transfers(solution: Solution, result: Result) -> None:
+    for name, received in solution.transfers.items():
+        result.add_transfer(name, received, str(solution.model.costs[name].table))
+
+
+def _pay_out_transfers(result: Result) -> None:
+    """Once all plugins have booked theirs."""
+    for table, column in (*((name, "profit") for name in _owned_tables(result)), ("demands", "surplus")):
+        if "transfer" in result.tables[table]:
+            result.add(table, **{column: result.array(table, column) + result.transfers_to(table)})
 
 
 def tabulate(solution: Solution, result: Result) -> None:
     model, shares = solution.model, solution.model.hours / solution.model.hours.sum()
-    costs = {name: solution.value(term.expression) for name, term in model.costs.items()}
-    through_scip = solution.program.objective(solution.answer.point) - sum(values.sum() for values in costs.values())
+    terms = {name: solution.value(term.expression) for name, term in model.costs.items()}
+    costs = {name: values for name, values in terms.items() if not model.costs[name].is_transfer}
+    through_scip = solution.program.objective(solution.answer.point) - sum(values.sum() for values in terms.values())
     if model.extend_scip and abs(through_scip) > 1e-6:
         costs["scip"] = np.array(through_scip)
     for name, values in costs.items():
@@ -77,6 +97,7 @@ def tabulate(solution: Solution, result: Result) -> None:
     foreign_costs = "scip" in costs or any(term.table not in accounted for term in model.costs.values())
     if foreign_costs or model.parts["injection"].keys() - {"generation", "demand", *_NETWORK_PARTS, *accounted}:
         result.summary["other_surplus"] = None
+    _pay_out_transfers(result)
     summarise(result)
 
 
@@ -88,6 +109,14 @@ def verify(result: Result, audit: Audit) -> None:
     utility = result.array("demands", "utility").sum()
     audit.equal("total cost", stated("total_cost"), sum(result.summary.setdefault("costs", {}).values()))
     audit.equal("welfare", stated("welfare"), utility - stated("total_cost"), tolerance=1e-3 + 1e-9 * abs(utility))
+    if transfers := result.summary.get("transfers"):
+        received = sum(
+            result.transfers_to(name).sum()
+            for name, frame in result.tables.items()
+            if "transfer" in frame and "period" in frame
+        )
+        stated_transfers = np.array(list(transfers.values()), dtype=float).sum()
+        audit.equal("transfers", stated_transfers, received, where=not np.isnan(received))
     shares = _surpluses(result)
     if np.isnan(list(shares.values())).any():
         return

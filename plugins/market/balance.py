@@ -4,7 +4,7 @@ import numpy as np
 
 from gridclear import Audit, Model, Result, Run, Solution
 from gridclear.arrays import Array
-from gridclear.plugins.market.topology import market_areas
+from gridclear.plugins.market.topology import at_nodes, market_areas
 
 _PREFIX = "injection_"
 
@@ -45,11 +45,14 @@ def tabulate(solution: Solution, result: Result) -> Array:
 def price_figures(result: Result) -> dict[str, float]:
     price = result.array("nodes", "price")
     known = ~np.isnan(price)
-    figures = {} if known.all() else {"null_prices": int((~known).sum())}
+    figures: dict[str, float] = {} if known.all() else {"null_prices": int((~known).sum())}
     if not known.any():
-        return {**figures}
+        return figures
     mean = np.average(price[known], weights=np.broadcast_to(result.case.timeline.hours, price.shape)[known])
-    return {"price_min": price[known].min(), "price_mean": mean, "price_max": price[known].max(), **figures}
+    figures |= {"price_min": price[known].min(), "price_mean": mean, "price_max": price[known].max()}
+    consumed = np.maximum(result.array("demands", "quantity"), 0.0)
+    load = (result.case.timeline.hours * at_nodes(result.case, "demands", consumed))[known]
+    return figures | ({"price_load_weighted": np.average(price[known], weights=load)} if load.any() else {})
 
 
 def injections(result: Result) -> dict[str, Array]:
@@ -63,6 +66,8 @@ def injections(result: Result) -> dict[str, Array]:
 
 def verify(result: Result, audit: Audit) -> None:
     figures = price_figures(result)
+    if "net_welfare" not in result.summary:  # The first release stated neither.
+        figures.pop("price_load_weighted", None)
     audit.equal(
         "price figures", [result.summary.get(name, np.nan) for name in figures], list(figures.values()), list(figures)
     )

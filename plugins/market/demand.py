@@ -80,6 +80,7 @@ class Demands:
 def add_variables(model: Model, demands: Demands) -> None:
     elastic = model.add_variables("elastic_demand", "demands", where=demands.elastic)
     lost = model.add_variables("lost_load", "demands", upper=demands.sheddable, where=demands.sheddable > 0)
+    model.shedding += ["lost_load"] * bool(demands.sheddable.any())
     served = model.define("demand", elastic + demands.fixed - lost)
     model.add_to("injection", "demand", -served.sum_by(demands.node, model.case.count("nodes")))
 

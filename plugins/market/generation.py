@@ -27,6 +27,8 @@ class Units:
     fixed_cost: Array
     """For each hour on."""
     curves: CostCurves
+    forced_off: Array
+    """Where a committable unit has too little available to run."""
 
     @classmethod
     def of(cls, run: Run) -> "Units":
@@ -36,8 +38,10 @@ class Units:
         committable, must_run, must_take = (
             case.column("generators", name) for name in ("committable", "must_run", "must_take")
         )
-        always_on = ~committable | (must_run & (available >= minimum))
-        floor = np.where(must_take, available, np.minimum(minimum, np.where(always_on, available, 0.0)))
+        idle = (available == 0) & ((minimum >= 0) | (case.values("generators", "availability") == 0))
+        forced_off = committable & ((available < minimum) | idle)
+        always_on = ~committable | (must_run & ~forced_off)
+        floor = np.where(must_take, available, np.minimum(minimum, np.where(always_on, available, 0.0))) * ~forced_off
         carbon = run.options["market"].co2_price * case.column("generators", "emission_factor")
         return cls(
             case.positions("generators", "node"),
@@ -48,6 +52,7 @@ class Units:
             case.values("generators", "quadratic_cost"),
             case.column("generators", "no_load_cost") + curves.fixed,
             curves,
+            forced_off,
         )
 
     @property
@@ -91,7 +96,7 @@ def add_costs(model: Model, units: Units) -> None:
     model.add_cost("generation", model.hours * cost, "generators")
 
 
-def tabulate(solution: Solution, result: Result, units: Units, price: Array) -> None:
+def tabulate(solution: Solution, result: Result, units: Units, price: Array, co2_price: float) -> None:
     model, output = solution.model, solution.value("output")
     shadow_cost = solution.shadow_cost("output", ["balance", "cost_kink"], ["generation"])
     if "kink_position" in model:
@@ -109,11 +114,13 @@ def tabulate(solution: Solution, result: Result, units: Units, price: Array) -> 
         profit=revenue - cost,
         shadow_cost=shadow_cost / model.hours,
     )
-    if (factors := model.case.column("generators", "emission_factor")).any():
-        result.add_total("emissions", model.hours * factors * output)
+    emissions = model.hours * model.case.column("generators", "emission_factor") * output
+    if model.case.column("generators", "emission_factor").any():
+        result.add_total("emissions", emissions)
+    result.add_total("co2_payments", co2_price * emissions + 0.0)
 
 
-def verify(result: Result, audit: Audit, units: Units) -> None:
+def verify(result: Result, audit: Audit, units: Units, co2_price: float) -> None:
     case, output = result.case, result.array("generators", "output")
     hours, price = case.timeline.hours, result.array("nodes", "price")[:, units.node]
     audit.between("generator limits", output, units.floor, units.available, "generators")
@@ -130,7 +137,11 @@ def verify(result: Result, audit: Audit, units: Units) -> None:
     )
     revenue, cost, profit = (result.array("generators", name) for name in ("revenue", "cost", "profit"))
     audit.equal("generator revenue", revenue, hours * price * output, "generators", where=~np.isnan(price))
-    audit.equal("generator profit", profit, revenue - cost, "generators", where=~np.isnan(price))
+    expected = revenue - cost + result.transfers_to("generators")
+    audit.equal("generator profit", profit, expected, "generators", where=~np.isnan(price + expected))
+    if "co2_payments" in result.summary:
+        emissions = (hours * case.column("generators", "emission_factor") * output).sum()
+        audit.equal("CO2 payments", np.array(result.summary["co2_payments"], dtype=float), co2_price * emissions)
     if result.prices_support_dispatch:
         net = price - result.array("generators", "shadow_cost")
         above, below = net - units.slope(output, 1), net - units.slope(output, -1)

@@ -10,3 +10,10 @@ class MarketOptions(Options):
     elasticity: float | None = Field(None, le=0, description="Elasticity of demands that have none; ELMOD uses -0.25")
     co2_price: float = Field(0.0, ge=0, description="Price of a tonne of CO2")
     value_of_lost_load: float | None = Field(None, gt=0, description="Price at which fixed demand may be shed")
+    value_of_surplus: float | None = Field(
+        None, description="Cost of spilling a MWh that nobody takes, with either sign; prices stop at minus that"
+    )
+
+    @property
+    def price_floor(self) -> float | None:
+        return None if self.value_of_surplus is None else -abs(self.value_of_surplus)

@@ -13,10 +13,16 @@ _TOO_LITTLE = 1 / 200
 _UNITS_CURE = "check the units, which a header can state, as in `capacity [kW]`"
 
 
-def without_placeholders(capacities: Array) -> Array:
-    """Leaves out the infinite, and round numbers such as 9999 or 1e6 that stand for it."""
+def could_be_placeholder(capacities: Array) -> Array:
+    """For positive numbers: whether each is such as 9999 or 1e6."""
+    is_round: Array = np.abs(capacities - 10 ** np.round(np.log10(capacities))) <= 1
+    return is_round
+
+
+def _without_placeholders(capacities: Array) -> Array:
+    """Leaves out the infinite, and round numbers that stand for it beside real ones."""
     finite = capacities[np.isfinite(capacities) & (capacities > 0)]
-    is_round = np.abs(finite - 10 ** np.round(np.log10(finite))) <= 1
+    is_round = could_be_placeholder(finite)
     huge = (finite >= 999_999) | (finite >= 100 * finite[~is_round].max(initial=0)) & ~is_round.all()
     return finite[~(is_round & huge)]
 
@@ -44,7 +50,7 @@ def _check_sizes(run: Run) -> None:
         if not ((case.values("generators", "min_output") < 0).any() or _has_other_participants(run)):
             cause = "every demand is zero" if case.count("demands") else "there is no table `demands` with rows"
             run.warn(f"the case has no demand: {cause}")
-    elif (total := without_placeholders(capacities).sum()) >= _TOO_MUCH * peak:
+    elif (total := _without_placeholders(capacities).sum()) >= _TOO_MUCH * peak:
         run.warn(f"the capacity of {total:,.0f} MW is {total / peak:,.0f} times the peak demand; {_UNITS_CURE}")
     elif 0 < (total := np.maximum(capacities, 0).sum()) <= _TOO_LITTLE * peak:
         run.warn(f"the peak demand of {peak:,.0f} MW is {peak / total:,.0f} times the capacity; {_UNITS_CURE}")
@@ -57,6 +63,8 @@ def _connected_parts(case: Case) -> Array:
         columns = [case.positions(name, column.name) for column in table.columns if column.refers_to == "nodes"]
         for other in columns[1:]:
             joined = (columns[0] >= 0) & (other >= 0)
+            if "in_service" in table.by_name:
+                joined &= case.values(name, "in_service").any(axis=0)
             starts.append(columns[0][joined])
             ends.append(other[joined])
     return connected_groups(case.count("nodes"), np.concatenate(starts), np.concatenate(ends))
@@ -68,9 +76,7 @@ def _check_connections(run: Run) -> None:
     if not parts.any():
         return
     if len(set(parts)) == len(parts):
-        run.warn(
-            f"the {len(parts):,} nodes are unconnected, and each clears on its own: there are no `lines` or `links`"
-        )
+        run.warn(f"the {len(parts):,} nodes are unconnected, and each clears on its own: no line or link joins any")
         return
     apart = case.ids("nodes")[parts != np.bincount(parts).argmax()]
     run.warn(

@@ -8,18 +8,26 @@ import plotly.graph_objects as go
 
 from gridclear import Result
 from gridclear.plugins.report.style import bars, figure, plain
+from gridclear.schemas.results import SOLVED
+from gridclear.studies.comparison import repeats_or_is_zero
 
 _MOST_BARS = 30
 _COMPARED = (
     "welfare",
+    "net_welfare",
     "total_cost",
+    "emissions",
+    "co2_payments",
     "price_mean",
+    "price_load_weighted",
     "consumer_surplus",
     "producer_surplus",
     "congestion_rent",
     "redispatch_cost",
+    "loss_purchase_cost",
     "leader_profit",
 )
+_UNITS = {"price_mean": "currency/MWh", "price_load_weighted": "currency/MWh", "emissions": "t CO2"}
 
 
 def _strategic(result: Result) -> dict[str, Any]:
@@ -122,13 +130,13 @@ def comparison(table: pd.DataFrame) -> dict[str, Any]:
     ]
     metrics = [name for name in _COMPARED if name in table]
     found: dict[str, Any] = {"Variants": table[[*keys, "status", *metrics]]}
-    for name in metrics:
+    for name in (name for name in metrics if not repeats_or_is_zero(table, name)):
         # Totals differ by a sliver of their size, which only differences show.
-        relative = name not in ("price_mean", "redispatch_cost", "leader_profit")
+        relative = name not in (*_UNITS, "co2_payments", "redispatch_cost", "loss_purchase_cost", "leader_profit")
         wide = table.assign(point=points).pivot_table(
             f"{name}_difference" if relative else name, "variant", "point", sort=False, dropna=False
         )
         title = name.replace("_", " ").capitalize() + " against the baseline" * relative
-        found[title] = bars(wide.index, dict(wide), "currency/MWh" if name == "price_mean" else "currency")
-    failed = table[table["status"].isin(["error", "infeasible", "unbounded", "no_solution", "failed_verification"])]
+        found[title] = bars(wide.index, dict(wide), _UNITS.get(name, "currency"))
+    failed = table[~table["status"].isin(SOLVED)]
     return found | ({"Runs without a result": failed[[*keys, "status", "message"]]} if len(failed) else {})
