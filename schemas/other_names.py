@@ -41,6 +41,7 @@ COLUMNS = {
         "tap_ratio": "tap ratio",
         "length_km": "length distance km",
         "circuits": "num_parallel parallel",
+        "in_service": "active status br_status",
         "voltage_kv": "voltage v_nom kv",
     },
     "links": {"id": _IDENTITY["id"], **_ENDS, "capacity": _LIMIT, "efficiency": "eta", **_COST},

@@ -32,6 +32,9 @@ _NO_LOOP = Rule(
 )
 _NODE = reference("node", "nodes", "Where it is connected")
 _FIRM = Column("firm", "Owner; without one it counts under `unassigned`", type="text")
+_IN_SERVICE = Column(
+    "in_service", "False takes it out of the grid, as in an outage", type="boolean", default=True, varies=True
+)
 _TECHNOLOGY = Column("technology", "Label for reports and presets", type="text")
 
 NODES = Table(
@@ -59,6 +62,7 @@ LINES = Table(
     Column("length_km", "Route length", unit="km", at_least=0),
     Column("circuits", "Number of parallel circuits", default=1.0, above=0),
     Column("voltage_kv", "Nominal voltage", unit="kV", at_least=0),
+    _IN_SERVICE,
     meaning="AC lines and transformers. Values are for the whole line, all circuits.",
     rules=[_NO_LOOP, Rule("angle_min", "exceeds angle_max", lambda c: c("angle_min") > c("angle_max"))],
 )
@@ -73,6 +77,7 @@ LINKS = Table(
         "min_flow", "Least flow; empty is minus capacity, 0 is one-way", unit="MW", allows_infinity=True, varies=True
     ),
     Column("marginal_cost", "Cost of the power sent, either way", unit=PRICE, default=0.0, at_least=0, varies=True),
+    _IN_SERVICE,
     meaning="Controllable HVDC links.",
     rules=[_NO_LOOP, Rule("min_flow", "exceeds capacity", lambda c: c("min_flow") > c("capacity"))],
 )

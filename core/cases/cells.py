@@ -100,7 +100,8 @@ def are_numbers(cells: Array) -> Array:
     """A mask of the cells that hold a number, in whichever convention."""
     if cells.dtype.kind in "fiub":
         return ~np.isnan(cells.astype(float, copy=False))
-    found = [bool(_NUMERAL.fullmatch(as_text(cell))) for cell in cells.flat]
+    texts = (as_text(cell).casefold() for cell in cells.flat)
+    found = [bool(_NUMERAL.fullmatch(text)) or text in ("true", "false") for text in texts]
     return np.array(found, dtype=bool).reshape(cells.shape)
 
 
@@ -119,6 +120,8 @@ def to_booleans(cells: Array) -> tuple[Array, Array]:
     """1, 0 or NaN for each cell, and a mask of the cells that say neither yes nor no."""
     if cells.dtype.kind == "b":
         return cells.astype(float), np.zeros(len(cells), dtype=bool)
+    if cells.dtype.kind in "fiu":
+        return cells.astype(float), ~np.isin(cells, (0, 1)) & ~np.isnan(cells)
     words = [as_text(cell).casefold() for cell in cells]
     truth = np.array([1.0 if word in _TRUE else 0.0 if word in _FALSE else np.nan for word in words])
     return truth, np.isnan(truth) & np.array([word not in _BLANKS for word in words], dtype=bool)

@@ -14,6 +14,7 @@ from gridclear.cases.findings import Findings, Unread
 from gridclear.cases.layouts import Layout
 from gridclear.cases.origin import Origin, shown
 from gridclear.cases.time.alignment import Alignment
+from gridclear.cases.time.resampling import true_throughout
 from gridclear.cases.time.spellings import is_summary
 from gridclear.cases.units import factor, parse_unit
 from gridclear.cases.validation import out_of_range
@@ -173,14 +174,25 @@ def typed_series(
         values = values.iloc[:, [member.position for member in members]]
     in_order = np.array_equal(alignment.rows, np.arange(len(values)))
     raw = values.to_numpy() if in_order else values.to_numpy()[alignment.rows]
-    numbers, unreadable = cells.to_numbers(raw, origin.decimal_comma, headers.takes_shares(target.column))
+    if target.column.type == "boolean":
+        numbers, unreadable = (found.reshape(raw.shape) for found in cells.to_booleans(raw.ravel()))
+        unreadable_as = "is neither true nor false"
+    else:
+        numbers, unreadable = cells.to_numbers(raw, origin.decimal_comma, headers.takes_shares(target.column))
+        unreadable_as = ""
     numbers = _in_our_units(numbers, raw, members, alignment.hours, target, origin, findings)
-    faults = [(unreadable, ""), (np.isnan(numbers) & ~unreadable, "is empty"), *out_of_range(numbers, target.column)]
+    faults = [
+        (unreadable, unreadable_as),
+        (np.isnan(numbers) & ~unreadable, "is empty"),
+        *out_of_range(numbers, target.column),
+    ]
     for mask, message in faults:
         findings.problems += _cell_problems(mask, message, raw, alignment.rows, members, layout)
     if len(findings.problems) > before:
         return None
     numbers = numbers if alignment.mean is None else alignment.mean @ numbers
+    if target.column.type == "boolean":
+        numbers = true_throughout(numbers)
     ids = pd.Index([member.id for member in members], dtype="str")
     unchecked = () if target.declared else tuple({member.unit for member in members if member.unit} | {*origin.units})
     origin = origin.of_rows(alignment.rows) if alignment.mean is None else replace(origin, rows=None)

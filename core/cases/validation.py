@@ -58,10 +58,7 @@ class TypedTable:
 
 
 def _booleans(values: Array, column: Column, origin: Origin, findings: Findings) -> tuple[object, Array]:
-    if values.dtype == object:
-        truth, unreadable = cells.to_booleans(values)
-    else:
-        truth, unreadable = values, ~np.isin(values, (0, 1)) & ~np.isnan(values)
+    truth, unreadable = cells.to_booleans(values)
     findings.problems += origin.problems(unreadable, column.name, "is neither true nor false", values)
     blank = np.isnan(truth)
     return (pd.arrays.BooleanArray(truth == 1, blank) if blank.any() else truth == 1), unreadable

@@ -26,7 +26,9 @@ class DcFlow(Plugin):
         grid = model.shared["dcflow"] = Grid.of(run)
         if run.options["dcflow"].convention == "powermodels" and run.case.column("lines", "phase_shift").any():
             run.note("the powermodels convention ignores the phase shifts in this case")
-        model.add_to("injection", "network", lines.add_variables(model, grid) + links.add_links(model))
+        by_lines = lines.add_variables(model, grid)
+        by_links = links.add_links(model, both_ways=run.options["dcflow"].links_both_ways)
+        model.add_to("injection", "network", by_lines + by_links)
 
     @hookimpl
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
@@ -39,4 +41,4 @@ class DcFlow(Plugin):
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
-        checks.verify(result, audit, Grid.of(run), links.verify(result, audit))
+        checks.verify(result, audit, Grid.of(run), links.verify(result, audit, run.options["dcflow"].links_both_ways))

@@ -11,11 +11,12 @@ from gridclear.plugins.market import connected_groups
 
 def verify(result: Result, audit: Audit, grid: Grid, from_links: Array) -> None:
     flow = result.array("lines", "flow")
+    in_service = result.case.values("lines", "in_service")
     angle = np.radians(result.array("nodes", "angle")) * result.case.base_mva
     audit.equal(
         "flows by node", result.array("nodes", "injection_network"), from_links - flow @ grid.incidence, "nodes"
     )
-    audit.at_most("line limits", np.abs(flow), np.where(grid.conducts, grid.capacity, 0.0), "lines")
+    audit.at_most("line limits", np.abs(flow), np.where(grid.conducting, grid.capacity, 0.0), "lines")
     across = angle[:, grid.start] - angle[:, grid.end]
     reactance = np.where(grid.conducts, grid.reactance, 0.0)
     tolerance = 1e-4 + 1e-3 * np.abs(reactance)
@@ -24,11 +25,17 @@ def verify(result: Result, audit: Audit, grid: Grid, from_links: Array) -> None:
         reactance * flow,
         across - grid.shift,
         "lines",
-        where=grid.conducts,
+        where=grid.conducting,
         tolerance=tolerance,
     )
     audit.between(
-        "angle limits", across, grid.angle_min, grid.angle_max, "lines", where=grid.within_island, tolerance=tolerance
+        "angle limits",
+        across,
+        grid.angle_min,
+        grid.angle_max,
+        "lines",
+        where=grid.by_period(lambda state: state.within_island) & in_service,
+        tolerance=tolerance,
     )
     if "injection_losses" not in result.tables["nodes"]:
         audit.equal("no losses", result.array("lines", "loss"), 0.0, "lines")
@@ -51,23 +58,22 @@ def _verify_prices(result: Result, audit: Audit, grid: Grid, flow: Array, price:
         unexplained,
         0.0,
         "lines",
-        where=joined & ~np.isnan(unexplained),
+        where=joined & grid.conducting & ~np.isnan(unexplained),
         tolerance=price_tolerance(scale),
     )
+    stated = "angle_shadow_cost" in result.tables["nodes"]
+    angle_cost = result.array("nodes", "angle_shadow_cost") if stated else np.zeros_like(price)
+    error = grid.by_period(_circulation_error, unexplained, angle_cost)
+    audit.equal("prices follow the grid", error, 0.0, "nodes", where=~np.isnan(error), tolerance=price_tolerance(scale))
+
+
+def _circulation_error(grid: Grid, unexplained: Array, angle_cost: Array) -> Array:
+    """As a price at each node. Nodes joined without reactance count as one, and a reference takes up any rest."""
+    joined = grid.reactance == 0
     susceptance = 1 / np.where(joined, np.inf, grid.reactance)
     bus = connected_groups(len(grid.island), grid.start[joined], grid.end[joined])
     buses = membership(bus, int(bus.max()) + 1)
-    imbalance = np.where(susceptance == 0, 0.0, unexplained * susceptance) @ grid.incidence
-    if "angle_shadow_cost" in result.tables["nodes"]:
-        imbalance -= result.array("nodes", "angle_shadow_cost")
+    imbalance = np.where(susceptance == 0, 0.0, unexplained * susceptance) @ grid.incidence - angle_cost
     weight = np.abs(susceptance) @ abs(grid.incidence) @ buses
     error = (imbalance @ buses / np.where(weight > 0, weight, 1.0))[:, bus]
-    anchored = (grid.is_reference @ buses)[bus] > 0
-    audit.equal(
-        "prices follow the grid",
-        error,
-        0.0,
-        "nodes",
-        where=~anchored & ~np.isnan(error),
-        tolerance=price_tolerance(scale),
-    )
+    return np.where((grid.is_reference @ buses)[bus] > 0, 0.0, error)

@@ -1,5 +1,6 @@
 """The lines' data under a convention, and the sensitivities that follow from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -22,6 +23,10 @@ class DcFlowOptions(Options):
     convention: Literal["matpower", "powermodels"] = Field(
         "matpower", description="Susceptance 1/(x·tap) with phase shifts, or x/(r²+x²) without taps and shifts"
     )
+    links_both_ways: bool = Field(
+        True,
+        description="A lossy link may send both ways at once, burning energy; forbidding it takes binary variables",
+    )
 
 
 def _against_an_earlier_line(start: Array, end: Array) -> Array:
@@ -39,16 +44,18 @@ class Grid:
     start: Array
     end: Array
     reactance: Array
-    """Infinite for a line that carries nothing."""
+    """Infinite for a line that carries nothing in any period."""
     loss_factor: Array
     """MW lost for each MW² of flow."""
     shift: Array
     capacity: Array
-    """Period x line, less the margin."""
+    """Period x line, less the margin; 0 while out of service."""
     angle_min: Array
     angle_max: Array
     island: Array
-    """Of each node."""
+    """Of each node, by the lines that conduct in any period."""
+    switched_out: Array | None = None
+    """Period x line, if a line is out of service in some periods only."""
 
     @classmethod
     def of(cls, run: Run) -> "Grid":
@@ -67,10 +74,28 @@ class Grid:
                     _against_an_earlier_line(start, end), tap**2, 1.0
                 )
             shift = np.zeros_like(shift)
-        conducts = np.isfinite(reactance)
-        capacity = case.values("lines", "capacity") * (1 - options.reliability_margin)
+        in_service = case.values("lines", "in_service")
+        ever = in_service.any(axis=0)
+        reactance, least, most = (
+            np.where(ever, reactance, np.inf),
+            np.where(ever, least, -np.inf),
+            np.where(ever, most, np.inf),
+        )
+        conducts, out = np.isfinite(reactance), ~in_service & ever
+        capacity = np.where(in_service, case.values("lines", "capacity"), 0.0) * (1 - options.reliability_margin)
         island = connected_groups(case.count("nodes"), start[conducts], end[conducts])
-        return cls(start, end, reactance, r / case.base_mva, shift, capacity, least, most, island)
+        return cls(
+            start,
+            end,
+            reactance,
+            ever * r / case.base_mva,
+            shift,
+            capacity,
+            least,
+            most,
+            island,
+            out if out.any() else None,
+        )
 
     def widened(self, factor: Array) -> "Grid":
         """The grid with each line's circuits multiplied by `factor`."""
@@ -99,12 +124,62 @@ class Grid:
         return first
 
     @cached_property
+    def states(self) -> list[tuple[Array, "Grid"]]:
+        """Each set of periods with the same lines in service, and the grid that it has."""
+        if self.switched_out is None:
+            return [(np.arange(len(self.capacity)), self)]
+        outages, which = np.unique(self.switched_out, axis=0, return_inverse=True)
+        states = []
+        for number, out in enumerate(outages):
+            periods, reactance = np.flatnonzero(which.ravel() == number), np.where(out, np.inf, self.reactance)
+            island = connected_groups(
+                len(self.island), *(ends[np.isfinite(reactance)] for ends in (self.start, self.end))
+            )
+            limits = {
+                "angle_min": np.where(out, -np.inf, self.angle_min),
+                "angle_max": np.where(out, np.inf, self.angle_max),
+            }
+            changed: dict[str, Any] = {
+                "reactance": reactance,
+                "capacity": self.capacity[periods],
+                "island": island,
+                "switched_out": None,
+            }
+            states.append((periods, replace(self, **limits, **changed)))
+        return states
+
+    def by_period(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        """`function(grid, *arrays)` on each period's own grid. The arrays and the outcome have a row a period."""
+        if self.switched_out is None:
+            whole = function(self, *arrays)
+            return np.broadcast_to(whole, (len(self.capacity), whole.shape[-1]))
+        parts = [(periods, function(grid, *(array[periods] for array in arrays))) for periods, grid in self.states]
+        joined = np.empty((len(self.capacity), parts[0][1].shape[-1]), dtype=parts[0][1].dtype)
+        for periods, part in parts:
+            joined[periods] = part
+        return joined
+
+    @property
+    def conducting(self) -> Array:
+        """Period x line."""
+        return self.by_period(lambda grid: grid.conducts)
+
+    @property
+    def references(self) -> Array:
+        """Period x node."""
+        return self.by_period(lambda grid: grid.is_reference)
+
+    @cached_property
     def incidence(self) -> Sparse:
         """Line x node: 1 at the start, -1 at the end."""
         return membership(self.start, len(self.island)) - membership(self.end, len(self.island))
 
     def flow_limits(self) -> tuple[Array, Array]:
         """The thermal and angle limits together, as least and greatest flow."""
+        if self.switched_out is not None:
+            return self.by_period(lambda grid: grid.flow_limits()[0]), self.by_period(
+                lambda grid: grid.flow_limits()[1]
+            )
         usable = self.conducts & (self.reactance != 0)
         ends = np.sort(
             (np.stack([self.angle_min, self.angle_max]) - self.shift) / np.where(usable, self.reactance, 1.0), axis=0

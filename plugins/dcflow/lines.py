@@ -11,8 +11,13 @@ def add_variables(model: Model, grid: Grid) -> Expression:
     """Flows within their limits, (3.2). Returns what the lines deliver to each node."""
     least, most = grid.flow_limits()
     flow = model.add_variables("flow", "lines", lower=least, upper=most, limit="line")
-    model.add_variables("angle", "nodes", lower=-np.inf, where=~grid.is_reference)
+    model.add_variables("angle", "nodes", lower=-np.inf, where=~grid.references)
     return -(flow @ grid.incidence)
+
+
+def _limits_angles_alone(grid: Grid) -> Array:
+    mask: Array = ~grid.conducts & grid.within_island & (np.isfinite(grid.angle_min) | np.isfinite(grid.angle_max))
+    return mask
 
 
 def add_kirchhoff(model: Model, grid: Grid, replace: bool = False) -> None:
@@ -21,11 +26,11 @@ def add_kirchhoff(model: Model, grid: Grid, replace: bool = False) -> None:
     angle = model["angle"]
     reactance = np.where(grid.conducts, grid.reactance, 0.0)
     law = reactance * flow == angle[:, grid.start] - angle[:, grid.end] - grid.shift
-    model.add_constraints("kirchhoff", law, "lines", where=grid.conducts, replace=replace)
+    model.add_constraints("kirchhoff", law, "lines", where=grid.conducting, replace=replace)
     if not replace and not grid.conducts.all():
         # A line without susceptance carries nothing, so its angle limits cannot be limits on its flow.
         across = (angle[:, grid.start] - angle[:, grid.end]).between(grid.angle_min, grid.angle_max)
-        model.add_constraints("angle_limit", across, "lines", where=~grid.conducts & grid.within_island)
+        model.add_constraints("angle_limit", across, "lines", where=grid.by_period(_limits_angles_alone))
     mark_dependent(model, grid, ("flow", "angle"), ("kirchhoff", "balance"))
 
 
@@ -33,7 +38,7 @@ def mark_dependent(model: Model, grid: Grid, variables: tuple[str, str], constra
     """Tell the solvers that flows and angles follow from the voltage law and the balances, but for the references'."""
 
     def positions(by_line: Array, by_node: Array) -> Array:
-        return np.hstack([by_line[:, grid.conducts], by_node[:, ~grid.is_reference]]).ravel()
+        return np.hstack([by_line, by_node])[np.hstack([grid.conducting, ~grid.references])]
 
     columns = (model.variables[name].index for name in variables)
     rows = (model.constraints[name].index for name in constraints)
@@ -47,19 +52,23 @@ def update(model: Model, grid: Grid) -> None:
     add_kirchhoff(model, grid, replace=True)
 
 
-def island_average(result: Result, grid: Grid, values: Array) -> Array:
-    """For each node, the demand-weighted mean of `values` over its island; the plain mean without demand."""
-    weights = np.maximum(-result.array("nodes", "injection_demand"), 0.0)
+def _island_average(grid: Grid, weights: Array, values: Array) -> Array:
     members = membership(grid.island, int(grid.island.max()) + 1)
     weights = np.where((weights @ members)[:, grid.island] > 1e-6, weights, 1.0)
     means: Array = ((weights * values) @ members / (weights @ members))[:, grid.island]
     return means
 
 
+def island_average(result: Result, grid: Grid, values: Array) -> Array:
+    """For each node, the demand-weighted mean of `values` over its island; the plain mean without demand."""
+    return grid.by_period(_island_average, np.maximum(-result.array("nodes", "injection_demand"), 0.0), values)
+
+
 def tabulate(solution: Solution, result: Result, grid: Grid) -> None:
     model, flow = solution.model, solution.value("flow")
     value_of_more_flow = -solution.reduced_cost("flow") / model.hours
-    binding = np.abs(value_of_more_flow) > 1e-7
+    # The price difference across a line that is out says nothing about its capacity.
+    binding = (np.abs(value_of_more_flow) > 1e-7) & model.case.values("lines", "in_service")
     result.add(
         "lines",
         flow=flow,

@@ -1,6 +1,6 @@
 """Controllable HVDC links. Zonal markets use them too."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from gridclear.plugins.market import at_nodes
 
 
 @dataclass(frozen=True)
-class _Links:
+class Links:
     start: Array
     end: Array
     least: Array
@@ -19,14 +19,15 @@ class _Links:
     cost: Array
 
     @classmethod
-    def of(cls, case: Case) -> "_Links":
+    def of(cls, case: Case) -> "Links":
         most, least = case.values("links", "capacity"), case.values("links", "min_flow")
         start, end = (case.positions("links", name) for name in ("from_node", "to_node"))
+        in_service = case.values("links", "in_service")
         return cls(
             start,
             end,
-            np.where(np.isnan(least), -most, least),
-            most,
+            np.where(in_service, np.where(np.isnan(least), -most, least), 0.0),
+            np.where(in_service, most, 0.0),
             case.column("links", "efficiency"),
             case.values("links", "marginal_cost"),
         )
@@ -37,23 +38,48 @@ class _Links:
         mask: Array = (self.efficiency < 1) | (self.cost > 0)
         return mask
 
+    def resting(self, which: Array) -> "Links":
+        """With these links held at the flow nearest to none."""
+        idle = np.clip(0.0, self.least, self.most)
+        return replace(self, least=np.where(which, idle, self.least), most=np.where(which, idle, self.most))
+
     def ranges(self) -> dict[str, tuple[Array, Array]]:
-        forward = np.where(self.two_part, np.maximum(self.least, 0), self.least), self.most
         return {
-            "forward": forward,
+            "forward": (np.where(self.two_part, np.maximum(self.least, 0), self.least), self.most),
             "backward": (np.zeros_like(self.most), np.where(self.two_part, np.maximum(-self.least, 0), 0.0)),
         }
 
 
-def add_links(model: Model) -> Expression:
+def _most_power(case: Case) -> Array:
+    """All that can be fed in, by period. Sent one way, no more is of use on a link."""
+    parts = (
+        case.values("generators", "capacity"),
+        case.values("storages", "power"),
+        -case.values("demands", "quantity"),
+    )
+    total: Array = np.nansum(np.maximum(np.hstack(parts), 0), axis=1, keepdims=True)
+    return total
+
+
+def _add_one_direction(model: Model, links: Links) -> None:
+    lossy = (links.efficiency < 1) & (links.least < 0) & (links.most > 0)
+    forwards = model.add_variables("link_direction", "links", upper=1, integer=True, where=lossy)
+    for way, limit, chosen in (("forward", links.most, forwards), ("backward", -links.least, 1 - forwards)):
+        most = np.minimum(limit, _most_power(model.case))
+        model.add_constraints(f"one_direction_{way}", model[f"link_{way}"] <= most * chosen, "links", where=lossy)
+
+
+def add_links(model: Model, links: Links | None = None, both_ways: bool = True) -> Expression:
     """Returns what the links deliver to each node."""
-    links, nodes = _Links.of(model.case), model.case.count("nodes")
+    links, nodes = links or Links.of(model.case), model.case.count("nodes")
     forward, backward = (
         model.add_variables(
             f"link_{way}", "links", lower=lower, upper=upper, where=(lower != 0) | (upper != 0), limit="link"
         )
         for way, (lower, upper) in links.ranges().items()
     )
+    if not both_ways:
+        _add_one_direction(model, links)
     if links.cost.any():
         model.add_cost("links", model.hours * links.cost * (forward + backward), "links")
     return (links.efficiency * backward - forward).sum_by(links.start, nodes) + (
@@ -65,7 +91,7 @@ def tabulate(solution: Solution, result: Result) -> None:
     model = solution.model
     if not model.case.count("links"):
         return
-    links = _Links.of(model.case)
+    links = Links.of(model.case)
     forward = solution.value("link_forward")
     backward = solution.value("link_backward")
     ways = {way: f"link_{way}" for way in ("forward", "backward")}
@@ -87,15 +113,18 @@ def tabulate(solution: Solution, result: Result) -> None:
     if (burning := (np.minimum(forward, backward) > 1e-3).any(axis=0)).any():
         result.summary["notes"].append(
             "links that send both ways at once, burning energy at prices of zero or less: "
-            f"{', '.join(model.case.ids('links')[burning][:10])}"
+            f"{', '.join(model.case.ids('links')[burning][:10])}; dcflow.links_both_ways=false forbids it"
         )
 
 
-def verify(result: Result, audit: Audit) -> Array:
-    """Returns what the links deliver to each node."""
-    case, links = result.case, _Links.of(result.case)
+def verify(result: Result, audit: Audit, both_ways: bool = True, resting: Array | bool = False) -> Array:
+    """Returns what the links deliver to each node. The market has no say in the `resting` ones."""
+    case, links = result.case, Links.of(result.case)
     sent = {way: result.array("links", way) for way in ("forward", "backward")}
-    audit.equal("link flows", result.array("links", "flow"), sent["forward"] - sent["backward"], "links")
+    unscheduled = result.array("links", "unscheduled") if "unscheduled" in result.tables.get("links", ()) else 0.0
+    audit.equal("link flows", result.array("links", "flow"), sent["forward"] - sent["backward"] + unscheduled, "links")
+    if not both_ways:
+        audit.at_most("links send one way", np.minimum(*sent.values()), 0.0, "links", where=links.efficiency < 1)
     price = result.array("nodes", "price")
     for (way, (lower, upper)), source, sink in zip(
         links.ranges().items(), (links.start, links.end), (links.end, links.start), strict=True
@@ -109,7 +138,13 @@ def verify(result: Result, audit: Audit) -> Array:
                 - result.array("links", f"shadow_cost_{way}")
             )
             audit.no_better_choice(
-                f"prices support links, {way}", sent[way], lower, upper, gain, "links", scale=price[:, sink]
+                f"prices support links, {way}",
+                sent[way],
+                lower,
+                upper,
+                np.where(resting, np.nan, gain),
+                "links",
+                scale=price[:, sink],
             )
     at_start = at_nodes(case, "links", links.efficiency * sent["backward"] - sent["forward"], "from_node")
     delivered: Array = at_start + at_nodes(

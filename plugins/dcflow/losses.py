@@ -40,7 +40,7 @@ class Losses(Plugin):
         if run.options["losses"].method != "piecewise":
             run.warn_if_set("losses", "segments", because="losses.method is not piecewise")
             return []
-        unlimited = np.isinf(case.values("lines", "capacity")).any(axis=0) & (resistance != 0)
+        unlimited = np.isinf(Grid.of(run).capacity).any(axis=0) & (resistance != 0)
         origin = case.origin("lines")
         return origin.problems(
             unlimited, "capacity", "is needed for piecewise losses, whose segments end there"
@@ -76,7 +76,7 @@ class Losses(Plugin):
             marginal_cost = grid.loss_factor * solution.value("flow") * (price[:, grid.start] + price[:, grid.end])
         else:
             marginal_cost = -solution.dual("flow_in_segments") / model.hours
-        component = -grid.shift_factors(np.nan_to_num(marginal_cost))
+        component = -grid.by_period(Grid.shift_factors, np.nan_to_num(marginal_cost))
         component -= lines.island_average(result, grid, component)
         result.add("lines", loss=loss)
         result.add(

@@ -3,13 +3,27 @@
 import numpy as np
 
 from gridclear import Run
-from gridclear.plugins.market import peak_load, without_placeholders
+from gridclear.errors import listed
+from gridclear.plugins.market import could_be_placeholder, peak_load
 
 _TOO_STRONG = 100  # The weakest line over the whole system's peak load.
 
 
+def _check_closed_lines(run: Run) -> None:
+    case = run.case
+    closed = (case.values("lines", "capacity") == 0) & case.values("lines", "in_service")
+    if closed.any():
+        run.warn(
+            f"{case.origin('lines').name}: a capacity of 0 is no outage. It ties the angles at the ends of "
+            f"{listed(case.ids('lines')[closed.any(axis=0)])}, which blocks parallel paths too; use in_service = false"
+        )
+
+
 def warn(run: Run) -> None:
     case = run.case
+    _check_closed_lines(run)
+    if not (case.column("links", "efficiency") < 1).any():
+        run.warn_if_set("dcflow", "links_both_ways", because="no link has losses")
     if not case.count("lines"):
         run.warn_if_set("dcflow", "reliability_margin", "convention", because="the case has no lines")
         return
@@ -20,8 +34,8 @@ def warn(run: Run) -> None:
         else:
             run.warn_if_set("dcflow", "reliability_margin", because="no line has a capacity")
         return
-    real, peak = without_placeholders(capacity.max(axis=0)), peak_load(run)
-    if len(real) and peak and real.min() >= _TOO_STRONG * peak:
+    real, peak = capacity[np.isfinite(capacity) & (capacity > 0)], peak_load(run)
+    if len(real) and peak and real.min() >= _TOO_STRONG * peak and not could_be_placeholder(real).all():
         run.warn(
             f"{file}: the weakest line carries {real.min() / peak:,.0f} times the peak demand; "
             "check the units, which a header can state, as in `capacity [kW]`"

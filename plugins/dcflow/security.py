@@ -1,6 +1,6 @@
 """N-1 security through line outage distribution factors, added as they are violated."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -34,19 +34,19 @@ class Outages:
     """Of each line, the part that fails."""
     listed: Array
     limit: Array
+    periods: Array
+    """Those in which the grid is in this state. `limit`, and the flows given to `worst`, have their rows only."""
 
     @classmethod
-    def of(cls, run: Run) -> "Outages":
-        grid = Grid.of(run)
-        options = run.options["security"]
-        circuits = run.case.column("lines", "circuits")
+    def by_state(cls, run: Run) -> list["Outages"]:
+        """One for each set of lines in service."""
+        options, circuits = run.options["security"], run.case.column("lines", "circuits")
         share = 1 / np.maximum(circuits, 1.0) if options.outage == "circuit" else np.ones(len(circuits))
-        return cls(
-            grid,
-            share,
-            run.case.column("lines", "contingency") & grid.conducts,
-            grid.capacity * options.emergency_rating,
-        )
+        listed = run.case.column("lines", "contingency")
+        return [
+            cls(grid, share, listed & grid.conducts, grid.capacity * options.emergency_rating, periods)
+            for periods, grid in Grid.of(run).states
+        ]
 
     @cached_property
     def islanding(self) -> Array:
@@ -98,12 +98,42 @@ class Outages:
         return greatest, outage, factor
 
 
+def _by_period(states: list[Outages], values: Iterable[Array]) -> Array:
+    """Period x line, from each state's rows."""
+    joined = np.empty((sum(len(state.periods) for state in states), len(states[0].share)))
+    for state, part in zip(states, values, strict=True):
+        joined[state.periods] = part
+    return joined
+
+
+def _worst_flows(states: list[Outages], flow: Array) -> Array:
+    return _by_period(states, (state.worst(flow[state.periods])[0] for state in states))
+
+
 def _add_limits(model: Model, outages: Outages, line: Array, outage: Array, factor: Array, where: Array | bool) -> None:
+    """`where` is for the periods of `outages`."""
     flow, ids, added = model["flow"], model.case.ids("lines"), model.shared["security"]
-    after, limit = flow[:, line] + factor * flow[:, outage], outages.limit[:, line]
+    after, limit = flow[:, line] + factor * flow[:, outage], np.full((len(model.hours), len(line)), np.inf)
+    limit[outages.periods] = np.where(where, outages.limit[:, line], np.inf)
     name = f"after_outage_{len(added)}"
-    model.add_constraints(name, after.between(-limit, limit), ids[line] + " without " + ids[outage], where=where)
+    model.add_constraints(name, after.between(-limit, limit), ids[line] + " without " + ids[outage])
     added[name] = (line, outage)
+
+
+def _add_violated(run: Run, model: Model, outages: Outages, flow: Array) -> None:
+    greatest, outage, factor = outages.worst(flow[outages.periods])
+    if not (greatest > outages.limit * (1 + 1e-7) + 1e-4).any():
+        return
+    period, line = np.nonzero(greatest > _NEARLY * outages.limit)
+    count = len(outages.share)
+    pairs, first, which = np.unique(line * count + outage[period, line], return_index=True, return_inverse=True)
+    where = np.zeros((len(greatest), len(pairs)), dtype=bool)
+    where[period, which] = True
+    for name, (earlier_line, earlier_outage) in model.shared["security"].items():
+        known = pd.Index(pairs).get_indexer(earlier_line * count + earlier_outage)
+        where[:, known[known >= 0]] &= model.constraints[name].index[outages.periods][:, known >= 0] < 0
+    run.control.say(f"adding {where.sum()} limits after outages")
+    _add_limits(model, outages, line[first], outage[period, line][first], factor[period, line][first], where)
 
 
 class Security(Plugin):
@@ -123,41 +153,34 @@ class Security(Plugin):
     def gridclear_validate(self, run: Run) -> list[Problem]:
         if not run.case.column("lines", "contingency").any():
             run.warn("security has no effect: no line is a contingency")
-        joining = run.case.column("lines", "contingency") & (run.case.column("lines", "reactance") == 0)
+        joining = (
+            run.case.values("lines", "in_service").any(axis=0)
+            & run.case.column("lines", "contingency")
+            & (run.case.column("lines", "reactance") == 0)
+        )
         return run.case.origin("lines").problems(
             joining, "reactance", "is 0, so the line has no outage factors; give it a reactance, or contingency = false"
         )
 
     @hookimpl
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
-        model.shared["security"], outages = {}, model.shared.setdefault("security.outages", Outages.of(run))
-        for failing, factors in () if model.lazy and run.options["security"].lazy else outages.factors():
-            row, line = np.nonzero((np.abs(factors) > 1e-10) | (run.options["security"].emergency_rating < 1))
-            _add_limits(model, outages, line, failing[row], factors[row, line], True)
+        options, model.shared["security"] = run.options["security"], {}
+        states = model.shared["security.outages"] = Outages.by_state(run)
+        for outages in () if model.lazy and options.lazy else states:
+            for failing, factors in outages.factors():
+                row, line = np.nonzero((np.abs(factors) > 1e-10) | (options.emergency_rating < 1))
+                _add_limits(model, outages, line, failing[row], factors[row, line], True)
 
     @hookimpl
     def gridclear_add_violated(self, run: Run, model: Model, solution: Solution) -> None:
-        outages = model.shared["security.outages"]
-        greatest, outage, factor = outages.worst(solution.value("flow"))
-        if not (greatest > outages.limit * (1 + 1e-7) + 1e-4).any():
-            return
-        period, line = np.nonzero(greatest > _NEARLY * outages.limit)
-        pairs, first, which = np.unique(
-            line * len(outages.share) + outage[period, line], return_index=True, return_inverse=True
-        )
-        where = np.zeros((len(greatest), len(pairs)), dtype=bool)
-        where[period, which] = True
-        for name, (earlier_line, earlier_outage) in model.shared["security"].items():
-            known = pd.Index(pairs).get_indexer(earlier_line * len(outages.share) + earlier_outage)
-            where[:, known[known >= 0]] &= model.constraints[name].index[:, known >= 0] < 0
-        run.control.say(f"adding {where.sum()} limits after outages")
-        _add_limits(model, outages, line[first], outage[period, line][first], factor[period, line][first], where)
+        for outages in model.shared["security.outages"]:
+            _add_violated(run, model, outages, solution.value("flow"))
 
     @hookimpl
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
         model = solution.model
         ids = run.case.ids("lines")
-        outages = solution.model.shared["security.outages"]
+        states = model.shared["security.outages"]
         binding = [pd.DataFrame({"period": ids[:0], "line": ids[:0], "outage": ids[:0], "shadow_price": np.empty(0)})]
         for name, (line, outage) in model.shared["security"].items():
             value = np.abs(solution.dual(name)) / model.hours
@@ -173,8 +196,9 @@ class Security(Plugin):
                 )
             )
         result.tables["contingencies"] = pd.concat(binding, ignore_index=True)
-        result.add("lines", worst_flow=outages.worst(solution.value("flow"))[0], islanding=outages.islanding)
-        if len(names := ids[outages.islanding]):
+        islanding = _by_period(states, (state.islanding for state in states)) > 0
+        result.add("lines", worst_flow=_worst_flows(states, solution.value("flow")), islanding=islanding)
+        if len(names := ids[islanding.any(axis=0)]):
             more = f" and {len(names) - 10} more" if len(names) > 10 else ""
             result.summary["notes"].append(
                 f"islanding: the outage of {', '.join(names[:10])}{more} would split the grid, and is not secured"
@@ -182,5 +206,6 @@ class Security(Plugin):
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
-        outages = Outages.of(run)
-        audit.at_most("flows after any outage", outages.worst(result.array("lines", "flow"))[0], outages.limit, "lines")
+        states = Outages.by_state(run)
+        limit = _by_period(states, (state.limit for state in states))
+        audit.at_most("flows after any outage", _worst_flows(states, result.array("lines", "flow")), limit, "lines")

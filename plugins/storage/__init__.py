@@ -1,5 +1,7 @@
 """Pumped storage and batteries, (3.19)-(3.21)."""
 
+import numpy as np
+
 from gridclear import Audit, Case, Model, Plugin, Result, Run, Solution, hookimpl
 from gridclear.plugins.storage import formulation, outcome
 from gridclear.plugins.storage.stores import StorageOptions, Stores
@@ -21,6 +23,13 @@ class Storage(Plugin):
     def gridclear_validate(self, run: Run) -> None:
         if not run.case.count("storages"):
             run.warn_if_set("storage", *StorageOptions.model_fields, because="the case has no storages")
+            return
+        timeline = run.case.timeline
+        if any(np.ptp(timeline.weight[chain]) > 1e-9 * timeline.weight[chain].max() for chain in timeline.chains):
+            run.warn(
+                "the weights of periods differ within a scenario, and storage sees only their durations, so it can "
+                "sell more energy than it buys; give such periods each a `scenario`, or use `duration` for their length"
+            )
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:

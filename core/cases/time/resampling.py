@@ -111,12 +111,19 @@ def _labels(case: Case, spans: _Spans, pieces: _Pieces) -> list[str]:
     return labels
 
 
+def true_throughout(means: Array) -> Array:
+    """From the mean of a boolean column: a line that is out for part of a period is out."""
+    return np.asarray(1.0 * (means > 1 - 1e-9))
+
+
 def _mean(case: Case, key: str, hours: Sparse) -> Array:
     """`hours` is new period x old period."""
     table, _, name = key.partition(".")
     values = case.series[key].to_numpy()
     plain: Array = hours @ values / hours.sum(axis=1)[:, None]
     column = case.schemas[table].by_name.get(name) if table in case.schemas else None
+    if column and column.type == "boolean":
+        return true_throughout(plain)
     by = column.weighted_by if column else ""
     if f"{table}.{by.removeprefix('1/')}" not in case.series:
         return plain
