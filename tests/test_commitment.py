@@ -235,3 +235,35 @@ def test_verify_catches_a_broken_minimum_time():
     result = solved(with_backup([100, 0, 100], min_output=10))
     result.case = result.case.with_columns("generators", min_down=2)
     assert [check.name for check in gridclear.verify(result).failures] == ["minimum down time"]
+
+
+def test_an_initial_output_alone_says_that_the_unit_was_on():
+    units = "id,capacity,marginal_cost,committable,min_output,ramp_up,initial_output;"
+    units += "slow,100,10,yes,20,10,20; peak,100,80,no,0,,"
+    assert solved(loaded([100], generators=units)).total_cost == approx(300 + 70 * 80)
+
+
+def test_a_pump_that_is_off_or_draws_within_a_range():
+    units = "id,capacity,marginal_cost,committable,min_output,min_up,initial_hours; g,10,10,0,10,0,; p,-5,10,1,-10,2,-3"
+    result = solved(loaded([10, 5, 5, 10], generators=units))
+    assert (result.total_cost, values(result, "generators", "output", "p")) == (approx(300), approx([0, -5, -5, 0]))
+
+
+@pytest.mark.parametrize(("method", "status"), [("auto", "optimal"), ("staged", "feasible")])
+@pytest.mark.parametrize(
+    ("units", "resistance", "load", "cost"),
+    [
+        ("far,a,405,20,yes,100,0; gas,b,100,50,yes,10,200; big,b,800,12,yes,500,0", 0.01, 400, 8838.50),
+        ("far,a,200,10,yes,150,0; near,b,100,50,no,0,0", 0.05, 100, 5000),
+    ],
+)
+def test_commitment_with_losses_does_not_rest_on_the_relaxations_flows(units, resistance, load, cost, method, status):
+    """In the first, 405 MW sent lose 15.77, and gas gives the missing 10.77. In the second, far cannot run."""
+    market = case(
+        generators=f"id,node,capacity,marginal_cost,committable,min_output,no_load_cost; {units}",
+        lines=f"id,from_node,to_node,reactance,resistance,capacity; l,a,b,0.1,{resistance},2000",
+        demands=f"id,node,quantity; d,b,{load}",
+    )
+    options = {"market": {"value_of_lost_load": 3000}, "unitcommit": {"method": method}}
+    result = solved(market, add=["losses"], options=options)
+    assert (result.total_cost, result.status) == (approx(cost, abs=0.01), status)

@@ -1,5 +1,5 @@
 import pytest
-from cases import loaded, public_data, random_grid, solved, values
+from cases import case, loaded, public_data, random_grid, solved, values
 from pytest import approx
 from test_commitment import output, with_backup
 
@@ -64,3 +64,28 @@ def test_rts_gmlc_with_its_network():
 def test_windows_over_independent_periods_are_exact():
     grid = random_grid(7, periods=6)
     assert (rolled(grid, 2).status, rolled(grid, 2).total_cost) == ("optimal", approx(solved(grid).total_cost))
+
+
+HOURLY = {"rolling": {"window": 1, "lookahead": 0}}
+
+
+def test_a_stop_is_limited_by_the_period_before_the_window():
+    """After one hour at 100 MW the unit may stop from 25 MW only, however long the next period is."""
+    market = case(
+        {"generators.marginal_cost": {"slow": [10, 200]}},
+        generators="id,capacity,marginal_cost,committable,min_output,ramp_down; slow,100,10,yes,20,25; peak,200,50,,0,",
+        demands="id,quantity; d,100",
+        periods="id,duration; 1,1; 2,4",
+    )
+    assert values(solved(market, add=["rolling"], options=HOURLY), "generators", "output", "slow") == approx([100, 20])
+
+
+def test_windows_use_the_shift_keys_of_the_whole_horizon():
+    market = case(
+        {"generators.capacity": {"g1": [200, 50]}},
+        nodes="id,zone; a,A; b,A; c,B",
+        generators="id,node,capacity,marginal_cost; g1,a,200,10; g2,b,200,12; g3,c,300,50",
+        lines="id,from_node,to_node,reactance,capacity; ab,a,b,0.1,100; ac,a,c,0.1,40; bc,b,c,0.1,100",
+        demands="id,node,quantity; d,c,200",
+    )
+    assert solved(market, add=["flowbased", "rolling"], options=HOURLY).total_cost == approx(10_540)

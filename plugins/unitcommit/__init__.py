@@ -57,6 +57,12 @@ class UnitCommit(Plugin):
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
         outcome.tabulate(run, solution, result, solution.model.shared["unitcommit"])
 
+    @hookimpl(specname="gridclear_results", trylast=True)
+    def gridclear_results_after_transfers(self, result: Result) -> None:
+        """Other plugins may have booked payments since."""
+        if "transfer" in result.tables["generators"]:
+            result.payments[["profit", "make_whole"]] = outcome.make_whole_table(result)[["profit", "make_whole"]]
+
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         checks.verify(result, audit, Fleet.of(run))

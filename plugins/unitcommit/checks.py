@@ -33,22 +33,22 @@ def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
         "generators",
     )
     audit.at_most("must run", 1.0 * units.always_on, 1.0 * on, "generators")
-    audit.between("output while on", output, on * fleet.minimum, on * units.available - reserve, "generators")
-    audit.at_most("minimum up time", fleet.min_up, hours, "generators", where=stops, tolerance=1e-6)
+    audit.between("output while on", output, on * fleet.minimum, on * fleet.maximum - reserve, "generators")
+    audit.at_most("minimum up time", fleet.min_up, hours, "generators", where=stops & ~fleet.tripped, tolerance=1e-6)
     audit.at_most("minimum down time", fleet.min_down, -hours, "generators", where=starts, tolerance=1e-6)
 
     before = np.where(timeline.is_first, fleet.initial_output, output[timeline.previous])
     offered_before = np.where(
         timeline.is_first, before + case.column("generators", "initial_reserve"), (output + reserve)[timeline.previous]
     )
-    stop_limit = np.where(timeline.is_first, fleet.shutdown_limit, fleet.shutdown_limit[timeline.previous])
+    stop_limit = np.where(timeline.is_first, fleet.initial_shutdown_limit, fleet.shutdown_limit[timeline.previous])
     known = ~np.isnan(before)
-    audit.at_most(
-        "ramp up", output + reserve - before, fleet.ramp_up * timeline.duration, "generators", where=stays_on & known
-    )
-    audit.at_most(
-        "ramp down", before - output, fleet.ramp_down * timeline.duration, "generators", where=stays_on & known
-    )
+    # An outage overrides a ramp where it forces the unit straight to its new limit.
+    lifted = ~fleet.committable & (output + reserve <= fleet.minimum + 1e-3)
+    cut = fleet.tripped | (output >= fleet.maximum - 1e-3)
+    rise, fall = (rate * timeline.duration for rate in (fleet.ramp_up, fleet.ramp_down))
+    audit.at_most("ramp up", output + reserve - before, rise, "generators", where=stays_on & known & ~lifted)
+    audit.at_most("ramp down", before - output, fall, "generators", where=stays_on & known & ~cut)
     audit.at_most("start-up limit", output + reserve, fleet.startup_limit, "generators", where=starts)
     audit.at_most("shut-down limit", offered_before, stop_limit, "generators", where=stops & known)
     audit.between("reserve limits", reserve, 0.0, fleet.reserve_capacity, "generators")

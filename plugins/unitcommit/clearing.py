@@ -7,12 +7,49 @@ from gridclear.solvers.control import Control
 from gridclear.solvers.routing import solve_continuous, solve_program
 
 _EXACT_QP_UP_TO = 300  # Quadratic terms. SCIP slows sharply beyond them.
+_EXACT_LOSSES_UP_TO = 50  # Lines with losses, times periods.
+_EXACT_LOSSES_SECONDS = 30
 
 
-def _with_relaxed_prices(program: Program, answer: Answer, control: Control) -> Answer:
-    relaxed = solve_continuous(program, control.unhurried().replace(engine="auto"), answer.x, answer.duals, bound=False)
+def _relaxation(run: Run, model: Model) -> Answer:
+    """With the held-back constraints that it breaks, which need not be those that a schedule breaks."""
+    control = run.control.unhurried().replace(engine="auto")
+    while True:
+        program, rows = model.program(), model.rows
+        relaxed = solve_continuous(program, control, bound=False)
+        if relaxed.solved:
+            run.hooks.call("gridclear_add_violated", run=run, model=model, solution=Solution(model, program, relaxed))
+        if model.rows == rows:
+            return relaxed
+
+
+def _with_relaxed_prices(answer: Answer, relaxed: Answer) -> Answer:
     answer = answer.replace(duals=relaxed.duals, unpriced=relaxed.unpriced, prices_support_dispatch=False)
     return answer if relaxed.solved else answer.noting("prices are null: the relaxation could not be solved")
+
+
+def _staged_then_exact(program: Program, control: Control) -> Answer:
+    """A small model is searched exactly too, from the staged answer, which stays if that search gets no further."""
+    curved_terms = 0 if program.squares is None else program.squares.nnz
+    small = curved_terms <= _EXACT_LOSSES_UP_TO and (program.quadratic != 0).sum() <= _EXACT_QP_UP_TO
+    staged = solve_staged(program, control.share(0.5) if small else control)
+    if not small or staged.status in ("infeasible", "unbounded") or control.engine in ("clarabel", "piqp"):
+        return staged
+    exact = solve_program(program, control.within(_EXACT_LOSSES_SECONDS), staged.x)
+    priced = exact.solved and exact.duals is not None
+    if not staged.solved or (priced and (exact.status == "optimal" or exact.objective < staged.objective)):
+        return exact
+    return staged
+
+
+def _schedule(run: Run, model: Model, program: Program) -> Answer:
+    method, control = run.options["unitcommit"].method, run.control
+    hard = program.squares is not None or (program.quadratic != 0).sum() > _EXACT_QP_UP_TO
+    if program.is_discrete and method == "staged":
+        return solve_staged(program, control)
+    if program.is_discrete and method == "auto" and hard and control.engine != "scip" and not model.solve_globally:
+        return _staged_then_exact(program, control)
+    return solve_program(program, control, globally=model.solve_globally, bound=model.wants_bound)
 
 
 def clear(run: Run, model: Model) -> Solution | None:
@@ -23,13 +60,7 @@ def clear(run: Run, model: Model) -> Solution | None:
                 "a plugin writes to SCIP directly, so unitcommit can neither stage the solve nor relax it for prices"
             )
         return None
+    relaxed = _relaxation(run, model) if options.prices == "relaxed" else None
     program = model.program()
-    hard = program.squares is not None or (program.quadratic != 0).sum() > _EXACT_QP_UP_TO
-    automatic = options.method == "auto" and hard and run.control.engine != "scip" and not model.solve_globally
-    if program.is_discrete and (options.method == "staged" or automatic):
-        answer = solve_staged(program, run.control)
-    else:
-        answer = solve_program(program, run.control, globally=model.solve_globally, bound=model.wants_bound)
-    if answer.solved and options.prices == "relaxed":
-        answer = _with_relaxed_prices(program, answer, run.control)
-    return Solution(model, program, answer)
+    answer = _schedule(run, model, program)
+    return Solution(model, program, _with_relaxed_prices(answer, relaxed) if relaxed and answer.solved else answer)

@@ -70,7 +70,18 @@ TABLES = (
             at_least=0,
             needs="committable",
         ),
-        Column("initial_output", "Output before the first period; empty leaves the first ramp free", unit="MW"),
+        Column(
+            "initial_output",
+            "Output before the first period; empty leaves the first ramp free. Alone, it gives the earlier state too",
+            unit="MW",
+        ),
+        Column(
+            "initial_shutdown_ramp",
+            "`shutdown_ramp` of the period before the first, where that differs",
+            unit="MW",
+            at_least=0,
+            allows_infinity=True,
+        ),
         Column(
             "initial_reserve",
             "Reserve held before the first period, which counts against `shutdown_ramp`",
@@ -104,11 +115,6 @@ TABLES = (
                 "must be 0 for a unit that starts off",
                 lambda c: (c("initial_hours") < 0) & (np.abs(c("initial_output")) > 0),
             ),
-            Rule(
-                "min_output",
-                "must be at least 0 for a committable unit",
-                lambda c: c("committable") & (c("min_output") < 0),
-            ),
         ],
     ),
     Table(
@@ -128,6 +134,11 @@ def problems(case: Case, options: UnitCommitOptions) -> list[Problem]:
             found.append(
                 case.origin("reserves").problem(f"{zone!r} is no node's zone{suggestion(zone, zones)}", row, "zone")
             )
+    consuming = case.column("generators", "committable") & (case.values("generators", "min_output") < 0).any(axis=0)
+    message = "can consume and is committable, so it cannot have a cost curve"
+    found += case.origin("cost_curves").problems(
+        consuming[case.positions("cost_curves", "generator")], "generator", message
+    )
     durations = {tuple(case.timeline.duration[chain, 0]) for chain in case.timeline.chains}
     if options.one_commitment and len(durations) > 1:
         found.append(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +16,12 @@ ROUNDING = 1e-9
 """In hours: twelve periods of five minutes must make one hour."""
 
 
+def _initial_hours(hours: Array, output: Array, minimum: Array) -> Array:
+    """An output alone says whether the unit was on; it has then been so for long."""
+    by_output = np.where((output != 0) | (minimum == 0), np.inf, -np.inf)
+    return np.where(np.isnan(hours) & ~np.isnan(output), by_output, hours)
+
+
 @dataclass(frozen=True)
 class Fleet:
     """Arrays are per unit, or period x unit."""
@@ -25,6 +32,9 @@ class Fleet:
     committable: Array
     minimum: Array
     """Least output while on."""
+    maximum: Array
+    tripped: Array
+    """Where an outage takes the unit off, whatever its minimum time and ramp."""
     min_up: Array
     min_down: Array
     initial_hours: Array
@@ -34,6 +44,8 @@ class Fleet:
     ramp_down: Array
     startup_limit: Array
     shutdown_limit: Array
+    initial_shutdown_limit: Array
+    """That of the period before the first, as period x unit."""
     reserve_capacity: Array
 
     @classmethod
@@ -43,8 +55,11 @@ class Fleet:
         def column(name: str) -> Array:
             return case.column("generators", name)
 
-        committable, hours = column("committable"), column("initial_hours")
+        committable, timeline = column("committable"), case.timeline
         minimum = np.where(committable, case.values("generators", "min_output"), units.floor)
+        maximum = case.values("generators", "capacity") * case.values("generators", "availability")
+        tripped = np.where(committable, units.forced_off, (maximum == 0) & (minimum == 0))
+        hours = _initial_hours(column("initial_hours"), column("initial_output"), minimum[0])
 
         def switching_limit(name: str, rate: str) -> Array:
             return np.where(
@@ -54,26 +69,37 @@ class Fleet:
         reserve = np.where(
             np.isnan(column("reserve_capacity")), np.where(committable, np.inf, 0.0), column("reserve_capacity")
         )
+        shutdown, earlier = switching_limit("shutdown_ramp", "ramp_down"), column("initial_shutdown_ramp")
         return cls(
-            case,
-            run.options["unitcommit"],
-            units,
-            committable,
-            minimum,
-            column("min_up"),
-            column("min_down"),
-            np.where(committable, hours, np.inf),
-            np.where(
-                committable & (hours < 0),
-                0.0,
-                np.where(committable & np.isnan(hours), np.nan, column("initial_output")),
-            ),
-            column("ramp_up"),
-            column("ramp_down"),
-            switching_limit("startup_ramp", "ramp_up"),
-            switching_limit("shutdown_ramp", "ramp_down"),
-            np.where(case.count("reserves") > 0, reserve, 0.0),
+            case=case,
+            options=run.options["unitcommit"],
+            units=units,
+            committable=committable,
+            minimum=minimum,
+            maximum=maximum,
+            tripped=tripped,
+            min_up=column("min_up"),
+            # A must-run unit stops only in an outage, and is back as soon as that ends.
+            min_down=np.where(column("must_run"), 0.0, column("min_down")),
+            initial_hours=np.where(committable, hours, np.inf),
+            initial_output=np.where(committable & (hours < 0), 0.0, column("initial_output")),
+            ramp_up=column("ramp_up"),
+            ramp_down=column("ramp_down"),
+            startup_limit=switching_limit("startup_ramp", "ramp_up"),
+            shutdown_limit=np.where(tripped[timeline.following] & ~timeline.is_last, np.inf, shutdown),
+            initial_shutdown_limit=np.where(tripped, np.inf, np.where(np.isnan(earlier), shutdown, earlier)),
+            reserve_capacity=np.where(case.count("reserves") > 0, reserve, 0.0),
         )
+
+    @cached_property
+    def since_outage(self) -> Array:
+        """Period x unit: hours since the start of the last period of forced outage. No earlier start binds the unit."""
+        timeline = self.case.timeline
+        began = np.where(self.units.forced_off, timeline.start, -np.inf)
+        for chain in timeline.chains:
+            began[chain] = np.maximum.accumulate(began[chain], axis=0)
+        hours: Array = timeline.start - began
+        return hours
 
     @property
     def decided(self) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from gridclear import Expression, Model
 from gridclear.arrays import Array
 from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet, lagged_sum
+from gridclear.plugins.unitcommit.ramps import allowed_fall, allowed_rise
 
 
 def _shortfall(level: Array, reach: Array) -> Array:
@@ -21,7 +22,7 @@ def _gain(rate: Array, hours: Array) -> Array:
 def _after_starts(model: Model, fleet: Fleet, level: Array, units: Array, within: Array) -> Expression:
     """How far below `level` a unit must still be after a start less than `within` hours before this period began."""
     end = model.case.timeline.start + model.case.timeline.duration
-    terms = []
+    terms, within = [], np.minimum(within, np.maximum(fleet.since_outage[:, units], 3 * ROUNDING))
     for partner, apart in fleet.steps(-1, within.max(initial=0)):
         reach = fleet.startup_limit[partner][:, units] + _gain(fleet.ramp_up[units], end - end[partner])
         terms.append((partner, _shortfall(level, reach) * (apart < within - ROUNDING)))
@@ -55,13 +56,13 @@ def add_variables(model: Model, fleet: Fleet) -> None:
 
 def add_output_limits(model: Model, fleet: Fleet) -> None:
     timeline = model.case.timeline
-    available = fleet.units.available
+    available = fleet.maximum
     everyone = np.arange(len(fleet.committable))
     output = model["output"]
     on = model["on"]
     offered = model["output"] + model["reserve"]
     model.add_constraints(
-        "min_output", output >= fleet.minimum * on, "generators", where=fleet.committable & (fleet.minimum > 0)
+        "min_output", output >= fleet.minimum * on, "generators", where=fleet.committable & (fleet.minimum != 0)
     )
     limited = fleet.committable | (fleet.reserve_capacity > 0)
     model.add_constraints(
@@ -108,7 +109,7 @@ def add_output_limits(model: Model, fleet: Fleet) -> None:
 
 def add_ramps(model: Model, fleet: Fleet) -> None:
     """The two-period hull of Damcı-Kurt et al. (2016). A ramp that spans the unit's range needs no row."""
-    timeline, available = model.case.timeline, fleet.units.available
+    timeline, available = model.case.timeline, fleet.maximum
     first, previous = timeline.is_first, timeline.previous
     output, start, stop = model["output"], model["start"], model["stop"]
     initial = np.nan_to_num(fleet.initial_output)
@@ -119,14 +120,14 @@ def add_ramps(model: Model, fleet: Fleet) -> None:
     most_before = np.where(first, initial, available[previous])
 
     widest = np.maximum(available - least_before, 0.0)
-    rise = np.minimum(fleet.ramp_up * timeline.duration, widest)
+    rise = np.minimum(allowed_rise(fleet, most_before), widest)
     limit = rise * staying_on + np.minimum(fleet.startup_limit, available) * start - least_before * stop
     model.add_constraints(
         "ramp_up", output + model["reserve"] - before <= limit, "generators", where=known & (rise < widest)
     )
 
     widest = np.maximum(most_before - fleet.minimum, 0.0)
-    fall = np.minimum(fleet.ramp_down * timeline.duration, widest)
+    fall = np.minimum(allowed_fall(fleet), widest)
     stop_limit = np.where(first, initial, np.minimum(fleet.shutdown_limit[previous], most_before))
     model.add_constraints(
         "ramp_down",

@@ -23,7 +23,8 @@ PER_UNIT_CONSTRAINTS = frozenset(
 
 def make_whole_table(result: Result) -> pd.DataFrame:
     """Each unit's profit over the horizon with its reserve revenue, and what would lift a loss to zero."""
-    profit = result.array("generators", "profit").sum(axis=0)
+    revenue, cost = (result.array("generators", name) for name in ("revenue", "cost"))
+    profit = (revenue - cost + result.transfers_to("generators")).sum(axis=0)
     if "reserve_revenue" in result.tables["generators"]:
         profit = profit + result.array("generators", "reserve_revenue").sum(axis=0)
     table = pd.DataFrame(

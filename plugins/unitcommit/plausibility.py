@@ -10,9 +10,8 @@ _TOLERANCE = 1e-6
 
 
 def _check_switching(run: Run, fleet: Fleet) -> None:
-    available, least = fleet.units.available, fleet.minimum - _TOLERANCE
-    can_run = (available >= least) & (available > 0)
-    switchable = fleet.committable & (available > 0).any(axis=0)
+    least, can_run = fleet.minimum - _TOLERANCE, ~fleet.units.forced_off
+    switchable = fleet.committable & (fleet.maximum != 0).any(axis=0)
     stays_on = fleet.units.always_on.all(axis=0) & ~(fleet.initial_hours < 0)
     free = switchable & can_run.any(axis=0) & ~stays_on
     stuck = {

@@ -12,7 +12,7 @@ from gridclear.arrays import Array
 from gridclear.modelling.program import joined_engines, relative_gap
 from gridclear.plugins.market import summarise
 from gridclear.plugins.unitcommit.checks import hours_in_state
-from gridclear.plugins.unitcommit.fleet import ROUNDING
+from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet
 from gridclear.plugins.unitcommit.outcome import PER_UNIT_CONSTRAINTS, make_whole_table
 from gridclear.plugins.unitcommit.stitching import Stitcher
 
@@ -53,10 +53,12 @@ def _refuse_uncarried(model: Model, run: Run) -> None:
 def _state_after(run: Run, result: Result, kept: int) -> dict[str, dict[str, Array]]:
     case, state = result.case, {}
     if "unitcommit" in run.plugins:
-        on = result.array("generators", "on")[:kept] > 0.5
-        hours = hours_in_state(on, case.timeline.duration[:kept], case.column("generators", "initial_hours"))[-1]
-        output = np.where(on[-1], result.array("generators", "output")[kept - 1], 0.0)
-        state["generators"] = {"initial_hours": hours, "initial_output": output}
+        fleet, on = Fleet.of(run), result.array("generators", "on")[:kept] > 0.5
+        state["generators"] = {
+            "initial_hours": hours_in_state(on, case.timeline.duration[:kept], fleet.initial_hours)[-1],
+            "initial_output": np.where(on[-1], result.array("generators", "output")[kept - 1], 0.0),
+            "initial_shutdown_ramp": fleet.shutdown_limit[kept - 1],
+        }
         if case.count("reserves"):
             state["generators"]["initial_reserve"] = np.maximum(result.array("generators", "reserve")[kept - 1], 0.0)
     if "storage" in run.plugins and case.count("storages"):
@@ -74,12 +76,13 @@ def _window_case(case: Case, periods: Array, state: dict[str, dict[str, Array]])
     return case.replace(tables)
 
 
-def _stitched(run: Run, last: Result, stitcher: Stitcher) -> Result:
+def _stitched(run: Run, last: Result, model: Model, stitcher: Stitcher) -> Result:
     result = Result(run.case, last.summary | {"status": "feasible", "gap": None, "bound": None})
     stitcher.fill(result)
     result.summary.pop("null_prices", None)
     summarise(result)
-    result.summary["objective"] = -result.welfare
+    received = sum(result.transfers[name] for name, term in model.costs.items() if term.is_transfer)
+    result.summary["objective"] = -result.welfare - received
     if "unitcommit" in run.plugins:
         result.tables["payments"] = make_whole_table(result)
     return result
@@ -149,12 +152,13 @@ class Rolling(Plugin):
                 }
             )
             slack += result.objective - result.bound
-            state = _state_after(run, result, kept)
+            state = _state_after(window, result, kept)
             supported = supported and result.prices_support_dispatch
-        whole = _stitched(run, result, stitcher)
+        can_see_links = len(windows[0][0]) > 1
+        whole = _stitched(run, result, model, stitcher)
         whole.tables["windows"] = pd.DataFrame(log)
         whole.summary.update(solver=joined_engines(*whole.windows["solver"]), prices_support_dispatch=supported)
-        if state or len(windows[0][0]) == 1 or not (whole.windows["status"] == "optimal").all():
+        if state or not can_see_links or not (whole.windows["status"] == "optimal").all():
             run.note(
                 "rolling windows do not see the whole horizon, "
                 "so there is no gap; each window's is in the table `windows`"

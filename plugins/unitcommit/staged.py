@@ -1,8 +1,11 @@
 """ELMOD's staged solve (appendix D.1): commit on a linear model, fix, then maximise welfare with losses.
 
 The listing commits against 1.02 times the reference demand. Here demand and losses come from the
-continuous relaxation, which also gives a bound, and so a gap.
+continuous relaxation, which also gives a bound, and so a gap. Where the outcome is worse than the linear model
+promised, that model was misled, and is made again around the outcome.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,10 +17,13 @@ from gridclear.solvers.neighbourhoods import near_relaxation
 from gridclear.solvers.routing import search, solve_continuous
 from gridclear.solvers.successive import defined_columns, linearised
 
-_COMMITMENT_SECONDS = 120  # Unless the run has a time limit.
+_COMMITMENT_SECONDS = 120  # For all rounds, unless the run has a time limit.
 _COMMITMENT_GAP = 2e-3
+_MISLED_BY = 5e-3  # Of the costs.
+_MOST_ROUNDS = 5
 _STEPS = np.array([0.03, 0.15, 1.0])  # Of a quadratic variable's size: where its segments end, each way.
 _FEW_SQUARES = 2_000
+_STAGED = "staged solve: commitment was chosen on a linear model, and the gap is to the relaxation"
 
 
 def _with_frozen_losses(program: Program, x: Array) -> Program:
@@ -55,33 +61,64 @@ def _with_linear_costs(program: Program, x: Array) -> Program:
     return linear
 
 
+@dataclass(frozen=True)
+class _Round:
+    committed: Answer
+    """Of the linear model."""
+    final: Answer
+    promised: float = np.inf
+
+
+def _round(program: Program, linear: Program, relaxed: Answer, costs: float, control: Control) -> _Round:
+    control.say("stage 2 of 3: commitment")
+    # Welfare dwarfs the costs that commitment can change, so the search's gap is relative to the costs alone.
+    shift = costs - relaxed.objective
+    linear = linear.replace(offset=linear.offset + shift)
+    small = program.integer.sum() < _FEW_SQUARES
+    committed = Answer("no_solution") if small else search(near_relaxation(linear, relaxed.point), control)
+    if not committed.solved:
+        committed = search(linear, control)
+    if not committed.solved:
+        return _Round(committed, committed)
+    control.say("stage 3 of 3: welfare with the commitment fixed")
+    fixed = program.with_choices_of(committed.point[: program.columns])
+    final = solve_continuous(fixed, control.replace(engine="auto").unhurried(), relaxed.x, relaxed.duals, bound=False)
+    return _Round(committed, final, committed.objective - shift)
+
+
+def _rounds(program: Program, relaxed: Answer, control: Control) -> list[_Round]:
+    """The first freezes the losses, which keeps the grid's rows as they are. Later ones follow their tangents."""
+    x = relaxed.point
+    costs = float(np.abs(program.cost * x)[program.quadratic == 0].sum())
+    rounds = [_round(program, _with_linear_costs(_with_frozen_losses(program, x), x), relaxed, costs, control)]
+    while len(rounds) < _MOST_ROUNDS and not control.expired:
+        last = rounds[-1]
+        as_promised = last.final.solved and last.final.objective <= last.promised + _MISLED_BY * costs
+        without_schedule = not last.committed.solved and (program.squares is None or len(rounds) > 1)
+        if as_promised or without_schedule:
+            break
+        if last.committed.solved:
+            x = last.final.point if last.final.solved else last.committed.point[: program.columns]
+        tangents = (
+            linearised(program, x).replace(dependent=None, defining=None) if program.squares is not None else program
+        )
+        rounds.append(_round(program, _with_linear_costs(tangents, x), relaxed, costs, control))
+    return rounds
+
+
 def solve_staged(program: Program, control: Control) -> Answer:
     control.say("stage 1 of 3: the continuous relaxation")
-    smooth = control.replace(engine="auto")
-    relaxed = solve_continuous(program, smooth)
+    relaxed = solve_continuous(program.without_prices(), control.replace(engine="auto"))
     if not relaxed.solved:
         return relaxed
-    control.say("stage 2 of 3: commitment")
-    linear = _with_linear_costs(_with_frozen_losses(program, relaxed.point), relaxed.point)
     committing = control.share(0.7) if np.isfinite(control.deadline) else control.within(_COMMITMENT_SECONDS)
-    # Welfare dwarfs the costs that commitment can change, so this gap is relative to the costs alone.
-    costs = float(np.abs(program.cost * relaxed.point)[program.quadratic == 0].sum())
-    linear = linear.replace(offset=linear.offset - relaxed.objective + costs)
     committing = committing.replace(requested_gap=min(control.requested_gap or _COMMITMENT_GAP, _COMMITMENT_GAP))
-    small = program.integer.sum() < _FEW_SQUARES
-    committed = Answer("no_solution") if small else search(near_relaxation(linear, relaxed.point), committing)
-    if not committed.solved:
-        committed = search(linear, committing)
-    if committed.solved:
-        control.say("stage 3 of 3: welfare with the commitment fixed")
-        fixed = program.with_choices_of(committed.point[: program.columns])
-        final = solve_continuous(fixed, smooth.unhurried(), relaxed.x, relaxed.duals, bound=False)
-        if final.solved:
-            engine = joined_engines(relaxed.engine, committed.engine, final.engine)
-            answer = final.replace(status="feasible", bound=min(relaxed.bound, final.objective), engine=engine)
-            return answer.noting(
-                "staged solve: commitment was chosen on a linear model, and the gap is to the relaxation"
-            )
-    if committed.status == "infeasible" and program.squares is None:  # Only the costs were approximated.
-        return committed
+    rounds = _rounds(program, relaxed, committing)
+    if solved := [one for one in rounds if one.final.solved]:
+        best = min(solved, key=lambda one: one.final.objective)
+        engine = joined_engines(relaxed.engine, best.committed.engine, best.final.engine)
+        bound = min(relaxed.bound, best.final.objective)
+        return best.final.replace(status="feasible", bound=bound, engine=engine).noting(_STAGED)
+    if rounds[0].committed.status == "infeasible" and program.squares is None:  # Only the costs were approximated.
+        return rounds[0].committed
     return Answer("no_solution", notes=("the staged solve found no feasible commitment; try unitcommit.method=exact",))
