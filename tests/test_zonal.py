@@ -117,3 +117,82 @@ def test_scigrid():
     assert solved(grid, add=["flowbased"], options=PER_NODE).array("nodes", "price") == approx(
         nodal.array("nodes", "price"), abs=0.01
     )
+
+
+SOUTH = {"lines": "id,from_node,to_node,reactance,capacity; l,a,b,0.1,50", "demands": "id,node,quantity; d,b,100"}
+REDISPATCH = ["uniform", "redispatch"]
+
+
+def test_must_take_output_is_curtailed_only_for_the_grid():
+    market = case(generators="id,node,capacity,marginal_cost,must_take; wind,a,80,0,yes; gas,b,100,50,no", **SOUTH)
+    result = solved(market, add=REDISPATCH)
+    assert (result.redispatch_cost, values(result, "generators", "profit")) == (approx(1500), approx([4000, 0]))
+    failed = gridclear.solve(market, add=REDISPATCH, options={"redispatch": {"curtail": False}})
+    assert (failed.status, "redispatch.curtail=true" in " ".join(failed.notes)) == ("infeasible", True)
+    dear = market.with_columns("generators", marginal_cost=[90, 50])
+    assert values(solved(dear, add=REDISPATCH), "generators", "output") == approx([50, 50])
+    assert solved(dear.with_columns("lines", capacity=99), add=REDISPATCH).redispatch_up == approx(0, abs=1e-6)
+
+
+def test_payments_after_redispatch_are_at_the_markets_prices():
+    units = "id,node,capacity,marginal_cost,committable,startup_cost,initial_hours;"
+    units += "cheap,a,80,10,yes,1000,-1; dear,b,100,50,no,0,"
+    result = solved(case(generators=units, **SOUTH), add=REDISPATCH)
+    assert (result.payments["profit"].tolist(), result.make_whole, result.lost_opportunity) == (
+        approx([2200, 0]),
+        0,
+        approx(0),
+    )
+
+
+def test_buying_losses_is_a_figure_apart():
+    """The line is full at 50 MW and loses 0.02 x 50² / 100 = 0.5, of which each end makes half."""
+    market = case(generators="id,node,capacity,marginal_cost; cheap,a,200,10; dear,b,100,50", **SOUTH)
+    result = solved(market.with_columns("lines", resistance=0.02), add=[*REDISPATCH, "losses"])
+    figures = (result.congestion_redispatch_cost, result.loss_purchase_cost, result.redispatch_cost)
+    assert figures == approx((2000, 15, 2015))
+
+
+def test_the_markets_own_commitment_is_kept_where_the_grid_allows_it():
+    sizes, costs = np.array([90, 50, 70, 70, 110, 130, 130, 60]), [35, 24, 29, 44, 36, 42, 29, 29]
+    units = {"id": range(8), "node": list("ab") * 4, "capacity": sizes, "marginal_cost": costs, "min_output": sizes / 2}
+    units |= {"startup_cost": [1181, 1269, 1329, 534, 311, 1289, 788, 361], "committable": True, "min_up": 3}
+    units |= {"no_load_cost": [285, 284, 126, 122, 8, 161, 236, 136]}
+    load = {"demands.quantity": {"d": [438, 465, 558, 591, 613, 495, 428, 309, 209, 224, 172, 240]}}
+    market = case(load, generators=units, **SOUTH).with_columns("lines", capacity=99999)
+    options = {"market": {"reference_price": 40, "elasticity": -0.05}, "unitcommit": {"method": "staged"}}
+    result = solved(market, add=REDISPATCH, options=options)
+    assert (result.redispatch_cost, result.redispatch_up) == approx((0, 0), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("lines", "ntc", "cost", "position"),
+    [("; l,a,b,0.1,500", "A,B,20", 4200, 20), ("", "A,B,90", 2600, 60), ("; l,a,b,0.1,500", "A,C,5", 2600, 60)],
+)
+def test_links_count_in_net_positions_and_in_a_listed_border(lines, ntc, cost, position):
+    market = case(
+        nodes="id,zone; a,A; b,B; c,C",
+        generators="id,node,capacity,marginal_cost; cheap,a,200,10; dear,b,200,50",
+        lines=f"id,from_node,to_node,reactance,capacity; m,a,c,0.1,5{lines}",
+        links="id,from_node,to_node,capacity; k,b,a,60",
+        demands=SOUTH["demands"],
+        transfer_capacities=f"from_zone,to_zone,capacity; {ntc}",
+    )
+    result = solved(market, add=["ntc"])
+    assert (result.total_cost, values(result, "zones", "net_position")) == (
+        approx(cost),
+        approx([position, -position, 0]),
+    )
+
+
+def test_trade_between_the_islands_of_a_zone_goes_over_its_links():
+    market = case(
+        generators="id,node,capacity,marginal_cost; cheap,a,200,10; dear,c,200,50",
+        lines="id,from_node,to_node,reactance,capacity; l,b,c,0.1,60",
+        links="id,from_node,to_node,capacity; k,a,c,20",
+        demands="id,node,quantity; d,c,100",
+    )
+    result = solved(market, add=["uniform"])
+    assert (result.lines["flow"][0], result.links["flow"][0], result.overload) == approx((0, 100, 80))
+    apart = solved(market.replace(links=None), add=["uniform"])
+    assert (apart.lines["flow"][0], values(apart, "nodes", "stranded")) == (approx(0), approx([100, 0, -100]))

@@ -10,6 +10,8 @@ from gridclear import Audit, Expression, Model, Options, Plugin, Problem, Result
 from gridclear.arrays import Array, membership
 from gridclear.audit import price_tolerance
 from gridclear.plugins.dcflow import Grid, links
+from gridclear.plugins.market import Connections, connections
+from gridclear.plugins.zonal import schedule_flows
 
 DESIGNS = ("uniform", "ntc", "flowbased")
 GRID_ONLY = ("losses", "security")
@@ -39,7 +41,7 @@ class Zones:
 
 
 class ZonalDesign(Plugin):
-    """A subclass says how the zones' net positions may combine."""
+    """A subclass says how the zones' net positions may combine. It gets them without what the links carry."""
 
     requires = ("dcflow",)
     suspends = ("dcflow", *GRID_ONLY)
@@ -51,6 +53,24 @@ class ZonalDesign(Plugin):
 
     def zones(self, run: Run) -> Zones:
         return Zones.of(self.labels(run))
+
+    def _links_inside(self, run: Run) -> Array:
+        of_node = self.zones(run).of_node
+        inside: Array = (
+            of_node[run.case.positions("links", "from_node")] == of_node[run.case.positions("links", "to_node")]
+        )
+        return inside
+
+    def open_borders(self, run: Run, zones: Zones) -> Connections:
+        """Between which nodes trade crosses a border other than by links. By default, along the lines."""
+        return connections(run.case, "lines")
+
+    def connections(self, run: Run) -> Connections:
+        """For `trading_areas`: each node trades with its zone, and across the open borders."""
+        zones = self.zones(run)
+        start, end, is_open = self.open_borders(run, zones)
+        nodes, within = np.arange(len(zones.of_node)), np.ones((len(is_open), len(zones.of_node)), dtype=bool)
+        return np.append(nodes, start), np.append(zones.first_node[zones.of_node], end), np.hstack([within, is_open])
 
     def problems(self, run: Run) -> list[Problem]:
         return []
@@ -93,42 +113,26 @@ class ZonalDesign(Plugin):
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:
-        model.add_to(
-            "injection", "network", model.add_variables("grid_import", "nodes", lower=-np.inf) + links.add_links(model)
-        )
+        # A copper plate has no use for the links inside it, and would leave their flows to chance.
+        traded = links.Links.of(run.case).resting(self._links_inside(run))
+        delivered = links.add_links(model, traded, run.options["dcflow"].links_both_ways)
+        model.add_to("injection", "network", model.add_variables("grid_import", "nodes", lower=-np.inf) + delivered)
 
     @hookimpl
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
         zones = self.zones(run)
-        self.couple(
-            run,
-            model,
-            zones,
-            model.define("net_position", -model["grid_import"].sum_by(zones.of_node, len(zones.names))),
-        )
+        model.define("net_position", -model.parts["injection"]["network"].sum_by(zones.of_node, len(zones.names)))
+        self.couple(run, model, zones, -model["grid_import"].sum_by(zones.of_node, len(zones.names)))
 
     @hookimpl
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
-        zones, grid = self.zones(run), Grid.of(run)
-        result.add(
-            "zones",
-            zones.names,
-            price=result.array("nodes", "price")[:, zones.first_node],
-            net_position=solution.value("net_position"),
-        )
-        flow = grid.physical_flows(-solution.value("grid_import"))
-        overload = np.maximum(np.abs(flow) - grid.capacity, 0.0)
-        capacity = run.case.values("lines", "capacity")
-        result.add(
-            "lines",
-            flow=flow,
-            loss=0.0,
-            loading=np.abs(flow) / np.where(capacity > 0, capacity, np.inf),
-            shadow_price=0.0,
-            overload=overload,
-        )
-        result.add_total("overload", solution.model.hours * overload)
+        zones, exports = self.zones(run), -solution.value("grid_import")
+        price = result.array("nodes", "price")[:, zones.first_node]
+        result.add("zones", zones.names, price=price, net_position=solution.value("net_position"))
+        if run.case.count("links"):
+            result.add("zones", net_position_ac=zones.total(exports))
         links.tabulate(solution, result)
+        schedule_flows.tabulate(result, Grid.of(run), exports, self._links_inside(run))
         self.tabulate(run, solution, result, zones)
 
     @hookimpl
@@ -143,14 +147,13 @@ class ZonalDesign(Plugin):
             where=~np.isnan(price),
             tolerance=price_tolerance(price),
         )
-        exports = links.verify(result, audit) - result.array("nodes", "injection_network")
-        net_position = result.array("zones", "net_position", zones.names)
-        audit.equal("net positions", net_position, zones.total(exports), zones.names)
-        audit.equal(
-            "flows of the schedule",
-            result.array("lines", "flow"),
-            Grid.of(run).physical_flows(exports),
-            "lines",
-            tolerance=0.01,
-        )
-        self.verify(run, result, audit, zones, net_position)
+        delivered = links.verify(result, audit, run.options["dcflow"].links_both_ways, self._links_inside(run))
+        imports = result.array("nodes", "injection_network")
+        by_lines = net_position = result.array("zones", "net_position", zones.names)
+        # Without this column there are no links, or the first release left them out of the net positions.
+        if "net_position_ac" in result.tables["zones"]:
+            by_lines = result.array("zones", "net_position_ac", zones.names)
+            audit.equal("net positions with links", net_position, -zones.total(imports), zones.names)
+        audit.equal("net positions", by_lines, zones.total(delivered - imports), zones.names)
+        schedule_flows.verify(result, audit, Grid.of(run), delivered - imports)
+        self.verify(run, result, audit, zones, by_lines)

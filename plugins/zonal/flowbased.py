@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from pydantic import Field
 
-from gridclear import Audit, Column, Expression, GridclearError, Model, Result, Run, Solution, Table
+from gridclear import Audit, Column, Expression, GridclearError, Model, Problem, Result, Run, Solution, Table, hookimpl
 from gridclear.arrays import Array, Sparse, membership
 from gridclear.audit import price_tolerance
 from gridclear.plugins.dcflow import Grid, lines
@@ -29,8 +29,7 @@ class FlowBasedOptions(ZoneOptions):
     )
 
 
-def _shift_keys(run: Run, zones: Zones) -> Sparse:
-    """Zone x node: where a change in a zone's net position is fed in."""
+def _key_weights(run: Run, zones: Zones) -> Array:
     case = run.case
     flexible = case.values("generators", "capacity").max(axis=0, keepdims=True).clip(0) * ~case.column(
         "generators", "must_take"
@@ -38,22 +37,32 @@ def _shift_keys(run: Run, zones: Zones) -> Sparse:
     keys = np.ones(case.count("nodes"))
     for preferred in (at_nodes(case, "generators", flexible)[0], np.nan_to_num(case.column("nodes", "shift_key"))):
         keys = np.where(zones.total(preferred)[zones.of_node] > 0, preferred, keys)
+    return keys
+
+
+def _shift_keys(run: Run, zones: Zones) -> Sparse:
+    """Zone x node: where a change in a zone's net position is fed in."""
+    keys = _key_weights(run, zones)
     return sp.csr_array(
         membership(zones.of_node, len(zones.names)).T @ sp.diags_array(keys / zones.total(keys)[zones.of_node])
     )
 
 
+def _critical(grid: Grid, zones: Zones, keys: Sparse, threshold: float) -> Array:
+    """The lines across a border, and those that trade between two zones loads by the threshold."""
+    critical: Array = zones.of_node[grid.start] != zones.of_node[grid.end]
+    if critical.all():
+        return critical
+    factors = grid.flows_from(keys.toarray())
+    inside = grid.island[zones.first_node][:, None] == grid.island[grid.start]
+    spread = np.where(inside, factors, -np.inf).max(axis=0) - np.where(inside, factors, np.inf).min(axis=0)
+    return critical | (spread >= max(threshold, 1e-9))
+
+
 def _margins(run: Run, grid: Grid, zones: Zones, reference_flow: Array) -> tuple[Array, Array]:
     """The least and greatest flow that the market may add to each line."""
-    options, given = run.options["flowbased"], run.case.lines.get("critical")
-    critical = zones.of_node[grid.start] != zones.of_node[grid.end]
-    if not critical.all():
-        factors = grid.flows_from(_shift_keys(run, zones).toarray())
-        island = grid.island[zones.first_node]
-        inside = island[:, None] == grid.island[grid.start]
-        critical |= np.where(inside, factors, -np.inf).max(axis=0) - np.where(inside, factors, np.inf).min(
-            axis=0
-        ) >= max(options.threshold, 1e-9)
+    options, given, keys = run.options["flowbased"], run.case.lines.get("critical"), _shift_keys(run, zones)
+    critical = grid.by_period(lambda state: _critical(state, zones, keys, options.threshold))
     if given is not None:
         critical = np.where(given.isna(), critical, run.case.column("lines", "critical"))
     (least, most) = grid.flow_limits()
@@ -85,6 +94,23 @@ class FlowBased(ZonalDesign):
         apart = island != island[zones.first_node][zones.of_node]
         return np.where(apart, np.char.add(labels, np.char.add(", island ", island.astype(str))), labels)
 
+    @hookimpl(trylast=True)
+    def gridclear_prepare(self, run: Run) -> None:
+        """Keys from capacities that vary are fixed here, or each window of a rolling run would find its own."""
+        if "generators.capacity" in run.case.series:
+            run.case = run.case.with_columns("nodes", shift_key=_key_weights(run, self.zones(run)))
+
+    def problems(self, run: Run) -> list[Problem]:
+        grid = Grid.of(run)
+        splitting = [periods[0] for periods, state in grid.states if state.island.max() > grid.island.max()]
+        if not splitting:
+            return []
+        period = run.case.timeline.ids[min(splitting)]
+        message = (
+            f"splits the grid in period {period}, where flowbased has no shift keys for the parts; use ntc or uniform"
+        )
+        return [run.case.origin("lines.in_service").problem(message)]
+
     def _reference_flow(self, run: Run, grid: Grid, zones: Zones) -> Array:
         """The flows that remain when every net position is zero."""
         exports = np.zeros((len(run.case.timeline), run.case.count("nodes")))
@@ -97,19 +123,21 @@ class FlowBased(ZonalDesign):
                     "set flowbased.base_case=none or market.value_of_lost_load"
                 )
             exports = base.value("flow") @ grid.incidence
-        return grid.physical_flows(exports - zones.total(exports) @ _shift_keys(run, zones))
+        return grid.by_period(Grid.physical_flows, exports - zones.total(exports) @ _shift_keys(run, zones))
 
     def couple(self, run: Run, model: Model, zones: Zones, net_position: Expression) -> None:
         grid = Grid.of(run)
         reference = model.shared["flowbased"] = self._reference_flow(run, grid, zones)
         lower, upper = _margins(run, grid, zones, reference)
         position = model.add_variables("traded_position", zones.names, lower=-np.inf)
-        flow = model.add_variables("market_flow", "lines", lower=lower, upper=upper, where=grid.conducts, limit="line")
+        flow = model.add_variables(
+            "market_flow", "lines", lower=lower, upper=upper, where=grid.conducting, limit="line"
+        )
         angle = model.add_variables("market_angle", "nodes", lower=-np.inf, where=~grid.is_reference)
         model.add_constraints("zonal_balance", net_position == position, zones.names)
         model.add_constraints("shift_keys", flow @ grid.incidence == position @ _shift_keys(run, zones), "nodes")
         law = np.where(grid.conducts, grid.reactance, 0.0) * flow == angle[:, grid.start] - angle[:, grid.end]
-        model.add_constraints("market_kirchhoff", law, "lines", where=grid.conducts)
+        model.add_constraints("market_kirchhoff", law, "lines", where=grid.conducting)
         lines.mark_dependent(model, grid, ("market_flow", "market_angle"), ("market_kirchhoff", "shift_keys"))
 
     def tabulate(self, run: Run, solution: Solution, result: Result, zones: Zones) -> None:
@@ -127,7 +155,7 @@ class FlowBased(ZonalDesign):
         grid = Grid.of(run)
         keys = _shift_keys(run, zones)
         price = result.array("zones", "price", zones.names)
-        flow = grid.flows_from(net_position @ keys)
+        flow = grid.by_period(Grid.flows_from, net_position @ keys)
         (lower, upper) = _margins(run, grid, zones, result.array("lines", "reference_flow"))
         islands = membership(grid.island[zones.first_node], int(grid.island.max()) + 1)
         audit.equal("net positions add up", net_position @ islands, 0.0, tolerance=0.01)
@@ -136,7 +164,7 @@ class FlowBased(ZonalDesign):
             value = result.array("lines", "shadow_price") * result.array("lines", "binding_direction")
             scale = np.nanmax(np.abs(price), initial=0.0)
             audit.no_better_choice("shadow prices only at margins", flow, lower, upper, value, "lines", scale=scale)
-            energy = price + grid.shift_factors(value) @ keys.T
+            energy = price + grid.by_period(Grid.shift_factors, value) @ keys.T
             mean = (energy @ islands / islands.sum(axis=0)) @ islands.T
             audit.equal(
                 "prices follow the zonal PTDFs",

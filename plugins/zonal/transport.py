@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from gridclear import Audit, Column, Expression, Model, Problem, Result, Rule, Run, Solution, Table
 from gridclear.arrays import Array, Sparse, membership
 from gridclear.errors import suggestion
 from gridclear.plugins.dcflow import Grid
+from gridclear.plugins.market import Connections, connections
 from gridclear.plugins.zonal.design import ZonalDesign, ZoneOptions, Zones
 
 
@@ -38,6 +40,15 @@ class Borders:
         )
         return cls(names, first, second, *limits, membership(first, count) - membership(second, count))
 
+    def crossings(self, zones: Zones, start: Array, end: Array) -> Sparse:
+        """For connections between these nodes, connection x border: 1 if it crosses forwards, -1 if backwards."""
+        first, second, count = zones.of_node[start], zones.of_node[end], len(zones.names)
+        keys = pd.Index(self.start * count + self.end)
+        forwards, backwards = (
+            membership(keys.get_indexer(a * count + b), len(keys)) for a, b in ((first, second), (second, first))
+        )
+        return forwards - backwards
+
 
 class _Transport(ZonalDesign):
     Options = ZoneOptions
@@ -45,12 +56,31 @@ class _Transport(ZonalDesign):
     def borders(self, run: Run, zones: Zones) -> Borders:
         raise NotImplementedError
 
+    def links_across(self, run: Run, zones: Zones, borders: Borders) -> Sparse:
+        """Link x border: 1 or -1 where a link's flow counts against the border's capacity."""
+        return sp.csr_array((run.case.count("links"), len(borders.names)))
+
+    def open_borders(self, run: Run, zones: Zones) -> Connections:
+        borders = self.borders(run, zones)
+        is_open = (borders.forward > 0) | (borders.backward > 0)
+        return zones.first_node[borders.start], zones.first_node[borders.end], is_open
+
     def couple(self, run: Run, model: Model, zones: Zones, net_position: Expression) -> None:
         borders = self.borders(run, zones)
+        across = self.links_across(run, zones, borders)
         exchange = model.add_variables(
             "exchange", borders.names, lower=-borders.backward, upper=borders.forward, limit="border"
         )
-        model.add_constraints("zonal_balance", net_position == exchange @ borders.incidence, zones.names)
+        by_lines = exchange
+        if across.nnz:
+            by_lines = exchange - model.define(
+                "link_exchange", (model["link_forward"] - model["link_backward"]) @ across
+            )
+            has_lines = abs(borders.crossings(zones, *connections(run.case, "lines")[:2])).sum(axis=0) > 0
+            model.add_constraints(
+                "links_only", by_lines == 0, borders.names, where=(abs(across).sum(axis=0) > 0) & ~has_lines
+            )
+        model.add_constraints("zonal_balance", net_position == by_lines @ borders.incidence, zones.names)
 
     def tabulate(self, run: Run, solution: Solution, result: Result, zones: Zones) -> None:
         hours, names = solution.model.hours, solution.model.variables["exchange"].ids
@@ -62,13 +92,21 @@ class _Transport(ZonalDesign):
             shadow_price=np.abs(solution.reduced_cost("exchange")) / hours,
             shadow_cost=charge,
         )
+        if "link_exchange" in solution.model:
+            result.add("borders", link_flow=solution.value("link_exchange"))
 
     def verify(self, run: Run, result: Result, audit: Audit, zones: Zones, net_position: Array) -> None:
         borders = self.borders(run, zones)
         price = result.array("zones", "price", zones.names)
         flow = result.array("borders", "flow", borders.names)
         audit.between("transfer capacities", flow, -borders.backward, borders.forward, borders.names)
-        audit.equal("zonal balance", net_position, flow @ borders.incidence, zones.names)
+        by_lines = flow
+        if "link_flow" in result.tables.get("borders", ()):
+            sent = result.array("links", "forward") - result.array("links", "backward")
+            link_flow = result.array("borders", "link_flow", borders.names)
+            audit.equal("links across borders", link_flow, sent @ self.links_across(run, zones, borders), borders.names)
+            by_lines = flow - link_flow
+        audit.equal("zonal balance", net_position, by_lines @ borders.incidence, zones.names)
         if result.prices_support_dispatch:
             gain = (
                 price[:, borders.end] - price[:, borders.start] - result.array("borders", "shadow_cost", borders.names)
@@ -116,7 +154,7 @@ class Ntc(_Transport):
             ),
             meaning=(
                 "Net transfer capacities. A border given one way only "
-                "has that capacity both ways; one not given is closed."
+                "has that capacity both ways, links included; one not given is open to links alone."
             ),
             rules=[Rule("to_zone", "is the same as from_zone", lambda c: c("from_zone") == c("to_zone"))],
         ),
@@ -142,3 +180,6 @@ class Ntc(_Transport):
             zones.names.get_indexer(run.case.column("transfer_capacities", name)) for name in ("from_zone", "to_zone")
         )
         return Borders.of(zones, start, end, run.case.values("transfer_capacities", "capacity"))
+
+    def links_across(self, run: Run, zones: Zones, borders: Borders) -> Sparse:
+        return borders.crossings(zones, *connections(run.case, "links")[:2])

@@ -1,0 +1,110 @@
+"""The grid stage of redispatch: the least-cost schedule that the grid allows, as close to the market's as can be."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from gridclear import Expression, Model, Options, Plugin, Run, Solution, hookimpl
+from gridclear.arrays import Array
+from gridclear.modelling.program import Answer
+
+_RELUCTANCE = 1e-4  # Currency for each MWh moved: among equally cheap changes, take the smallest. It is not booked.
+_UNBOOKED = "reluctance_"
+_UNMOVED = 1e-4  # MW.
+
+
+class RedispatchOptions(Options):
+    demand: bool = Field(False, description="Elastic demand may be changed too, and is compensated")
+    storage: bool = Field(True, description="Storage schedules may be changed")
+    curtail: bool = Field(True, description="Must-take output may be curtailed, and is compensated")
+
+
+def _distance(model: Model, name: str, table: str, scheduled: Array) -> Expression:
+    """|variable - scheduled|. Most units sit at a limit, where that is linear and needs no row."""
+    block, change = model.variables[name], model[name] - scheduled
+    at_lower, at_upper = (
+        np.abs(scheduled - block.spread(np.pad(bound, (block.start, 0)))) < 1e-6 for bound in (block.lower, block.upper)
+    )
+    inside = ~at_lower & ~at_upper
+    lowered = model.add_variables(f"lowered_{name}", table, where=inside)
+    model.add_constraints(f"lowered_{name}", lowered >= -change, table, where=inside)
+    return np.where(at_upper & ~at_lower, -1.0, 1.0) * change + 2 * lowered
+
+
+def _moved(model: Model) -> dict[str, str]:
+    """The variables that redispatch changes, with their tables."""
+    return {"output": "generators"} | dict.fromkeys(("charge", "discharge") if "charge" in model else (), "storages")
+
+
+class _FromSchedule(Plugin):
+    name = "redispatch.schedule"
+
+    def __init__(self, market: Solution, options: RedispatchOptions, same_commitment: bool) -> None:
+        self.market, self.options, self.same_commitment = market, options, same_commitment
+
+    def _keep(self, model: Model, name: str, table: str, where: object = True) -> None:
+        present = model.variables[name].index >= 0
+        scheduled = model[name] == self.market.value(name)
+        model.add_constraints(f"scheduled_{name}", scheduled, table, where=present & np.asarray(where))
+
+    def _add_priority(self, model: Model) -> None:
+        """A must-take unit that the market would not have chosen is curtailed only for the grid's sake."""
+        must_take = self.market.model.case.column("generators", "must_take")
+        if self.options.curtail and must_take.any():
+            unwanted = np.maximum(np.nan_to_num(self.market.reduced_cost("output")), 0.0) * must_take
+            model.add_cost(f"{_UNBOOKED}curtailment", unwanted * (self.market.value("output") - model["output"]))
+
+    @hookimpl(trylast=True)
+    def gridclear_add_constraints(self, model: Model) -> None:
+        self._keep(model, "output", "generators", ~model.case.column("generators", "redispatchable"))
+        if not self.options.demand:
+            self._keep(model, "elastic_demand", "demands")
+        for name, table in _moved(model).items():
+            if table == "storages" and not self.options.storage:
+                self._keep(model, name, table)
+            distance = _distance(model, name, table, self.market.value(name))
+            model.add_cost(f"{_UNBOOKED}{name}", _RELUCTANCE * model.hours * distance)
+        self._add_priority(model)
+        for name in ("committed", "start", "stop") if self.same_commitment else ():
+            chosen = np.round(self.market.value(name))
+            model.set_bounds(name, chosen, chosen)
+
+
+def _solve(operating: Run, market: Solution, options: RedispatchOptions, same_commitment: bool) -> Solution:
+    changing = operating.variant(adding=[_FromSchedule(market, options, same_commitment)])
+    solution = changing.clear(changing.build())
+    solution.model.costs = {name: cost for name, cost in solution.model.costs.items() if not name.startswith(_UNBOOKED)}
+    return solution
+
+
+def _is_unchanged(solution: Solution, market: Solution) -> bool:
+    names = [*_moved(market.model), "demand"]
+    return all(np.abs(solution.value(name) - market.value(name)).max(initial=0) < _UNMOVED for name in names)
+
+
+def _proven_as(kept: Solution, search: Answer) -> Solution:
+    """Only a search over all commitments says how much better another could be."""
+    status = search.status if search.solved else "feasible"
+    return replace(kept, answer=kept.answer.replace(status=status, bound=min(search.bound, kept.objective)))
+
+
+def curtailable(run: Run) -> Run:
+    """The run of the grid stage, in which must-take units are units like any other."""
+    if not (run.options["redispatch"].curtail and run.case.column("generators", "must_take").any()):
+        return run
+    return run.variant(run.case.with_columns("generators", must_take=False))
+
+
+def rescheduled(operating: Run, market: Solution, options: RedispatchOptions) -> Solution:
+    """The market's commitment is tried first: a new search would differ from it even where the grid asks nothing."""
+    committed = market.model.variables.get("committed")
+    if committed is None or not len(committed.lower):
+        return _solve(operating, market, options, same_commitment=False)
+    kept = _solve(operating.variant(control=operating.control.share(0.5)), market, options, same_commitment=True)
+    if kept.solved and _is_unchanged(kept, market):
+        return _proven_as(kept, market.answer)
+    free = _solve(operating, market, options, same_commitment=False)
+    if not kept.solved or (free.solved and free.objective < kept.objective):
+        return free
+    return _proven_as(kept, free.answer)
