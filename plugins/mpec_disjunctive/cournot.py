@@ -5,19 +5,26 @@ lowers its prices by 1 / Σ(1/slope) over the elastic demands that consume in it
 equilibrium is then the welfare maximum less half that slope times each firm's sales squared.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from pydantic import Field
 
-from gridclear import Audit, Case, Expression, Options, Plugin, PluginError, Problem, Result, Run, hookimpl
-from gridclear.arrays import Array, membership
-from gridclear.plugins.market import Demands, market_areas
+from gridclear import Audit, Case, Expression, Model, Options, Plugin, PluginError, Problem, Result, Run, hookimpl
+from gridclear.arrays import Array
+from gridclear.errors import listed
+from gridclear.modelling.program import Answer, Program
+from gridclear.plugins.market import Demands, trading_areas
 from gridclear.plugins.mpec_disjunctive import leadership
+from gridclear.plugins.mpec_disjunctive.deviations import AreaDemand, cost_corners, greatest_gain
 from gridclear.plugins.mpec_disjunctive.options import Firms, firm_names, firm_problems, known_firms
 from gridclear.plugins.mpec_disjunctive.ownership import owned_columns
 from gridclear.solvers.routing import solve_program
 
 _MOST_ROUNDS = 20
+_TOLERANCE = 1e-5  # Of a firm's revenue.
 
 
 class CournotOptions(Options):
@@ -28,14 +35,116 @@ def strategic_firms(case: Case, given: Firms) -> list[str]:
     return firm_names(case, given) or [name for name in known_firms(case) if name.lower() != "fringe"]
 
 
+def _by_area(values: Array, areas: Array, count: int) -> Array:
+    """Period x anything, added up by each cell's area."""
+    cells = areas + count * np.arange(len(areas))[:, None]
+    return np.bincount(cells.ravel(), values.ravel(), count * len(areas)).reshape(-1, count)
+
+
 def _price_slope(demands: Demands, quantity: Array, areas: Array) -> Array:
     """Period x area: the fall in price for one more MW; infinite where no demand responds."""
-    members = membership(areas[demands.node], int(areas.max()) + 1)
+    count, theirs = int(areas.max()) + 1, areas[:, demands.node]
     with np.errstate(divide="ignore"):
         response = np.where(demands.elastic, 1 / demands.slope, 0.0)
-        consuming = (response * (quantity > 1e-6)) @ members
-        slope: Array = 1 / np.where(consuming > 0, consuming, response @ members)
+        consuming = _by_area(response * (quantity > 1e-6), theirs, count)
+        slope: Array = 1 / np.where(consuming > 0, consuming, _by_area(response, theirs, count))
     return slope
+
+
+def _first_slope(demands: Demands, areas: Array) -> Array:
+    """Of each area's keenest demands, which leads to the equilibrium with the highest prices if there are several."""
+    periods, theirs = np.arange(len(areas))[:, None], areas[:, demands.node]
+    keenest = np.full((len(areas), int(areas.max()) + 1), -np.inf)
+    np.maximum.at(keenest, (periods, theirs), np.where(demands.elastic, demands.intercept, -np.inf))
+    return _price_slope(demands, 1.0 * (demands.intercept >= keenest[periods, theirs] - 1e-9), areas)
+
+
+@dataclass(frozen=True)
+class _Sales:
+    """Of one firm, as period x area."""
+
+    sold: Expression
+    columns: Array
+    """Of the variables that equal `sold`; -1 where the firm has nothing."""
+
+    @classmethod
+    def added(cls, model: Model, name: str, owned: Array, areas: Array) -> "_Sales":
+        injection, count = model["injection"], int(areas.max()) + 1
+        own = sp.csr_array(injection.linear @ sp.diags_array(1.0 * owned[: injection.linear.shape[1]]))
+        cells = (areas + count * np.arange(len(areas))[:, None]).ravel()
+        summing = sp.csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))), (len(areas) * count, len(cells)))
+        sold = Expression(own, np.zeros(injection.shape)).combined(summing, (len(areas), count))
+        present = (abs(sold.linear).sum(axis=1) > 0).reshape(sold.shape)
+        total = model.add_variables(name, map(str, range(count)), lower=-np.inf, where=present)
+        model.add_constraints(name, total == sold, where=present)
+        return cls(sold, model.variables[name].index)
+
+
+def _with_markups(program: Program, sales: list[_Sales], curvature: Array) -> Program:
+    quadratic = program.quadratic.copy()
+    for index in (firm.columns for firm in sales):
+        quadratic[index[index >= 0]] = curvature[index >= 0]
+    return program.replace(quadratic=quadratic)
+
+
+def _area_demand(run: Run, demands: Demands, period: int, inside: Array, arrays: dict[str, Array]) -> AreaDemand:
+    """`inside` marks the area's nodes."""
+    price, theirs = arrays["price"][period], inside[demands.node]
+    elastic, sheddable = theirs & demands.elastic[period], theirs & (demands.sheddable[period] > 0)
+    lost = arrays["lost_load"][period, sheddable]
+    step_at = (demands.value_of_lost_load or 0.0) - price[demands.node[sheddable]]
+    below, above = lost, lost - demands.sheddable[period, sheddable]
+    if (floor := run.options["market"].price_floor) is not None:
+        step_at = np.append(step_at, floor - price[inside].min())
+        below, above = np.append(below, 1e7), np.append(above, -arrays["spilled"][period, inside].sum())
+    headroom = demands.intercept[period, elastic] - price[demands.node[elastic]]
+    response = 1 / demands.slope[period, elastic]
+    return AreaDemand(np.maximum(headroom, 0) * response, headroom, response, step_at, below, above)
+
+
+def _deviations(
+    run: Run, result: Result, program: Program, answer: Answer, sales: dict[str, _Sales], areas: Array, slope: Array
+) -> pd.DataFrame:
+    """For each firm, the most that it could gain over all periods and areas."""
+    assert answer.duals is not None
+    demands, hours, x = Demands.of(run), run.case.timeline.hours[:, 0], answer.point
+    arrays = {"price": np.nan_to_num(result.array("nodes", "price")), "lost_load": result.array("demands", "lost_load")}
+    if "spilled" in result.tables["nodes"]:
+        arrays["spilled"] = result.array("nodes", "spilled")
+    reduced, gains = program.reduced_costs(x, answer.duals), dict.fromkeys(sales, 0.0)
+    for period, area in np.argwhere(np.isfinite(slope)):
+        demand = _area_demand(run, demands, period, areas[period] == area, arrays)
+        for firm, own in sales.items():
+            if own.columns[period, area] < 0:
+                continue
+            matrix, cell = own.sold.linear, period * slope.shape[1] + area
+            span = slice(matrix.indptr[cell], matrix.indptr[cell + 1])
+            columns, per_mw = (values[span][matrix.data[span] != 0] for values in (matrix.indices, matrix.data))
+            rooms = np.sort(per_mw * (np.array([program.lower[columns], program.upper[columns]]) - x[columns]), axis=0)
+            costs = cost_corners(
+                reduced[columns] / per_mw / hours[period],
+                program.quadratic[columns] / per_mw**2 / hours[period],
+                np.maximum(-rooms[0], 0),
+                np.maximum(rooms[1], 0),
+            )
+            gains[firm] += hours[period] * greatest_gain(
+                demand, costs, x[own.columns[period, area]], slope[period, area]
+            )
+    return pd.DataFrame({"firm": list(gains), "gain_bound": list(gains.values())})
+
+
+def _judge(result: Result, deviations: pd.DataFrame) -> None:
+    revenue = result.firms.set_index("firm")["revenue"].reindex(deviations["firm"]).abs().fillna(0).to_numpy()
+    tempted = deviations[deviations["gain_bound"] > _TOLERANCE * np.maximum(revenue, 100.0)]
+    result.tables["deviations"] = deviations
+    result.summary["equilibrium"] = not len(tempted)
+    if len(tempted):
+        most = tempted["gain_bound"].max()
+        result.summary["status"] = "feasible"
+        result.summary["notes"].append(
+            f"no equilibrium is proven: past a kink of the demand curve, {listed(tempted['firm'])} could gain "
+            + (f"up to {most:,.2f}" if np.isfinite(most) else "without limit, as fixed demand needs their output")
+        )
 
 
 class Cournot(Plugin):
@@ -52,77 +161,51 @@ class Cournot(Plugin):
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
-        firms = strategic_firms(run.case, run.options["cournot"].firms)
-        areas = market_areas(run.case)
-        demands = Demands.of(run)
+        firms, areas, demands = (
+            strategic_firms(run.case, run.options["cournot"].firms),
+            trading_areas(run),
+            Demands.of(run),
+        )
         benchmark, before, _ = leadership.competitive(run, "cournot", firms, exempt_owned=False)
         if not benchmark.solved:
             return before
-        model = benchmark.model
-        count = int(areas.max()) + 1
-        injection = benchmark.model["injection"]
-        # From the keenest demands down: where the curve has kinks, that finds the equilibrium with the highest prices.
-        slope = _price_slope(
-            demands,
-            1.0 * (demands.intercept >= demands.intercept.max(axis=1, keepdims=True, initial=0) - 1e-9),
-            areas,
-        )
-        sales = []
-        owned = {firm: owned_columns(model, benchmark.program, [firm])[: injection.linear.shape[1]] for firm in firms}
-        for number, (firm, mine) in enumerate(owned.items()):
-            sold = Expression(
-                sp.csr_array(injection.linear @ sp.diags_array(1.0 * mine)), np.zeros(injection.shape)
-            ).sum_by(areas, count)
-            present = (abs(sold.linear).sum(axis=1) > 0).reshape(sold.shape)
-            if np.isinf(slope[present]).any():
-                raise PluginError(
-                    f"cournot cannot run on this case: {firm} sells where no demand is elastic; "
-                    "set market.reference_price and market.elasticity"
-                )
-            total = model.add_variables(f"sales_{number}", map(str, range(count)), lower=-np.inf, where=present)
-            model.add_constraints(f"sales_{number}", total == sold, where=present)
-            sales.append(model.variables[f"sales_{number}"].index)
-        program, settled = model.program(), False
+        model, slope = benchmark.model, _first_slope(demands, areas)
+        owned = {firm: owned_columns(model, benchmark.program, [firm]) for firm in firms}
+        sales = {firm: _Sales.added(model, f"sales_{n}", owned[firm], areas) for n, firm in enumerate(firms)}
+        for firm in (firm for firm, own in sales.items() if np.isinf(slope[own.columns >= 0]).any()):
+            raise PluginError(
+                f"cournot cannot run on this case: {firm} sells where no demand is elastic; "
+                "set market.reference_price and market.elasticity"
+            )
+        market, settled = model.program(), False
         with run.timing("solve"):
             for _ in range(_MOST_ROUNDS):
-                quadratic = program.quadratic.copy()
-                for index in sales:
-                    quadratic[index[index >= 0]] = (model.hours * slope / 2)[index >= 0]
-                answer = solve_program(program.replace(quadratic=quadratic), run.control)
+                program = _with_markups(market, list(sales.values()), model.hours * slope / 2)
+                answer = solve_program(program, run.control)
                 if not answer.solved:
                     return leadership.without_outcome(run, "cournot", benchmark, np.zeros(0, dtype=bool), answer)
-                assumed = slope
-                slope = _price_slope(demands, model["demand"].evaluate(answer.point), areas)
+                assumed, slope = slope, _price_slope(demands, model["demand"].evaluate(answer.point), areas)
                 if settled := np.allclose(assumed, slope):
                     break
         if not settled:
             answer = answer.replace(status="feasible", bound=-np.inf).noting(
                 "no equilibrium was found: the demands that consume change with the slope assumed"
             )
-        if (
-            np.ptp(
-                np.where(demands.elastic, demands.intercept, demands.intercept.max(axis=1, keepdims=True)), axis=1
-            ).max()
-            > 1e-9
-        ):
-            answer = answer.noting(
-                "the demands' intercepts differ, so total demand has kinks: "
-                "only deviations short of a kink are ruled out; epec tests all"
-            )
         result = leadership.strategic_result(run, benchmark, before, firms, answer)
-        result.add("nodes", cournot_slope=assumed[:, areas])
-        result.summary["equilibrium"] = bool(settled)
+        result.add("nodes", cournot_slope=np.take_along_axis(assumed, areas, axis=1))
+        result.summary["equilibrium"] = False
+        if settled and answer.duals is not None:
+            _judge(result, _deviations(run, result, program, answer, sales, areas, assumed))
         return result
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
-        areas = market_areas(run.case)
-        slope = _price_slope(Demands.of(run), result.array("demands", "quantity"), areas)[:, areas]
-        stated = result.array("nodes", "cournot_slope")
+        areas = trading_areas(run)
+        slope = _price_slope(Demands.of(run), result.array("demands", "quantity"), areas)
         audit.equal(
             "Cournot slope",
-            np.nan_to_num(stated),
-            np.nan_to_num(slope),
+            np.nan_to_num(result.array("nodes", "cournot_slope")),
+            np.nan_to_num(np.take_along_axis(slope, areas, axis=1)),
             "nodes",
             where=bool(result.summary.get("equilibrium")),
             tolerance=0.0,

@@ -21,10 +21,29 @@ import scipy.sparse as sp
 from gridclear.arrays import Array, membership
 from gridclear.modelling.program import Program
 from gridclear.plugins.mpec_disjunctive.options import PriceRules
-from gridclear.solvers.interior import typical_sizes
+from gridclear.solvers.scaling import reach, typical, typical_sizes, without_placeholders
 
 OPEN, AT_BOUND, UNPRICED = 0, 1, 2
 """The sides of a pair: undecided, the slack is zero, the multiplier is zero."""
+
+
+def _within_reach(market: Program, owned: Array, start: Array | None) -> Program:
+    """Without limits such as 1e9, which no outcome comes near. As pairs they would swamp every tolerance.
+
+    The leader's own are cut back instead, since some methods need them finite.
+    """
+    beyond = reach(market, start)
+    opened = without_placeholders(market, beyond)
+    cut = owned & ~market.integer & (opened.upper != market.upper) & (market.lower < beyond)
+    return opened.bounded(cut, opened.lower[cut], beyond)
+
+
+def _real_sizes(market: Program, start: Array | None) -> tuple[float, float]:
+    """A typical quantity and price. A dear unit that never runs has no say in the price."""
+    size, price = typical_sizes(market)
+    if start is None or not (used := (np.abs(start) > 1e-6 * size) & (market.cost != 0)).any():
+        return size, price
+    return min(size, 8 * typical(start[used], 1.0)), min(price, 4 * typical(market.cost[used], 1.0))
 
 
 def _in_per_unit(market: Program, scale: Array, size: float, price: float) -> Program:
@@ -73,9 +92,18 @@ class Game:
     scale: Array
 
     @classmethod
-    def of(cls, market: Program, owned: Array, hours: Array, rules: PriceRules, fixed_cost: float = 0.0) -> "Game":
-        """`hours` turns a price into the dual of each balance row."""
-        size, price = typical_sizes(market)
+    def of(
+        cls,
+        market: Program,
+        owned: Array,
+        hours: Array,
+        rules: PriceRules,
+        fixed_cost: float = 0.0,
+        start: Array | None = None,
+    ) -> "Game":
+        """`hours` turns a price into the dual of each balance row. `start` is an outcome that shows the real sizes."""
+        market = _within_reach(market, owned, start)
+        size, price = _real_sizes(market, start)
         scale = np.where(market.integer, 1.0, size)
         unit = _in_per_unit(market, scale, size, price).replace(dependent=None, defining=None)
         own = np.flatnonzero(owned)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridclear import Audit, Model, Result, Run, Solution
 from gridclear.arrays import Array
-from gridclear.diagnosis import explain_infeasibility
+from gridclear.diagnosis import explain_infeasibility, rechecked
 from gridclear.modelling.program import Answer, Program
 from gridclear.plugins.market import Units
 from gridclear.plugins.mpec_disjunctive import stackelberg
@@ -30,8 +30,9 @@ def competitive(
     program = model.program()
     owned = owned_columns(model, program, firms)
     require_convex(algorithm, model, program, owned & exempt_owned)
+    control = run.control.unhurried().inner()
     with run.timing("solve"):
-        solution = Solution(model, program, solve_program(program, run.control.unhurried().inner()))
+        solution = rechecked(lambda control: Solution(model, program, solve_program(program, control)), control)
     return solution, plain.result(solution), owned
 
 

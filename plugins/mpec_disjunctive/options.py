@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from gridclear import Case, Options, Problem
 from gridclear.errors import suggestion
+from gridclear.plugins.mpec_disjunctive.ownership import has_owners
 
 Firms = str | list[str] | None
 
@@ -45,16 +46,8 @@ class MpecOptions(LeaderOptions):
 
 
 def known_firms(case: Case) -> list[str]:
-    return sorted(
-        {
-            name
-            for table, frame in case.tables.items()
-            if "firm" in frame
-            for name in case.column(table, "firm")
-            if isinstance(name, str)
-        }
-        - {""}
-    )
+    tables = (table for table in case.tables if has_owners(case, table))
+    return sorted({name for table in tables for name in case.column(table, "firm") if isinstance(name, str)} - {""})
 
 
 def firm_names(case: Case, given: Firms) -> list[str]:

@@ -8,11 +8,18 @@ from gridclear import Case, Model, PluginError
 from gridclear.arrays import Array
 from gridclear.modelling.blocks import Block
 from gridclear.modelling.program import Program
+from gridclear.schemas.tables import STANDARD_TABLES
 from gridclear.solvers.successive import convex_sides
 
 
+def has_owners(case: Case, table: str) -> bool:
+    """A column `firm` on lines or demands is a remark: their owners do not bid."""
+    declared = table in case.schemas and ("firm" in case.schemas[table].by_name or table not in STANDARD_TABLES)
+    return declared and "firm" in case.table(table)
+
+
 def owned_rows(case: Case, table: str | None, firms: Collection[str]) -> Array | None:
-    if table is None or "firm" not in case.table(table):
+    if table is None or not has_owners(case, table):
         return None
     return np.isin(case.column(table, "firm"), list(firms))
 

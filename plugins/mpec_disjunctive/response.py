@@ -14,7 +14,7 @@ _AT_BOUND = 1e-7
 
 def clear_market(game: Game, x: Array, control: Control) -> Answer:
     right = game.follower.row_lower - game.coupling @ x
-    return solve_continuous(game.follower.replace(row_lower=right, row_upper=right), control)
+    return solve_continuous(game.follower.replace(row_lower=right, row_upper=right).without_prices(), control)
 
 
 def cleared_point(game: Game, x: Array, control: Control) -> Array | None:

@@ -80,7 +80,13 @@ def _certified(game: Game, answer: Answer, control: Control) -> Outcome:
     worst = pessimistic.objective if pessimistic.solved else np.inf if pessimistic.status == "unbounded" else np.nan
     (values, duals), loss = game.in_market_terms(point), game.loss(point)
     return Outcome(
-        answer.replace(x=values, duals=duals, objective=loss * game.money, bound=min(answer.bound, loss) * game.money),
+        answer.replace(
+            x=values,
+            duals=duals,
+            unpriced=None,
+            objective=loss * game.money,
+            bound=min(answer.bound, loss) * game.money,
+        ),
         -worst * game.money,
     )
 
@@ -107,7 +113,9 @@ def _solve_linear(contest: Contest, method: Method, control: Control) -> Outcome
     )
     outcomes, tables = [], []
     for number, (rows, columns) in enumerate(pieces):
-        game = Game.of(program.part(rows, columns), owned[columns], hours[rows], contest.rules)
+        game = Game.of(
+            program.part(rows, columns), owned[columns], hours[rows], contest.rules, start=contest.start[columns]
+        )
         share = control.share(1 / (len(pieces) - number))
         known = LocalSearch(game, share.share(0.6))
         known.start(game.leader_values(contest.start[columns]))

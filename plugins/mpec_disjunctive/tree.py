@@ -16,6 +16,7 @@ from gridclear.plugins.mpec_disjunctive.relaxation import Relaxation
 from gridclear.solvers.control import Control
 
 EXACT_GAP = 1e-6
+_NOISE = 2e-8  # In per unit.
 _FAR = 1e4  # A box on the multipliers, in per unit, to find a pair to split where a relaxation is unbounded.
 
 
@@ -56,9 +57,11 @@ class Tree:
     @property
     def _cutoff(self) -> float:
         best = self.search.best.objective
-        return (
-            best - max(0.999 * self._gap * max(abs(best), 1 / self.game.money), 2e-8) if np.isfinite(best) else np.inf
-        )
+        if not np.isfinite(best):
+            return np.inf
+        size = max(abs(best), 1 / self.game.money)
+        # Bounds are not exact below the noise, but even that must not leave more than the run's own gap.
+        return best - 0.999 * max(self._gap * size, min(_NOISE, self.control.gap * size))
 
     def _evaluate(self, domain: Domain) -> None:
         """Bound the domain, and list what could split it."""

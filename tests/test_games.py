@@ -1,0 +1,120 @@
+"""Games at awkward scales, and what `equilibrium` rests on."""
+
+import numpy as np
+import pytest
+from cases import case, solved, values
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+LEADER = {"add": ["mpec_disjunctive"], "options": {"mpec_disjunctive": {"leader": "L"}}}
+UNITS = "id,node,capacity,marginal_cost,firm"
+
+
+@pytest.mark.parametrize(
+    ("plugin", "options"),
+    [
+        ("mpec_disjunctive", {}),
+        ("mpec_disjunctive", {"complementarity": "big_m"}),
+        ("mpec_disjunctive", {"complementarity": "sos1"}),
+        ("benders", {}),
+    ],
+)
+@pytest.mark.parametrize(("limit", "slack"), [(1e6, True), (1e9, True), (1e9, False)])
+def test_placeholders_do_not_change_the_leaders_optimum(limit, slack, plugin, options):
+    """With the fringe at 50, p = 100 - 2L, and (90 - 2L)L peaks at 22.5."""
+    idle = "".join(f"; s{node},{node},{limit},10000,fringe" for node in "abc" * slack)
+    market = case(
+        generators=f"{UNITS}; L,a,100,10,L; f,b,50,20,fringe{idle}",
+        lines=f"id,from_node,to_node,reactance,capacity; ab,a,b,0.1,{limit}; bc,b,c,0.1,{limit}; ac,a,c,0.1,{limit}",
+        demands="id,node,intercept,slope; d,c,200,2",
+    )
+    result = solved(market, add=[plugin], options={plugin: {"leader": "L", **options}})
+    assert (result.leader_profit, result.price_mean) == approx((1012.5, 55), rel=1e-3)
+    assert result.status == "optimal" or options.get("complementarity") == "big_m"
+
+
+def test_only_generators_and_stores_have_owners_that_bid():
+    demands = "id,intercept,slope,firm; d,100,1,; e,100,1,L"
+    result = solved(case(generators=f"{UNITS}; L,a,100,10,L; f,a,10,30,fringe", demands=demands), **LEADER)
+    assert (result.leader_profit, "the column firm" in result.warnings[0]) == (approx(3612.5), True)
+    lines = "id,from_node,to_node,reactance,capacity,firm; ab,a,b,0.1,100,TSO"
+    duopoly = case(
+        generators=f"{UNITS}; A,a,100,10,A; B,a,100,20,B", lines=lines, demands="id,node,intercept,slope; d,b,100,1"
+    )
+    result = solved(duopoly, add=["epec"])
+    assert (result.equilibrium, values(result, "generators", "output")) == (True, approx([100 / 3, 70 / 3], abs=0.2))
+
+
+def test_a_loose_gap_proves_no_equilibrium():
+    """At 85 MW, A earns 850; at 22.5 it would earn 1,012.5."""
+    market = case(
+        generators=f"{UNITS}; A,a,100,10,A; B,a,5,5,B; f,a,45,20,fringe", demands="id,intercept,slope; d,200,2"
+    )
+    loose = solved(market, add=["epec"], gap=0.3)
+    assert (loose.equilibrium, loose.largest_gain, loose.deviations["gain_bound"].max()) == (
+        False,
+        approx(162.5),
+        approx(162.5, abs=0.01),
+    )
+    tight = solved(market, add=["epec"])
+    assert (tight.equilibrium, values(tight, "generators", "output", "A")) == (True, approx([22.5]))
+
+
+def test_a_round_that_moves_only_the_price_is_no_cycle():
+    market = case(generators=f"{UNITS}; A,a,100,10,A; B,a,100,20,B", demands="id,quantity; d,50")
+    result = solved(market, add=["epec"], options={"epec": {"price_cap": 100}})
+    assert (result.equilibrium, result.notes) == (True, [])
+
+
+def test_competitive_outputs_off_the_steps_do_not_make_the_game_infeasible():
+    market = case(generators=f"{UNITS}; A,a,100,10,A; B,a,33,5,B", demands="id,quantity; d,50")
+    result = solved(market, add=["epec"], options={"epec": {"price_cap": 100, "step": 10}})
+    assert (result.equilibrium, values(result, "generators", "output")) == (True, approx([20, 30]))
+
+
+def test_cournot_firms_behind_a_closed_border_are_monopolies():
+    """Open, the two serve one market of slope 1/2: 60 MW each at 40."""
+    market = case(
+        {"transfer_capacities.capacity": {"t": [0, 100]}},
+        nodes="id,zone; a,A; b,B",
+        generators=f"{UNITS}; A,a,200,10,A; B,b,200,10,B",
+        lines="id,from_node,to_node,reactance,capacity; ab,a,b,0.1,100",
+        demands="id,node,intercept,slope; da,a,100,1; db,b,100,1",
+        transfer_capacities="id,from_zone,to_zone; t,A,B",
+    )
+    outage = market.replace({"lines.in_service": {"ab": [0, 1]}})
+    for result in (solved(market, add=["cournot", "ntc"]), solved(outage, add=["cournot"])):
+        assert (values(result, "nodes", "price"), result.equilibrium) == (approx([55, 55, 40, 40]), True)
+
+
+@pytest.mark.parametrize(("options", "gain"), [({"value_of_lost_load": 1000}, 60 * 990 - 75 * 75), ({}, np.inf)])
+def test_cournot_sees_that_a_firm_is_pivotal(options, gain):
+    market = case(
+        generators=f"{UNITS}; A,a,200,10,A; B,a,20,20,B", demands="id,intercept,slope,quantity; d,100,1,; e,,,80"
+    )
+    result = solved(market, add=["cournot"], options={"market": options})
+    assert (result.equilibrium, result.status, result.deviations["gain_bound"][0]) == (False, "feasible", approx(gain))
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6))
+def test_cournots_gains_equal_a_search_over_each_firms_outputs(seed):
+    rng = np.random.default_rng(seed)
+    intercept, slope = rng.uniform(30, 200, 3), 10 ** rng.uniform(-1.5, 0.5, 3)
+    capacity, cost = rng.uniform(50, 900, 2), rng.uniform(5, 28, 2)
+    units = {"id": ["A", "B"], "firm": ["A", "B"], "capacity": capacity, "marginal_cost": cost}
+    result = solved(
+        case(generators=units, demands={"id": range(3), "intercept": intercept, "slope": slope}), add=["cournot"]
+    )
+    if "deviations" not in result.tables:
+        assert not result.equilibrium
+        return
+    prices = np.linspace(-2000, 200, 220_001)
+    consumed = (np.maximum(intercept - prices[:, None], 0) / slope).sum(axis=1)
+    output, gains = result.generators["output"].to_numpy(), []
+    for firm in (0, 1):
+        tried = np.linspace(0, capacity[firm], 20_001)
+        profits = (np.interp(tried + output[1 - firm], consumed[::-1], prices[::-1]) - cost[firm]) * tried
+        gains.append(profits.max() - result.firms["profit"][firm])
+    assert result.deviations["gain_bound"].tolist() == approx(gains, abs=1)
