@@ -240,3 +240,66 @@ def test_siting_a_given_total():
         series={"sites.availability": {"x": [0.2, 0.3], "y": [0.5, 0.1]}},
     )
     assert values(solved(grid, options={"siting": {"total": 70}}), "sites", "built") == approx([10, 60])
+
+
+def in_series(count):
+    """300 MW of load at the end of a row of 100 MW lines, with cheap power at its start."""
+    ends = {"from_node": range(count), "to_node": range(1, count + 1)}
+    return case(
+        generators=f"id,node,capacity,marginal_cost; cheap,0,400,10; dear,{count},400,50",
+        lines={"id": range(count), **ends, "reactance": 0.1, "capacity": 100, "circuit_cost": 1e6},
+        demands=f"id,node,quantity; d,{count},300",
+    )
+
+
+@pytest.mark.parametrize(
+    ("lines", "add", "circuits"), [(2, [], 4), (5, [], 10), (1, ["security"], 3), (2, ["security"], 6)]
+)
+def test_the_search_finds_circuits_that_pay_only_together(lines, add, circuits):
+    result = solved(in_series(lines), add=["extension", *add])
+    assert (result.total_cost, result.circuits_added) == (approx(3000), circuits)
+
+
+GARVER = """from_node,to_node,built,reactance,capacity,cost
+    1,2,1,.4,100,40; 1,3,0,.38,100,38; 1,4,1,.6,80,60; 1,5,1,.2,100,20; 1,6,0,.68,70,68; 2,3,1,.2,100,20
+    2,4,1,.4,100,40; 2,5,0,.31,100,31; 2,6,0,.3,100,30; 3,4,0,.59,82,59; 3,5,1,.2,100,20; 3,6,0,.48,100,48
+    4,5,0,.63,75,63; 4,6,0,.3,100,30; 5,6,0,.61,78,61"""
+
+
+@pytest.mark.parametrize(("capacities", "investment"), [((50, 165, 545), 200), ((150, 360, 600), 110)])
+def test_garvers_six_buses(capacities, investment):
+    """The published optima with fixed and with free generation. Bus 6 starts as an island."""
+    routes = table(GARVER).assign(id=lambda frame: frame.index, cost=lambda frame: frame["cost"] * 1e6)
+    market = case(
+        nodes={"id": range(1, 7)},
+        generators={"id": [1, 3, 6], "node": [1, 3, 6], "capacity": capacities, "marginal_cost": 0},
+        demands={"id": range(1, 6), "node": range(1, 6), "quantity": [80, 240, 40, 160, 240]},
+        lines=routes[routes["built"] == 1].rename(columns={"cost": "circuit_cost"}),
+        candidates=routes[routes["built"] == 0].assign(max_circuits=4),
+    )
+    result = solved(market, add=["extension"], options={"extension": {"method": "exact"}})
+    assert (result.status, result.investment) == ("optimal", approx(investment * 1e6))
+
+
+SITE = "id,node,capacity,marginal_cost,investment,technology; new,a,{},20,800000,ccgt"
+ANNUITY = 10.72184554  # For each MW and hour.
+
+
+@pytest.mark.parametrize("limit", [200, 1000, 1e6])
+def test_a_presets_minimum_and_start_cost_follow_what_is_built(limit):
+    """At 20 MW of load a plant of 100 is off, as its minimum is 33. Its start costs 3.5 x 20.5 for each MW."""
+    market = loaded([20, *[100] * 9], generators="id,capacity,marginal_cost; old,200,60", sites=SITE.format(limit))
+    result = solved(market, add=["elmod"], gap=0)
+    assert result.mw_built == approx(100)
+    assert result.total_cost == approx(20 * 60 + 900 * 20 + 7175 + 1000 * ANNUITY)
+
+
+def test_reserve_needs_capacity_that_is_built():
+    tables = {"generators": "id,capacity,marginal_cost; old,200,60", "reserves": "id,requirement; r,150"}
+    assert solved(loaded([100], sites=SITE.format(300), **tables), add=["elmod"]).mw_built == approx(250)
+
+
+def test_the_sites_of_a_results_case_can_be_edited():
+    stored = solved(loaded([100], generators="id,capacity,marginal_cost; old,200,60", sites=SITE.format(200))).case
+    assert solved(stored.with_columns("sites", marginal_cost=100)).total_cost == approx(6000)
+    assert solved(stored.with_columns("sites", id="other", investment=1e9)).total_cost == approx(6000)

@@ -73,18 +73,23 @@ class Elmod(Plugin):
         known.loc[case.column("generators", "must_take") | refused] = np.nan
         capacity = case.values("generators", "capacity").min(axis=0)
         fuel_price = known["fuel"].map(lambda fuel: getattr(options, f"{fuel}_price"), na_action="ignore")
+        minimum = known["minimum"].mask(case.column("generators", "chp"), TECHNOLOGIES.loc["chp", "minimum"])
+        per_mw = known["startup_fuel"] * fuel_price
+        # A site's capacity is only its limit, so its values stay per MW of what is built.
+        site = case.column("generators", "site") if "siting" in run.plugins else np.zeros(len(known), dtype=bool)
         defaults = {
             "committable": known["fuel"].notna(),
             "must_run": known["must_run"],
-            "min_output": known["minimum"].mask(case.column("generators", "chp"), TECHNOLOGIES.loc["chp", "minimum"])
-            * capacity,
-            "startup_cost": known["startup_fuel"] * fuel_price * capacity,
+            "min_output": (minimum * capacity).mask(site),
+            "startup_cost": (per_mw * capacity).mask(site),
             "min_down": known["min_down"],
         }
+        if site.any():
+            defaults |= {"min_output_share": minimum.where(site), "startup_cost_per_mw": per_mw.where(site)}
         case = _filled(
             case,
             "generators",
-            defaults | ({"part_load_markup": known["part_load_markup"]} if options.part_load else {}),
+            defaults | ({"part_load_markup": known["part_load_markup"].mask(site)} if options.part_load else {}),
         )
         run.case = (
             _filled(case, "storages", {"charge_efficiency": _PUMP_EFFICIENCY}) if case.count("storages") else case

@@ -37,8 +37,13 @@ def _circuit_costs(case: Case, options: ExtensionOptions) -> Array:
     return np.where(np.isnan(given), per_km * _lengths(case, options), given)
 
 
+def _extendable(case: Case) -> Array:
+    mask: Array = case.column("lines", "extendable") & case.values("lines", "in_service").any(axis=0)
+    return mask
+
+
 def problems(case: Case, options: ExtensionOptions) -> list[Problem]:
-    extendable, origin = case.column("lines", "extendable"), case.origin("lines")
+    extendable, origin = _extendable(case), case.origin("lines")
     found = origin.problems(
         extendable & np.isnan(_circuit_costs(case, options)),
         "length_km",
@@ -78,10 +83,16 @@ class Corridors:
         circuits = case.column("lines", "circuits")
         corridor, _ = pd.factorize(np.minimum(start, end) * case.count("nodes") + np.maximum(start, end))
         order = np.argsort(-case.values("lines", "capacity").min(axis=0) / circuits, kind="stable")
-        order = order[case.column("lines", "extendable")[order]]
+        order = order[_extendable(case)[order]]
         line = np.sort(order[np.unique(corridor[order], return_index=True)[1]])
         room = (
-            np.floor(options.max_circuits - np.bincount(corridor, circuits)[corridor[line]] + 1e-9).clip(0).astype(int)
+            np.floor(
+                options.max_circuits
+                - np.bincount(corridor, circuits * case.values("lines", "in_service").any(axis=0))[corridor[line]]
+                + 1e-9
+            )
+            .clip(0)
+            .astype(int)
         )
         cost = _circuit_costs(case, options)[line]
         of_line = pd.Index(corridor[line]).get_indexer(corridor)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gridclear.modelling.program import Program
 from gridclear.plugins.dcflow import Grid, lines
 from gridclear.plugins.dcflow.losses import add_loss_curve
 from gridclear.plugins.extension.corridors import Corridors
-from gridclear.solvers.parallel import parallel_map
+from gridclear.solvers.parallel import can_fork, parallel_map
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Evaluation:
     price_difference: Array
     circuit_value: Array
     """To first order, what one more circuit adds to welfare through capacity, susceptance and losses."""
+    congestion_value: Array
+    """What a circuit's capacity would earn from the price differences between its ends."""
     seconds: float = 0.0
     solve_seconds: float = 0.0
 
@@ -62,7 +64,7 @@ class Evaluator:
     def _rebuilt(self, added: Array) -> Model:
         return self.run.variant(self.corridors.extended(self.run.case, added)).build()
 
-    def _evaluation(self, solution: Solution, added: Array) -> tuple[float, Array, Array]:
+    def _evaluation(self, solution: Solution, added: Array) -> Evaluation:
         model = solution.model
         corridors = self.corridors
         grid = solution.model.shared["dcflow"]
@@ -73,11 +75,14 @@ class Evaluator:
         value -= solution.dual("kirchhoff") * np.where(grid.conducts, grid.reactance, 0.0) * flow
         if "line_loss" in model.constraints:
             value += solution.dual("line_loss") * solution.value("loss")
+        duals = solution.dual("balance")
+        rent = np.abs(duals[:, grid.start] - duals[:, grid.end]) * np.where(np.isinf(grid.capacity), 0.0, grid.capacity)
         difference = np.abs(mean_price[grid.start] - mean_price[grid.end])[corridors.line]
-        return (
-            -solution.objective,
+        return Evaluation(
+            -solution.objective - sum(received.sum() for received in solution.transfers.values()),
             np.nan_to_num(difference),
             np.nan_to_num(value.sum(axis=0)[corridors.line] / (corridors.line_circuits + added)),
+            np.nan_to_num(rent.sum(axis=0)[corridors.line] / (corridors.line_circuits + added)),
         )
 
     def evaluate(self, added: Array, workers: int) -> Evaluation:
@@ -89,12 +94,12 @@ class Evaluator:
         solution = run.clear(model)
         solving = time.perf_counter() - solving
         nothing = np.zeros(len(added))
-        welfare, difference, value = (
-            self._evaluation(solution, added) if solution.solved else (-np.inf, nothing, nothing)
-        )
-        return Evaluation(welfare, difference, value, time.perf_counter() - started, solving)
+        found = self._evaluation(solution, added) if solution.solved else Evaluation(-np.inf, nothing, nothing, nothing)
+        return replace(found, seconds=time.perf_counter() - started, solve_seconds=solving)
 
     def evaluate_all(self, plans: Sequence[Array]) -> list[Evaluation]:
-        """One plan is split by periods among the cores; several take a core each."""
-        workers = self.run.control.workers if self.model.columns > 5_000 or len(plans) == 1 else 1
-        return list(parallel_map(lambda plan: self.evaluate(plan, workers if len(plans) == 1 else 1), plans, workers))
+        """One plan is split by periods among the cores; several take a core each, if each gets a copy of the model."""
+        if len(plans) == 1 or not can_fork():
+            return [self.evaluate(plan, self.run.control.workers) for plan in plans]
+        workers = self.run.control.workers if self.model.columns > 5_000 else 1
+        return list(parallel_map(lambda plan: self.evaluate(plan, 1), plans, workers))

@@ -15,6 +15,32 @@ from gridclear.plugins.extension.evaluation import Evaluator
 from gridclear.solvers.control import DEFAULT_GAP
 
 
+def _angles_apart(grid: Grid, span: Array, start: Array, end: Array, own_span: Array) -> Array:
+    """The most that the angles at each candidate's ends can differ, given the most across each line and candidate.
+
+    Within an island that is the shortest path. Between islands, a path crosses each at most once, and at most one
+    candidate fewer than there are islands.
+    """
+    from scipy.sparse.csgraph import dijkstra
+
+    if not len(start):
+        return np.empty(0)
+    shortest_first = np.flatnonzero(grid.conducts)[np.argsort(span[grid.conducts])]
+    pairs = grid.start[shortest_first] * len(grid.island) + grid.end[shortest_first]
+    line = shortest_first[np.unique(pairs, return_index=True)[1]]
+    lengths = (span + np.abs(grid.shift) + 1e-12)[line]
+    graph = sp.csr_array((lengths, (grid.start[line], grid.end[line])), shape=(len(grid.island),) * 2)
+    within = dijkstra(graph, directed=False, indices=start)[np.arange(len(start)), end]
+    joins = grid.island[start] != grid.island[end]
+    radius = np.zeros(grid.island.max() + 1)
+    np.maximum.at(
+        radius, grid.island, dijkstra(graph, directed=False, indices=np.flatnonzero(grid.is_reference), min_only=True)
+    )
+    touched = np.unique(grid.island[np.append(start[joins], end[joins])])
+    between = 2 * radius[touched].sum() + np.sort(own_span[joins])[::-1][: len(touched) - 1].sum()
+    return np.where(joins, between, within)
+
+
 @dataclass(frozen=True)
 class _Circuits:
     """Every circuit that could be built. `project` counts the corridors first, then the candidates."""
@@ -32,8 +58,6 @@ class _Circuits:
 
     @classmethod
     def of(cls, run: Run, corridors: Corridors) -> "_Circuits":
-        from scipy.sparse.csgraph import dijkstra
-
         case = run.case
         grid = Grid.of(run)
         options = run.options["extension"]
@@ -54,17 +78,9 @@ class _Circuits:
         span = np.abs(np.where(grid.conducts & (grid.reactance != 0), grid.reactance, 0.0)) * np.where(
             grid.reactance != 0, reach, 0.0
         )
-        start = case.positions("candidates", "from_node")
-        end = case.positions("candidates", "to_node")
-        order = np.flatnonzero(grid.conducts)[np.argsort(span[grid.conducts])]
-        order = order[np.unique(grid.start[order] * len(grid.island) + grid.end[order], return_index=True)[1]]
-        graph = sp.csr_array(
-            ((span + np.abs(grid.shift) + 1e-12)[order], (grid.start[order], grid.end[order])),
-            shape=(len(grid.island),) * 2,
-        )
-        apart = (
-            dijkstra(graph, directed=False, indices=start)[np.arange(len(start)), end] if len(start) else np.empty(0)
-        )
+        start, end = (case.positions("candidates", name) for name in ("from_node", "to_node"))
+        own_span = np.nan_to_num(case.column("candidates", "reactance")) * case.column("candidates", "capacity")
+        apart = _angles_apart(grid, span, start, end, own_span)
         reactance = case.column("candidates", "reactance")
         margin = np.where(np.isnan(reactance), 0.0, run.options["dcflow"].reliability_margin)
         project = np.repeat(
@@ -122,7 +138,10 @@ class _NewCircuits(Plugin):
         circuits = self.circuits
         built = model["circuit_built"]
         flow = model["circuit_flow"]
-        angle = model["angle"]
+        # Each island's angles count from its own reference, which a new line between two islands sets free.
+        island = model.shared["dcflow"].island
+        labels, later = map(str, range(island.max() + 1)), np.arange(island.max() + 1) > 0
+        angle = model["angle"] + model.add_variables("island_angle", labels, lower=-np.inf, where=later)[:, island]
         alternating = ~np.isnan(circuits.reactance)
         mismatch = np.nan_to_num(circuits.reactance) * flow - (
             angle[:, circuits.start] - angle[:, circuits.end] - circuits.shift
@@ -139,7 +158,13 @@ class _NewCircuits(Plugin):
 def solve(run: Run) -> Result:
     plain = run.variant(without=["extension"], control=run.control.unhurried())
     corridors = Corridors.of(run.case, run.options["extension"])
-    if "losses" in run.plugins or not Evaluator(plain, corridors).reuses_model:
+    evaluator = Evaluator(plain, corridors)
+    if evaluator.grid.switched_out is not None or any(term.is_transfer for term in evaluator.model.costs.values()):
+        raise PluginError(
+            "extension.method=exact cannot run with outages of lines in some periods, or with transfers, "
+            "under which the market does not maximise welfare; use the default method"
+        )
+    if "losses" in run.plugins or not evaluator.reuses_model:
         raise PluginError(
             "extension.method=exact cannot run with losses, N-1, "
             "or another plugin that depends on the lines' data; use the default method"

@@ -14,6 +14,7 @@ from gridclear.plugins.extension.evaluation import Evaluation, Evaluator
 
 _TRIED_TOGETHER = 2  # Fixed, not the number of cores, so that the result is the same on every machine.
 _LARGEST_BATCH = 16
+_LONGEST_CHAIN = 30
 
 
 class _Search:
@@ -22,6 +23,7 @@ class _Search:
         self.checkpoint, self.evaluator = Checkpoint(run), Evaluator(run, corridors)
         self.state = self.checkpoint.load()
         self.names, self.to_year = run.case.ids("lines")[corridors.line], self.options.to_year(run.case)
+        self._watches_prices = not self.evaluator.reuses_model
         self.current = self.evaluator.evaluate_all([self.added])[0]
 
     @property
@@ -41,35 +43,40 @@ class _Search:
         """Evaluate each move, a list of corridors to change by one circuit, and keep the best that pays."""
         plans = [self.added + change * np.isin(np.arange(len(self.names)), move) for move in moves]
         outcomes: list[Evaluation] = self.evaluator.evaluate_all(plans)
-        noise = 1e-9 * abs(self.current.welfare)
-        gains = [
-            found.welfare - self.current.welfare - change * self.corridors.annuity[move].sum() - noise
-            for move, found in zip(moves, outcomes, strict=True)
-        ]
+        gains = [self._gain(move, change, found) for move, found in zip(moves, outcomes, strict=True)]
         best = int(np.argmax(gains)) if max(gains) > 0 else -1
         for number, (move, found) in enumerate(zip(moves, outcomes, strict=True)):
-            self.state.steps.append(
-                {
-                    "step": len(self.state.steps) + 1,
-                    "rule": rule,
-                    "lines": ", ".join(self.names[move]),
-                    "circuits": change * len(move),
-                    "welfare_change": (found.welfare - self.current.welfare) * self.to_year
-                    if found.welfare > -np.inf
-                    else None,
-                    "annuity": float(change * self.corridors.annuity[move].sum() * self.to_year),
-                    "kept": number == best,
-                    "seconds": found.seconds,
-                    "solve_seconds": found.solve_seconds,
-                }
-            )
+            self._log(rule, move, change, found, kept=number == best)
         if best >= 0:
-            self.state.added = {int(corridor): int(plans[best][corridor]) for corridor in np.flatnonzero(plans[best])}
-            self.current = outcomes[best]
+            self._adopt(plans[best], outcomes[best])
+        return gains
+
+    def _log(self, rule: str, move: list[int], change: int, found: Evaluation, kept: bool) -> None:
+        gain = (found.welfare - self.current.welfare) * self.to_year
+        self.state.steps.append(
+            {
+                "step": len(self.state.steps) + 1,
+                "rule": rule,
+                "lines": ", ".join(self.names[move]),
+                "circuits": change * len(move),
+                "welfare_change": gain if found.welfare > -np.inf else None,
+                "annuity": float(change * self.corridors.annuity[move].sum() * self.to_year),
+                "kept": kept,
+                "seconds": found.seconds,
+                "solve_seconds": found.solve_seconds,
+            }
+        )
         self.run.control.say(
             f"step {len(self.state.steps)} ({rule}): {self.added.sum()} circuits, {len(self.state.rejected)} rejections"
         )
-        return gains
+
+    def _adopt(self, plan: Array, found: Evaluation) -> None:
+        self.state.added = {int(corridor): int(plan[corridor]) for corridor in np.flatnonzero(plan)}
+        self.current = found
+
+    def _gain(self, move: list[int], change: int, found: Evaluation) -> float:
+        noise = 1e-9 * abs(self.current.welfare)
+        return float(found.welfare - self.current.welfare - change * self.corridors.annuity[move].sum() - noise)
 
     def by_price_difference(self) -> bool:
         ranked = self._ranked(
@@ -101,6 +108,41 @@ class _Search:
             1,
         )
 
+    def _promise(self, found: Evaluation) -> Array:
+        """What a circuit may be worth. Limits of other plugins, such as N-1, show only in the prices."""
+        promise: Array = np.maximum(found.circuit_value, found.congestion_value * self._watches_prices)
+        return promise
+
+    def _next_link(self, chain: list[int], plan: Array, before: Evaluation, after: Evaluation) -> int | None:
+        """Where the bottleneck went: a corridor whose promise has leapt, or the last one again if its own has held."""
+        earlier, promise = self._promise(before), self._promise(after)
+        takes_over = promise > 2 * earlier
+        takes_over[chain[-1]] = promise[chain[-1]] > 0.9 * earlier[chain[-1]]
+        spent = self.corridors.annuity[chain].sum()
+        merit = np.where(takes_over & (plan < self.corridors.room), promise - self.corridors.annuity - spent, 0.0)
+        return int(np.argmax(merit.astype(np.float32))) if merit.max() > 0 else None
+
+    def by_chains(self) -> bool:
+        """Bottlenecks in series pay only together, so a circuit that does not pay is followed to the next one."""
+        promise, annuity = self._promise(self.current), self.corridors.annuity
+        ranked = self._ranked(
+            promise / np.maximum(annuity, 1e-9), (self.added < self.corridors.room) & (promise > annuity)
+        )
+        chain, plan, before = list[int](), self.added, self.current
+        link = ranked[0] if ranked else None
+        while link is not None and len(chain) < _LONGEST_CHAIN:
+            chain.append(link)
+            plan[link] += 1
+            (found,) = self.evaluator.evaluate_all([plan])
+            pays = self._gain(chain, 1, found) > 0
+            self._log("chain", chain, 1, found, kept=pays)
+            if pays:
+                self._adopt(plan, found)
+                return True
+            link, before = self._next_link(chain, plan, before, found), found
+        self.state.rejected += chain[:1]
+        return bool(ranked)
+
     def by_dropping(self) -> bool:
         value, annuity = self.current.circuit_value, self.corridors.annuity
         return self._by_merit("drop", self._ranked(annuity - value, (self.added > 0) & (value < annuity)), -1)
@@ -109,7 +151,7 @@ class _Search:
         """Returns whether it reached its stopping rule."""
         phases: list[Callable[[], bool]] = [self.by_price_difference]
         if self.options.method == "sensitivity":
-            phases += [self.by_dropping, self.by_sensitivity, self.by_dropping]
+            phases += [self.by_dropping, self.by_sensitivity, self.by_dropping, self.by_chains]
         state = self.state
         while state.phase < len(phases):
             if self.run.control.expired:

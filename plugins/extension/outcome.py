@@ -68,6 +68,7 @@ def result(run: Run, before: Result, corridors: Corridors, added: Array, built: 
     annuity = upgrades["cost"].sum() * options.annuity_factor
     after.summary.update(
         objective=after.objective + annuity / to_year,
+        net_welfare=after.welfare - annuity / to_year,
         circuits_added=int(upgrades["circuits"].sum()),
         km_added=float(upgrades["km"].sum()),
         gw_added=float(upgrades["mw"].sum() / 1000),
@@ -117,6 +118,8 @@ def verify(result: Result, audit: Audit, options: ExtensionOptions) -> None:
         "circuits on a line", old.column("lines", "circuits") + added, options.max_circuits, names, where=added > 0
     )
     audit.equal("annuity", summary.get("annuity", np.nan), upgrades["cost"].sum() * options.annuity_factor)
+    if "net_welfare" in summary:
+        audit.equal("net welfare", summary["net_welfare"], result.welfare - summary["annuity"] / options.to_year(new))
     if before.solved:
         audit.equal(
             "welfare gain",

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from gridclear import Audit, Case, Column, Model, Plugin, Problem, Result, Run, Solution, Table, hookimpl
 from gridclear.arrays import Array
+from gridclear.plugins.extension import site_commitment
 from gridclear.plugins.extension.finance import FinanceOptions
 from gridclear.plugins.extension.plausibility import warn_of_finance
 from gridclear.schemas.columns import id_column, reference
@@ -43,6 +44,33 @@ def _annuity(run: Run) -> Array:
     return annuity
 
 
+def _site_series(case: Case, earlier: pd.Index, gone: pd.Index, sites: pd.Index) -> dict[str, pd.DataFrame | None]:
+    """The generators' series with those of the `sites`, in place of the `earlier` copies."""
+    series: dict[str, pd.DataFrame | None] = {}
+    for key, frame in case.series.items():
+        table, _, name = key.partition(".")
+        if table == "generators":
+            series[key] = frame.drop(columns=earlier if name in _INHERITED else gone, errors="ignore")
+    for name in _INHERITED:
+        if (own := case.series.get(f"sites.{name}")) is not None:
+            series[f"generators.{name}"] = pd.concat([series.get(f"generators.{name}"), own.filter(sites)], axis=1)
+    return series
+
+
+def _with_site_units(case: Case) -> Case:
+    """A generator for each site. A result's case has them already, but its sites may have been edited since."""
+    is_copy, units = case.column("generators", "site"), case.generators.set_index("id")
+    sites = case.sites[~case.ids("sites").isin(units.index[~is_copy])].set_index("id")
+    if not len(sites) and not is_copy.any():
+        return case
+    own_columns = units[is_copy].drop(columns=["node", *_INHERITED], errors="ignore")
+    copies = sites.filter(["node", *_INHERITED]).join(own_columns).assign(site=True)
+    generators = pd.concat([units[~is_copy], copies]).rename_axis("id").reset_index()
+    earlier = units.index[is_copy]
+    series = _site_series(case, earlier, earlier.difference(sites.index), sites.index)
+    return case.replace({"generators": generators, **series}, origins={"generators": case.origin("generators")})
+
+
 class Siting(Plugin):
     """Chooses where to build generation among candidate sites."""
 
@@ -50,7 +78,11 @@ class Siting(Plugin):
     Options = SitingOptions
     tables = (
         SITES,
-        Table("generators", Column("site", "Set by `siting` on the units that it adds", type="boolean", default=False)),
+        Table(
+            "generators",
+            *site_commitment.COLUMNS,
+            Column("site", "Set by `siting` on the units that it adds", type="boolean", default=False),
+        ),
     )
     requires = ("market",)
     conflicts = {"rolling": "an investment holds for all periods, and each window would choose its own"}
@@ -58,22 +90,9 @@ class Siting(Plugin):
     def called_for(self, case: Case) -> bool:
         return case.count("sites") > 0
 
-    @hookimpl
+    @hookimpl(tryfirst=True)
     def gridclear_prepare(self, run: Run) -> None:
-        case = run.case
-        new = case.sites[~case.ids("sites").isin(case.ids("generators"))]
-        if len(new):
-            tables = {
-                "generators": pd.concat(
-                    [case.generators, new.filter(["id", "node", *_INHERITED]).assign(site=True)], ignore_index=True
-                )
-            }
-            for name in _INHERITED:
-                if (series := case.series.get(f"sites.{name}")) is not None:
-                    tables[f"generators.{name}"] = pd.concat(
-                        [case.series.get(f"generators.{name}"), series.filter(new["id"])], axis=1
-                    )
-            run.case = case.replace(tables)
+        run.case = _with_site_units(run.case)
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
@@ -106,9 +125,9 @@ class Siting(Plugin):
     @hookimpl
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
         built, units = model["built"], _generators(run)
-        model.add_constraints(
-            "site_output", model["output"][:, units] <= run.case.values("sites", "availability") * built, "sites"
-        )
+        offered = (model["output"] + model.get("reserve", 0.0))[:, units]
+        model.add_constraints("site_output", offered <= run.case.values("sites", "availability") * built, "sites")
+        site_commitment.add_constraints(model, built, units)
         model.add_cost("investment", (_annuity(run) * built).sum_by(units, run.case.count("generators")), "generators")
         if (total := run.options["siting"].total) is not None:
             model.add_constraints("total_built", built.sum() == total)
@@ -130,11 +149,14 @@ class Siting(Plugin):
         case = run.case
         built = result.tables["sites"].set_index("site")["built"].reindex(case.ids("sites")).to_numpy(dtype=float)
         size = case.column("sites", "unit_size")
+        reserve = result.array("generators", "reserve") if "reserve" in result.generators else 0.0
+        offered = result.array("generators", "output") + reserve
+        site_commitment.verify(result, audit, built, _generators(run))
         audit.between("capacity built", built, 0.0, case.values("sites", "capacity").max(axis=0), "sites")
         audit.equal("whole units", built, np.round(built / size) * size, "sites", where=~np.isnan(size))
         audit.at_most(
             "output of new plants",
-            result.array("generators", "output")[:, _generators(run)],
+            offered[:, _generators(run)],
             case.values("sites", "availability") * built,
             "sites",
         )
