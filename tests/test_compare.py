@@ -5,7 +5,7 @@ import time
 
 import pandas as pd
 import pytest
-from cases import ROOT, random_grid, solved
+from cases import ROOT, loaded, random_grid, solved
 from pytest import approx
 
 import gridclear
@@ -150,3 +150,21 @@ def test_independent_periods_survive_a_killed_worker(cluster):
     remote = solved(grid, scheduler=address)
     assert killed
     pd.testing.assert_frame_equal(remote.nodes, solved(grid).nodes)
+
+
+def scaled(market, table, column, factors, **study):
+    return gridclear.compare({"case": market, "sweep": {f"scale.{table}.{column}": factors}, **study}, workers=1)
+
+
+def test_a_scale_acts_on_what_a_preset_fills_in():
+    """A start costs 6.2 x 7.3 x 100 = 4,526, beside 4,400 for energy."""
+    market = loaded([10, 90, 90], generators="id,capacity,marginal_cost,technology; coal,100,20,coal; peak,100,80,")
+    study = {"add": ["elmod"], "options": {"elmod": {"part_load": False}}}
+    assert scaled(market, "generators", "startup_cost", [1, 2], **study)["total_cost"].tolist() == approx([8926, 13452])
+
+
+def test_a_change_without_effect_says_so():
+    market = loaded([100], generators="id,capacity,marginal_cost; g,400,30")
+    elastic = {"options": {"market": {"reference_price": 40, "elasticity": -0.25}}}
+    assert "is empty, so there is nothing" in scaled(market, "demands", "reference_price", [2], **elastic)["message"][0]
+    assert "has no effect" in scaled(market, "generators", "no_load_cost", [2])["warnings"][0]

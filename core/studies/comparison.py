@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,10 @@ from gridclear.registry import Registry
 from gridclear.result import Result
 from gridclear.schemas.study import Study
 from gridclear.solvers.control import cores
-from gridclear.solvers.parallel import WorkerDied, parallel_map
+from gridclear.solvers.parallel import WorkerDied, must_spawn, parallel_map
+from gridclear.solvers.spawned import spawned_map
 from gridclear.studies import plan
+from gridclear.studies.changes import with_changes
 
 TABLE_FILE = "comparison.parquet"
 _MOST_FIRMS = 30
@@ -35,18 +39,42 @@ def _solve(task: Task) -> Result | str:
         return str(error) if isinstance(error, GridclearError) else f"{type(error).__name__}: {error}"
 
 
+def _prepared(case: Case, arguments: dict[str, Any]) -> Case:
+    return api.Solving(case, **arguments).run.case
+
+
+def _in_processes(tasks: list[Task], workers: int, isolated: bool = False) -> Iterator[Result | str]:
+    if must_spawn() and (isolated or min(workers, len(tasks)) > 1):
+        return spawned_map(_solve, tasks, min(workers, len(tasks)))
+    return parallel_map(_solve, tasks, workers, isolated)
+
+
 def _locally(tasks: list[Task], workers: int) -> Iterator[tuple[int, Result | str]]:
     done = 0
     try:
-        for outcome in parallel_map(_solve, tasks, workers):
+        for outcome in _in_processes(tasks, workers):
             yield done, outcome
             done += 1
+    except PicklingError:  # A plugin object that cannot be sent to another process.
+        yield from enumerate(map(_solve, tasks[done:]), start=done)
     except WorkerDied:
         for number in range(done, len(tasks)):  # One by one, so that only the culprit is lost.
             try:
-                yield number, next(parallel_map(_solve, [tasks[number]], 1, isolated=True))
+                yield number, next(_in_processes([tasks[number]], 1, isolated=True))
             except WorkerDied as error:
                 yield number, str(error)
+
+
+def _on_cluster(tasks: list[Task], address: str, progress: Callable[[str], None] | None) -> Iterator[tuple[int, Any]]:
+    """It waits for a worker as long as a run may take."""
+    from gridclear.solvers.cluster import cluster_map
+
+    patience, open_tasks = max(arguments.get("time_limit") or np.inf for _, arguments in tasks), set(range(len(tasks)))
+    for position, outcome in cluster_map(_solve, tasks, address, lambda waited: waited > patience, progress):
+        open_tasks.remove(position)
+        yield position, outcome
+    for position in sorted(open_tasks):
+        yield position, f"the scheduler at {address} had no worker within the time limit"
 
 
 def _row(outcome: Result | str) -> Row:
@@ -71,6 +99,13 @@ def warnings_of(table: pd.DataFrame) -> list[str]:
         message if len(names) == len(table) else f"in {listed(dict.fromkeys(names))}: {message}"
         for message, names in variants.items()
     ]
+
+
+def repeats_or_is_zero(table: pd.DataFrame, figure: str) -> bool:
+    """Whether a comparison can be shown without this figure."""
+    if figure.startswith("net_welfare"):
+        return bool(table["net_welfare"].equals(table["welfare"]))
+    return figure == "co2_payments" and not table[figure].fillna(0).any()
 
 
 def _earlier(folder: Path) -> Result | None:
@@ -136,10 +171,7 @@ def compare(
         try:
             key = job.case if isinstance(job.case, str | Path) else id(job.case)
             case = cases[key] = cases.get(key) or api.read_case(job.case)
-            for change in job.changes:
-                case = plan.changed(
-                    case, change, case.replace(declarations=[table for table in columns if table.name == change.table])
-                )
+            case = with_changes(case, job.changes, columns, partial(_prepared, arguments=job.arguments))
             name = f"runs/{plan.folder_name(job, case, registry)}"
         except GridclearError as error:
             rows[number] |= _row(str(error))
@@ -153,12 +185,7 @@ def compare(
         (case, arguments | {"workers": 1 if len(pending) > 1 or scheduler else workers})
         for case, arguments in pending.values()
     ]
-    if scheduler and tasks:
-        from gridclear.solvers.cluster import cluster_map
-
-        outcomes: Iterator[tuple[int, Any]] = cluster_map(_solve, tasks, scheduler)
-    else:
-        outcomes = _locally(tasks, workers)
+    outcomes = _on_cluster(tasks, scheduler, progress) if scheduler and tasks else _locally(tasks, workers)
     pending_rows = [rows[number] for number in pending]
     for done, (position, outcome) in enumerate(outcomes, start=1):
         row = pending_rows[position]

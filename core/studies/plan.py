@@ -10,13 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from gridclear import __version__
 from gridclear.cases.case import Case
-from gridclear.cases.cells import as_text
-from gridclear.errors import GridclearError, refusal, suggestion
+from gridclear.errors import refusal, suggestion
 from gridclear.registry import Registry
 from gridclear.schemas.study import Change, Study, Variant
 
@@ -86,48 +82,6 @@ def jobs(study: Study, source: Path) -> list[Job]:
     if len(planned) > _MOST_RUNS:
         raise refusal(source, f"has more than {_MOST_RUNS:,} runs")
     return planned
-
-
-def changed(case: Case, change: Change, declared: Case) -> Case:
-    """`declared` is the case with every installed plugin's columns, which gives their defaults."""
-    table, rows = change.table, np.ones(case.count(change.table), dtype=bool)
-    for column, wanted in change.where.items():
-        texts = {as_text(value) for value in (wanted if isinstance(wanted, list) else [wanted])}
-        present = [as_text(cell) for cell in declared.column(table, column).tolist()]
-        for text in sorted(texts - set(present)):
-            raise GridclearError(f"no row of {table} has {column} = {text!r}{suggestion(text, set(present))}")
-        rows &= np.isin(present, list(texts))
-    if not rows.any():
-        raise GridclearError(
-            f"the change to {table}.{change.column} matches no "
-            f"row{suggestion(table, case.tables) if table not in case.tables else ''}"
-        )
-
-    def applied(values: Any) -> Any:
-        if change.value is not None:
-            return np.full(values.shape, change.value, dtype=object)
-        if values.dtype != float:
-            raise GridclearError(f"{table}.{change.column} holds no numbers to scale or add to")
-        return np.where(
-            np.isinf(values),
-            values,
-            np.nan_to_num(values, nan=np.nan, posinf=0, neginf=0) * (1.0 if change.scale is None else change.scale)
-            + (change.add or 0.0),
-        )
-
-    frame, key = case.table(table), f"{table}.{change.column}"
-    before = (
-        frame[change.column].astype(object)
-        if change.column in frame
-        else pd.Series(None, index=frame.index, dtype=object)
-    )
-    tables = {table: frame.assign(**{change.column: before.mask(rows, applied(declared.column(table, change.column)))})}
-    if (series := case.series.get(key)) is not None:
-        chosen = series.columns.isin(case.ids(table)[rows])
-        tables[key] = pd.DataFrame(
-            np.where(chosen, applied(series.to_numpy()), series.to_numpy()), series.index, series.columns
-        )
-    return case.replace(tables)
 
 
 def _code_of(plugin: Any) -> str:
