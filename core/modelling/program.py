@@ -72,6 +72,12 @@ class Program:
         return bool((self.integer & (self.lower < self.upper)).any()) or len(self.exclusive) > 0
 
     @property
+    def has_limit(self) -> Array:
+        """A mask of the rows with a finite bound."""
+        limited: Array = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
+        return limited
+
+    @property
     def pattern(self) -> Sparse:
         """Positive where a row holds a column."""
         return abs(self.matrix) if self.squares is None else abs(self.matrix) + abs(self.squares)

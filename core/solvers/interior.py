@@ -16,15 +16,17 @@ def _without_placeholders(engine: Callable[[Program, Control], Answer], program:
     """Limits such as 1e9 would set the scale, and pull the interior point far out. They come back only if needed."""
     beyond = reach(program)
     opened = without_placeholders(program, beyond)
-    answer = _in_per_unit(engine, opened, control)
-    if opened is program or answer.status == "infeasible":
-        return answer
-    if (
-        answer.solved
-        and max(np.abs(answer.point).max(), np.abs(program.activity(answer.point)).max(initial=0)) <= beyond
-    ):
-        return answer
-    return _in_per_unit(engine, program, control)
+    if opened is program:
+        return _in_per_unit(engine, program, control)
+    rows = np.flatnonzero(opened.has_limit)
+    answer = _in_per_unit(engine, opened.part(rows, np.arange(program.columns)).replace(offset=program.offset), control)
+    if answer.x is None or answer.duals is None:
+        return answer if answer.status == "infeasible" else _in_per_unit(engine, program, control)
+    if np.abs(np.append(answer.x, program.activity(answer.x))).max() > beyond:
+        return _in_per_unit(engine, program, control)
+    duals = np.zeros(program.rows)
+    duals[rows] = answer.duals
+    return answer.replace(duals=duals)
 
 
 def _in_per_unit(engine: Callable[[Program, Control], Answer], program: Program, control: Control) -> Answer:

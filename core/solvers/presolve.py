@@ -28,7 +28,7 @@ class Presolved:
         self.original = original
         self._passes: list[_Pass] = []
         lower, upper = original.lower.copy(), original.upper.copy()
-        live = np.isfinite(original.row_lower) | np.isfinite(original.row_upper)
+        live = original.has_limit
         spared = np.zeros(original.columns, dtype=bool)
         spared[original.exclusive.ravel()] = True
         pattern = original.pattern

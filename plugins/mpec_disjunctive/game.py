@@ -110,7 +110,9 @@ class Game:
         others = np.flatnonzero(~owned & (unit.lower < unit.upper))
         known = unit.matrix @ np.where(~owned & (unit.lower >= unit.upper), unit.lower, 0.0)
         unit = unit.replace(row_lower=unit.row_lower - known, row_upper=unit.row_upper - known)
-        holds_own, holds_others = (unit.pattern[:, columns].sum(axis=1) > 0 for columns in (own, others))
+        holds_own, holds_others = (
+            (unit.pattern[:, columns].sum(axis=1) > 0) & unit.has_limit for columns in (own, others)
+        )
         shared = holds_others | (holds_own & (unit.price_group >= 0))
         rows = np.flatnonzero(shared)
         leader = unit.part(np.flatnonzero(holds_own & ~shared), own)

@@ -179,8 +179,12 @@ class Tree:
         self._report(bound)
         if self.unbounded or not best.solved:
             return Answer("unbounded" if self.unbounded else "infeasible" if bound == np.inf else "no_solution")
+        # With no domain left, only rounding keeps the bound from the cutoff, and the run's own gap decides.
+        exhausted = not heap or heap[0][0] >= self._cutoff
+        size = max(abs(best.objective), 1 / self.game.money)
+        proven = bound >= self._cutoff or (exhausted and best.objective - bound <= self.control.gap * size)
         return best.replace(
-            status="optimal" if bound >= self._cutoff else "feasible",
+            status="optimal" if proven else "feasible",
             bound=min(bound, best.objective),
             engine="piqp+highs",
         )

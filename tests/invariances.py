@@ -1,0 +1,171 @@
+"""What must not change a result. Each check takes a seed, and raises if its two runs differ."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from compositions import GAMES, ROOMY, random_study
+from pytest import approx
+
+import gridclear
+from gridclear.schemas.study import Change
+from gridclear.studies.changes import with_changes
+
+MONEY_POWER = {
+    "currency/MWh": (1, 0),
+    "currency/MW": (1, 0),
+    "currency/MW²h": (1, -1),
+    "currency/h": (1, 1),
+    "currency": (1, 1),
+    "MW": (0, 1),
+    "MWh": (0, 1),
+    "MW/h": (0, 1),
+}
+"""The powers of the factors on prices and on quantities by which a column's values change."""
+PRICED_OPTIONS = ("co2_price", "value_of_lost_load", "value_of_surplus")
+
+
+def figure(result):
+    return result.summary.get("leader_profit", result.summary.get("net_welfare"))
+
+
+def solved_or_infeasible(study):
+    result = study.solve()
+    assert result.solved or result.status == "infeasible", f"{result.status}: {result.notes}; {study}"
+    return result
+
+
+def assert_same(study, other, price_factor=1.0, power_factor=1.0, money=True, prices=True):
+    first, second = solved_or_infeasible(study), solved_or_infeasible(other)
+    assert first.solved == second.solved, f"{first.status} and {second.status}; {study}"
+    if not first.solved or "locally_optimal" in (first.status, second.status):
+        return
+    # The dispatch of a game is flat around its optimum, and a search stops within its gap.
+    in_game = study.has(*GAMES[:2])
+    assert not in_game or first.status == second.status == "optimal", f"{first.notes}, {second.notes}; {study}"
+    if money:
+        size = abs(figure(first)) + abs(first.total_cost)
+        assert figure(second) / price_factor / power_factor == approx(figure(first), abs=2e-5 * size), str(study)
+    if prices and not in_game:
+        expected, found = (result.wide("nodes", "price").sort_index(axis=1).to_numpy() for result in (first, second))
+        assert found / price_factor == approx(expected, abs=0.01, rel=1e-4, nan_ok=True), str(study)
+
+
+def row_order(seed):
+    study, rng = random_study(seed), np.random.default_rng(seed)
+    tables = {
+        name: frame.sample(frac=1, random_state=rng) for name, frame in study.case.tables.items() if name != "periods"
+    }
+    series = {name: frame.sample(frac=1, axis=1, random_state=rng) for name, frame in study.case.series.items()}
+    assert_same(study, replace(study, case=study.case.replace(tables | series), plugins=study.plugins[::-1]))
+
+
+def _in_other_units(study, price, power):
+    case, changed = study.case.replace(declarations=_declarations(study)), {}
+    for name, frame in (case.tables | case.series).items():
+        table, _, varying = name.partition(".")
+        factors = {}
+        for column in case.schemas[table].columns if table in case.schemas else ():
+            of_price, of_power = MONEY_POWER.get(column.unit, (0, 0))
+            factors[column.name] = price**of_price * power**of_power
+        if varying:
+            changed[name] = frame * factors[varying]
+        else:
+            changed[name] = frame.assign(
+                **{c: frame[c] * factor for c, factor in factors.items() if c in frame and factor != 1}
+            )
+    market = {name: study.options["market"][name] * price for name in PRICED_OPTIONS}
+    return study.on(case.replace(changed, base_mva=100 * power)).setting("market", **market)
+
+
+def _declarations(study):
+    return gridclear.prepare(study.case, study.plugins, study.options).case.schemas.values()
+
+
+def units_of_money(seed):
+    study, factor = random_study(seed), np.random.default_rng(seed).choice([1e-3, 1e2, 1e4])
+    assert_same(study, _in_other_units(study, factor, 1.0), price_factor=factor)
+
+
+def units_of_power(seed):
+    study, factor = random_study(seed), np.random.default_rng(seed).choice([1e-2, 30, 1e3])
+    assert_same(study, _in_other_units(study, 1.0, factor), power_factor=factor)
+
+
+def placeholder_limits(seed):
+    study, limit = random_study(seed), np.random.default_rng(seed).choice([1e6, 1e7, 1e9])
+    assert_same(
+        study,
+        study.on(study.case.replace({name: frame.replace(ROOMY, limit) for name, frame in study.case.tables.items()})),
+    )
+
+
+def weights_of_independent_periods(seed):
+    study = random_study(seed, ("", "redispatch", "cournot"), linked=False).setting("dcflow", links_both_ways=True)
+    weights = 10 ** np.random.default_rng(seed).uniform(-2, 4, study.case.count("periods"))
+    assert_same(study, study.on(study.case.with_columns("periods", weight=weights)), money=False)
+
+
+def lazy_rows(seed):
+    study = random_study(seed, ("", "", "redispatch", "extension"))
+    if not study.has("redispatch"):
+        study = replace(
+            study, plugins=tuple(name for name in study.plugins if name not in ("uniform", "ntc", "flowbased"))
+        )
+    study = replace(study, plugins=(*study.plugins, "security"))
+    assert_same(study, study.setting("security", lazy=False))
+
+
+def engine(seed):
+    study = random_study(seed)
+    able = ["scip", "highs"] if study.is_discrete else ["scip", "highs", "piqp", "clarabel"]
+    assert_same(study, replace(study, solver=str(np.random.default_rng(seed).choice(able))))
+
+
+def a_change_that_does_nothing(seed):
+    study, rng = random_study(seed), np.random.default_rng(seed)
+    case, periods = study.case, study.case.ids("periods")
+    idle = pd.DataFrame([{"id": "idle", "node": "n0", "capacity": 0.0, "marginal_cost": 1.0, "firm": "fringe"}])
+    gone = case.lines.iloc[:1].assign(id="gone", in_service=False)
+    case = case.replace(
+        {
+            "generators": pd.concat([case.generators, idle]),
+            "lines": pd.concat([case.lines, gone]),
+            "generators.capacity": pd.DataFrame({"g1": case.generators["capacity"].iloc[1]}, periods),
+        }
+    )
+    column = str(rng.choice(["marginal_cost", "min_output", "availability", "ramp_up", "startup_cost"]))
+    changes = [Change(table="generators", column=column, scale=1), Change(table="lines", column="capacity", add=0)]
+    case = with_changes(case, changes, [], lambda case: gridclear.prepare(case, study.plugins, study.options).case)
+    assert_same(study, study.on(case))
+
+
+def windows_that_see_the_whole_horizon(seed):
+    study = random_study(seed, ("",))
+    study = replace(study, plugins=tuple(name for name in study.plugins if name != "siting"))
+    rolling = replace(study, plugins=(*study.plugins, "rolling")).setting("rolling", window=1, lookahead=99)
+    # A later window no longer prices what an earlier one's ramps or stores owe to it.
+    assert_same(study, rolling, prices=not study.has("unitcommit", "storage"))
+
+
+def redispatch_without_congestion(seed):
+    study = random_study(seed, ("redispatch",))
+    case = study.case.with_columns("lines", capacity=ROOMY).with_columns("transfer_capacities", capacity=ROOMY)
+    result = solved_or_infeasible(study.on(case.replace(links=None)))
+    if result.solved:
+        assert result.congestion_redispatch_cost == approx(0, abs=1e-5 * result.total_cost), str(study)
+        assert study.has("losses") or result.redispatch_up == approx(0, abs=1e-2), str(study)
+
+
+CHECKS = [
+    row_order,
+    units_of_money,
+    units_of_power,
+    placeholder_limits,
+    weights_of_independent_periods,
+    lazy_rows,
+    engine,
+    a_change_that_does_nothing,
+    windows_that_see_the_whole_horizon,
+    redispatch_without_congestion,
+]
