@@ -50,6 +50,16 @@ def test_each_row_is_read_by_its_own_rule(tmp_path):
     assert result.total_cost == approx(COST)
 
 
+def test_a_repeated_cost_point_counts_once(tmp_path):
+    padded = CASE.replace("3 0 0 20 400 90 2500", "5 0 0 20 400 20 400 90 2500 90 2500")
+    assert solved(written(tmp_path, padded)).total_cost == approx(COST)
+
+
+def test_a_fixed_unit_may_have_one_cost_point(tmp_path):
+    fixed = CASE.replace("100 1 90 0", "100 1 30 30").replace("0 0 20 400 90 2500", "30 700 30 700 30 700")
+    assert solved(written(tmp_path, fixed)).total_cost == approx(COST)
+
+
 def test_a_dc_line_with_losses(tmp_path):
     dcline = "mpc.dcline = [1 10 1 0 0 0 0 1 1 10 10 0 0 0 0 2 0.1];"
     assert solved(written(tmp_path, CASE + dcline)).total_cost == approx(COST + 3 * 30)
@@ -65,6 +75,8 @@ def test_a_dc_line_with_losses(tmp_path):
         (CASE.replace("120", "240/2"), "row 6, column 3: '240/2' in bus is not a plain number"),
         (CASE.replace("120 0", "120"), "row 6: this row of bus has 12 columns"),
         (CASE.replace("2 0 0 3 0.05 10 7 0", "2 0 0 4 1 0.05 10 7"), "has a term above the square"),
+        (CASE.replace("20 400 90", "90 400 90"), "column cost: repeats a point"),
+        (CASE.replace("0 0 20 400 90 2500", "9 9 9 9 9 9"), "needs two or more points"),
         (CASE.replace("10 25 0", "10 26 0"), "row 18, column t_bus: '26' is not in nodes"),
         (CASE.replace("10 1 120", "10 3 120"), "second reference bus"),
         (CASE + "mpc.reserves.req = 60;", "row 27: mpc.reserves.req may change the result"),
@@ -74,7 +86,7 @@ def test_a_dc_line_with_losses(tmp_path):
 )
 def test_what_cannot_be_honoured_is_refused_by_line(tmp_path, text, message):
     with pytest.raises(gridclear.InputError, match=message):
-        gridclear.read_case(written(tmp_path, text))
+        gridclear.solve(written(tmp_path, text))
 
 
 def powermodels_document():

@@ -40,11 +40,17 @@ def _bus_names(table: SourceTable, column: str) -> Array:
     return np.array([f"{number:.15g}" for number in table.numbers(column)], dtype=object)
 
 
+def _distinct_points(cost: list[float]) -> list[tuple[float, float]]:
+    """Files repeat a point to give every curve the same length."""
+    return list(dict.fromkeys(zip(cost[::2], cost[1::2], strict=True)))
+
+
 def _costs(gen: SourceTable, megawatts: float) -> tuple[dict[str, Array], list[tuple[int, float, float]]]:
     """Polynomial coefficients by unit, and the points of piecewise-linear curves; each row by its own model."""
     coefficients, points = np.zeros((len(gen), 3)), []
     faults = {"is not a list of numbers": [], "has a term above the square": [], "needs two or more points": []}  # type: dict[str, list[int]]
     models = gen.numbers("model")
+    is_fixed = gen.numbers("pmin", 0) == gen.numbers("pmax")
     gen.refuse(~np.isin(models, (1, 2)), "model", "must be 1 (piecewise linear) or 2 (polynomial)")
     for row, (model, cost) in enumerate(zip(models, gen.cells("cost", required=True), strict=True)):
         if not isinstance(cost, list) or not all(
@@ -56,8 +62,12 @@ def _costs(gen: SourceTable, megawatts: float) -> tuple[dict[str, Array], list[t
             faults["has a term above the square"] += [row] * any(cost[:-3])
         elif len(cost) < 4 or len(cost) % 2:
             faults["needs two or more points"].append(row)
+        elif len(curve := _distinct_points(cost)) > 1:
+            points += [(row, output * megawatts, total) for output, total in curve]
+        elif is_fixed[row] or curve[0][1] == 0:
+            coefficients[row, 0] = curve[0][1]
         else:
-            points += [(row, output * megawatts, total) for output, total in zip(cost[::2], cost[1::2], strict=True)]
+            faults["needs two or more points"].append(row)
     for message, rows in faults.items():
         gen.refuse(np.isin(np.arange(len(gen)), rows), "cost", message)
     constant, linear, square = coefficients.T
@@ -90,7 +100,8 @@ def _generators(data: BusBranch) -> dict[str, Any]:
     tables: dict[str, Any] = {"generators": (units, gen.origin_of(**names))}
     if points:
         rows, outputs, totals = (list(values) for values in zip(*points, strict=True))
-        tables["cost_curves"] = {"generator": units["id"][rows], "output": outputs, "cost": totals}, gen.origin_of(rows)
+        curves = {"generator": units["id"][rows], "output": outputs, "cost": totals}
+        tables["cost_curves"] = curves, gen.origin_of(rows, output="cost")
     return tables
 
 
