@@ -65,6 +65,26 @@ def test_a_dc_line_with_losses(tmp_path):
     assert solved(written(tmp_path, CASE + dcline)).total_cost == approx(COST + 3 * 30)
 
 
+def with_dc_line(least, most, loss=0, cost=None):
+    """A DC line is all that joins node 1. A two-way one points at it, so that its flow is negative."""
+    apart = CASE.replace("  1  10 0 0.1 0 0 0 0 0 0 1 -360 360;\n  1  10 0 0.1 0 0 0 0 3 0 1 0 0;\n", "")
+    ends = "10 1" if least < 0 else "1 10"
+    dcline = f"mpc.dcline = [{ends} 1 0 0 0 0 1 1 {least} {most} 0 0 0 0 {loss} 0];\n"
+    return apart + dcline + (f"mpc.dclinecost = [{cost}];" if cost else "")
+
+
+@pytest.mark.parametrize(("cost", "price"), [("2 0 0 2 0 0", 0), ("1 0 0 2 0 0 80 0", 0), ("2 0 0 3 0 2 0", 2)])
+def test_zero_and_linear_dc_line_costs(tmp_path, cost, price):
+    result = solved(written(tmp_path, with_dc_line(0, 80, cost=cost)))
+    assert result.total_cost == approx(COST + 80 * price)
+    assert "toggle_dcline" in result.notes[0]
+
+
+def test_a_negative_dc_limit_holds_at_the_to_end(tmp_path):
+    result = solved(written(tmp_path, with_dc_line(-50, 50, loss=2)))
+    assert values(result, "generators", "output") == approx([50, 62])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -77,6 +97,9 @@ def test_a_dc_line_with_losses(tmp_path):
         (CASE.replace("2 0 0 3 0.05 10 7 0", "2 0 0 4 1 0.05 10 7"), "has a term above the square"),
         (CASE.replace("20 400 90", "90 400 90"), "column cost: repeats a point"),
         (CASE.replace("0 0 20 400 90 2500", "9 9 9 9 9 9"), "needs two or more points"),
+        (with_dc_line(0, 80, cost="2 0 0 3 1 2 0"), "column dclinecost: of a DC line must be zero, or"),
+        (with_dc_line(-9, 80, cost="2 0 0 2 2 0"), "column dclinecost: is not supported on a two-way"),
+        (with_dc_line(0, 80, cost="2 0 0 1 0; 2 0 0 1 0"), "dclinecost has 2 rows for 1 DC lines"),
         (CASE.replace("10 25 0", "10 26 0"), "row 18, column t_bus: '26' is not in nodes"),
         (CASE.replace("10 1 120", "10 3 120"), "second reference bus"),
         (CASE + "mpc.reserves.req = 60;", "row 27: mpc.reserves.req may change the result"),
@@ -123,3 +146,18 @@ def test_powermodels_storage_is_refused_by_name(tmp_path):
     (tmp_path / "tiny.json").write_text(json.dumps(powermodels_document() | {"storage": {"1": {"energy": 1}}}))
     with pytest.raises(gridclear.InputError, match="storage may change the result"):
         gridclear.read_case(tmp_path / "tiny.json")
+
+
+@pytest.mark.parametrize(
+    ("to_end", "limits"),
+    [
+        ({"pmint": -0.3, "pmaxt": 0.02}, [0, 40]),
+        ({"pmint": -2, "pmaxt": -0.06}, [10, 100]),
+        ({}, [0, 100]),
+    ],
+)
+def test_both_ends_limit_a_powermodels_dc_line(tmp_path, to_end, limits):
+    dcline = {"f_bus": 1, "t_bus": 10, "pminf": 0, "pmaxf": 1, "loss0": 0.02, "loss1": 0.2, "cost": [300, 0]} | to_end
+    (tmp_path / "tiny.json").write_text(json.dumps(powermodels_document() | {"dcline": {"1": dcline}}))
+    link = gridclear.read_case(tmp_path / "tiny.json").links.iloc[0]
+    assert link[["min_flow", "capacity", "marginal_cost"]].tolist() == approx([*limits, 3])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridclear import Case, InputError, Problem
 from gridclear.arrays import Array
+from gridclear.plugins.formats.dc_lines import linear_costs, sending_limits
 from gridclear.plugins.formats.source_table import SourceTable, stacked, without_defaults
 
 _ISOLATED, _REFERENCE = 4, 3
@@ -29,6 +30,7 @@ class BusBranch:
     megawatts: float = 1.0
     degrees: float = 1.0
     node_columns: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def in_service(self, table: SourceTable, status: str, *buses: str) -> SourceTable:
         isolated = _bus_names(self.bus, "index")[self.bus.numbers("bus_type", 1) == _ISOLATED]
@@ -140,22 +142,26 @@ def _lines(data: BusBranch) -> dict[str, Any]:
 
 
 def _links(data: BusBranch, dcline: SourceTable) -> dict[str, Any]:
-    least = dcline.numbers("pminf") * data.megawatts
-    most = dcline.numbers("pmaxf") * data.megawatts
+    if not len(dcline):
+        return {}
+    least, most = sending_limits(dcline)
     share = dcline.numbers("loss1", 0)
     dcline.refuse(
         (share != 0) & (least < 0), "loss1", "is not supported with a negative least flow, where it would make energy"
     )
-    dcline.refuse(
-        [isinstance(cost, list) and any(cost) for cost in dcline.cells("cost")], "cost", "of a DC line is not supported"
+    links = {
+        "id": dcline.texts("key"),
+        "from_node": _bus_names(dcline, "f_bus"),
+        "to_node": _bus_names(dcline, "t_bus"),
+        "capacity": most * data.megawatts,
+        "min_flow": least * data.megawatts,
+        "efficiency": 1 - share,
+        "marginal_cost": linear_costs(dcline, two_way=least < 0) / data.megawatts,
+    }
+    origin = dcline.origin_of(
+        from_node="f_bus", to_node="t_bus", capacity="pmaxf", min_flow="pminf", efficiency="loss1"
     )
-    ends = {"from_node": _bus_names(dcline, "f_bus"), "to_node": _bus_names(dcline, "t_bus")}
-    links = {"id": dcline.texts("key"), **ends, "capacity": most, "min_flow": least, "efficiency": 1 - share}
-    return (
-        {"links": (links, dcline.origin_of(from_node="f_bus", to_node="t_bus", capacity="pmaxf", min_flow="pminf"))}
-        if len(dcline)
-        else {}
-    )
+    return {"links": (without_defaults(links, marginal_cost=0), origin)}
 
 
 def _demands(data: BusBranch, dcline: SourceTable) -> dict[str, Any]:
@@ -208,6 +214,7 @@ def to_case(data: BusBranch) -> Case:
             {name: columns for name, (columns, _) in tables.items()},
             origins=origins,
             base_mva=data.base_mva,
+            notes=data.notes,
             unused=["nodes.name"] * ("name" in data.node_columns),
         )
         if (reference := bus.numbers("bus_type", 1) == _REFERENCE).sum() > 1:

@@ -1,6 +1,8 @@
 """MATPOWER case files, format version 2."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from gridclear.arrays import Array
 from gridclear.cases.origin import Origin
 from gridclear.errors import refusal
 from gridclear.plugins.formats.bus_branch import BusBranch, to_case
+from gridclear.plugins.formats.dc_lines import power_sent
 from gridclear.plugins.formats.matlab import Field, read_fields
 from gridclear.plugins.formats.source_table import SourceTable
 
@@ -24,6 +27,7 @@ _HARMLESS = {
     "version",
     "baseMVA",
     "gencost",
+    "dclinecost",
     "areas",
     "gentype",
     "genfuel",
@@ -39,7 +43,7 @@ _HARMLESS = {
 def _numbers(path: Path, name: str, table: Field, needed: int) -> list[Array]:
     rows = []
     for row, line in zip(table.rows, table.lines, strict=True):
-        if len(row) < needed or (name != "gencost" and len(row) != len(table.rows[0])):
+        if len(row) < needed or (not name.endswith("cost") and len(row) != len(table.rows[0])):
             raise refusal(
                 path, f"this row of {name} has {len(row)} columns, not {max(needed, len(table.rows[0]))}", line
             )
@@ -68,17 +72,36 @@ def _table(path: Path, name: str, fields: dict[str, Field], problems: list[Probl
     )
 
 
+def _cost_columns(path: Path, name: str, table: Field, count: int) -> dict[str, Any]:
+    """The model and the parameters in the first `count` rows of a cost table."""
+    rows, parameters = _numbers(path, name, table, 4)[:count], []
+    for row, line in zip(rows, table.lines, strict=False):
+        announced = row[3] * (2 if row[0] == 1 else 1)
+        if not 0 <= announced <= len(row) - 4 or row[3] % 1:
+            raise refusal(path, f"{name} announces {announced:g} parameters and has {len(row) - 4}", line, "ncost")
+        parameters.append(row[4 : 4 + int(announced)].tolist())
+    return {"model": [row[0] for row in rows], "cost": pd.Series(parameters, dtype=object)}
+
+
+def _dc_lines(path: Path, dcline: SourceTable, fields: dict[str, Field]) -> SourceTable:
+    """With their costs, and both limits at the from end: MATPOWER applies a negative one at the to end."""
+    frame = dcline.frame.copy()
+    for name in ("pminf", "pmaxf"):
+        limit = frame[name].to_numpy()
+        frame[name] = np.where(limit < 0, power_sent(dcline, limit), limit)
+    costs = fields.get("dclinecost", Field(0))
+    if costs.rows:
+        if len(costs.rows) != len(dcline):
+            raise refusal(path, f"dclinecost has {len(costs.rows)} rows for {len(dcline)} DC lines", costs.line)
+        frame = frame.assign(**_cost_columns(path, "dclinecost", costs, len(dcline)))
+    return SourceTable(frame, replace(dcline.origin, columns={"cost": "dclinecost"}), dcline.problems)
+
+
 def _with_costs(path: Path, gen: SourceTable, fields: dict[str, Field]) -> SourceTable:
     gencost = fields["gencost"]
     if len(gencost.rows) not in (len(gen), 2 * len(gen)):  # A second half prices reactive power.
         raise refusal(path, f"gencost has {len(gencost.rows)} rows for {len(gen)} generators", gencost.line)
-    rows, parameters = _numbers(path, "gencost", gencost, 4)[: len(gen)], []
-    for row, line in zip(rows, gencost.lines, strict=False):
-        count = row[3] * (2 if row[0] == 1 else 1)
-        if not 0 <= count <= len(row) - 4 or row[3] % 1:
-            raise refusal(path, f"gencost announces {count:g} parameters and has {len(row) - 4}", line, "ncost")
-        parameters.append(row[4 : 4 + int(count)].tolist())
-    frame = gen.frame.assign(model=[row[0] for row in rows], cost=pd.Series(parameters, dtype=object))
+    frame = gen.frame.assign(**_cost_columns(path, "gencost", gencost, len(gen)))
     for name, column, at in (("gen_name", "key", 0), ("gen_name", "type", 2), ("genfuel", "type", 0)):
         labels = [row[at] for row in fields.get(name, Field(0)).rows if len(row) > at]
         if len(labels) == len(gen) and (column != "key" or len(set(labels)) == len(labels)):
@@ -106,6 +129,9 @@ def read_matpower(path: Path) -> Case:
     bus, gen, branch, dcline = (_table(path, name, fields, problems) for name in _COLUMNS)
     numbers = bus.frame["index"]
     at_bus = SourceTable(bus.frame.assign(key=numbers, load_bus=numbers, shunt_bus=numbers), bus.origin, problems)
-    data = BusBranch(bus, at_bus, at_bus, _with_costs(path, gen, fields), branch, dcline, float(base[0][0]), problems)
+    gen, dcline = _with_costs(path, gen, fields), _dc_lines(path, dcline, fields)
+    data = BusBranch(bus, at_bus, at_bus, gen, branch, dcline, float(base[0][0]), problems)
     data.node_columns["zone"] = bus.texts("area")
+    if (dcline.numbers("br_status") > 0).any():
+        data.notes.append("mpc.dcline is in use; MATPOWER leaves DC lines out unless toggle_dcline is on")
     return to_case(data)

@@ -65,7 +65,7 @@ class SourceTable:
         return np.where(np.isnan(truth), default, truth == 1)
 
     def where(self, mask: Array) -> "SourceTable":
-        return SourceTable(self.frame[mask], self.origin_of(np.flatnonzero(mask)), self.problems)
+        return SourceTable(self.frame[mask], self.origin_of(np.flatnonzero(mask), **self.origin.columns), self.problems)
 
     def origin_of(self, positions: Sequence[int] | Array | None = None, /, **columns: str) -> Origin:
         """The origin of a case table made from these rows; `columns` gives the file's names."""
