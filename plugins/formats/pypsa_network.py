@@ -14,6 +14,9 @@ from gridclear.cases.origin import Origin
 from gridclear.errors import suggestion
 from gridclear.plugins.formats.source_table import SourceTable
 
+Columns = dict[str, Any]
+"""A two-dimensional entry is snapshot x row, or one row for all snapshots."""
+
 _NONE = np.nan
 _INVESTMENT = {"p_nom_extendable": False, "maintainable": False, "p_set": _NONE}
 _BRANCH = {"s_nom_extendable": False}

@@ -74,6 +74,12 @@ class SourceTable:
         return replace(self.origin, rows=np.asarray(self.origin.rows)[positions].tolist(), files=files, columns=columns)
 
 
+def looked_up(table: SourceTable, key: str, source: SourceTable, values: Array, missing: Any) -> Array:
+    """For each row of `table`, the value of the row in `source` whose name is in the column `key`."""
+    rows = pd.Index(source.texts("name")).unique().get_indexer(table.texts(key))
+    return np.append(values, missing)[rows]
+
+
 def stacked(parts: Sequence[tuple[Mapping[str, Any], Origin]]) -> tuple[pd.DataFrame, Origin]:
     """One case table from several sources, each row remembering its own."""
     frames = [pd.DataFrame(columns) for columns, _ in parts]

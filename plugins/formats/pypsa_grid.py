@@ -1,0 +1,134 @@
+"""PyPSA's buses, lines, transformers and links."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gridclear.arrays import Array
+from gridclear.cases.origin import Origin
+from gridclear.errors import suggestion
+from gridclear.files.delimited import read_csv
+from gridclear.plugins.formats.pypsa_network import Columns, Network
+from gridclear.plugins.formats.source_table import SourceTable, looked_up, stacked, without_defaults
+
+BASE_MVA = 100.0
+
+# Ohms per km of PyPSA's standard line types, which come from pandapower and from Oeding and Oswald.
+_LINE_TYPES = Path(__file__).with_name("pypsa_line_types.csv")
+
+
+def node_table(network: Network) -> tuple[Columns, Origin]:
+    buses = network["buses"]
+    columns = {
+        "id": buses.texts("name", True),
+        "voltage_kv": buses.numbers("v_nom", 1),
+        "x": buses.numbers("x", 0),
+        "y": buses.numbers("y", 0),
+    }
+    columns |= {name: buses.texts(name) for name in ("zone", "country")}
+    return without_defaults(
+        columns, zone="", country="", **({"x": 0, "y": 0} if not (columns["x"].any() or columns["y"].any()) else {})
+    ), buses.origin_of(id="name")
+
+
+def _ohms(network: Network, lines: SourceTable) -> tuple[Array, Array]:
+    """Resistance and reactance; a line's type overrides its own values."""
+    known: dict[str, tuple[float, float]] = {}
+    for types in (SourceTable(*read_csv(_LINE_TYPES, ["name"], []), network.problems), network["line_types"]):
+        known |= zip(
+            types.texts("name"),
+            zip(types.numbers("r_per_length", 0), types.numbers("x_per_length", 0), strict=True),
+            strict=True,
+        )
+    names = lines.texts("type")
+    for name in set(names) - known.keys() - {""}:
+        lines.refuse(names == name, "type", f"{name!r} is not a line type{suggestion(name, known)}")
+    parallel = lines.numbers("num_parallel", 1)
+    lines.refuse((names != "") & (parallel <= 0), "num_parallel", "must be above 0")
+    per_km = np.array([known.get(name, (0.0, 0.0)) for name in names]).reshape(-1, 2).T
+    typed = per_km * lines.numbers("length", 0) / np.where(parallel > 0, parallel, 1.0)
+    return np.where(names != "", typed[0], lines.numbers("r", 0)), np.where(
+        names != "", typed[1], lines.numbers("x", 0)
+    )
+
+
+def _branch_columns(network: Network, component: str) -> Columns:
+    table = network[component]
+    limit = table.numbers("v_ang_max", np.inf)
+    return {
+        "id": table.texts("name", True),
+        "from_node": table.texts("bus0", True),
+        "to_node": table.texts("bus1", True),
+        "capacity": table.numbers("s_nom", 0) * network.values(component, "s_max_pu", 1),
+        "angle_min": -limit,
+        "angle_max": limit,
+    }
+
+
+def line_table(network: Network) -> tuple[Columns, Origin]:
+    buses = network["buses"]
+    lines = network["lines"]
+    transformers = network["transformers"]
+    voltage = looked_up(lines, "bus0", buses, buses.numbers("v_nom", 1), 1.0)
+    resistance, reactance = (ohms * BASE_MVA / voltage**2 for ohms in _ohms(network, lines))
+    direct_current = looked_up(lines, "bus0", buses, buses.texts("carrier") == "DC", False)
+    length, parallel = lines.numbers("length", 0), lines.numbers("num_parallel", 1)
+    first = _branch_columns(network, "lines") | {
+        "reactance": np.where(direct_current, resistance, reactance),
+        "resistance": resistance,
+        "length_km": np.where(length > 0, length, np.nan),
+        "circuits": np.where(parallel > 0, parallel, 1.0),
+        "voltage_kv": voltage,
+    }
+    rating = transformers.numbers("s_nom", 0)
+    tap = transformers.numbers("tap_ratio", 1)
+    transformers.refuse(rating <= 0, "s_nom", "must be above 0: the impedance is per unit on it")
+    second = _branch_columns(network, "transformers") | {
+        "reactance": transformers.numbers("x", 0) * tap * BASE_MVA / np.where(rating > 0, rating, 1.0),
+        "resistance": transformers.numbers("r", 0) * tap * BASE_MVA / np.where(rating > 0, rating, 1.0),
+        "phase_shift": network.constant("transformers", "phase_shift", 0),
+    }
+    if set(first["id"]) & set(second["id"]):
+        second["id"] = "transformer " + second["id"]
+    capacities = [part.pop("capacity") for part in (first, second)]
+    frame, origin = stacked(
+        [
+            (first, lines.origin_of(id="name", from_node="bus0", to_node="bus1", capacity="s_nom")),
+            (second, transformers.origin_of()),
+        ]
+    )
+    height = max(len(capacity) for capacity in capacities)
+    columns = {name: values.to_numpy() for name, values in frame.items()}
+    columns["capacity"] = np.hstack([np.broadcast_to(capacity, (height, capacity.shape[1])) for capacity in capacities])
+    return without_defaults(columns, angle_min=-np.inf, angle_max=np.inf, phase_shift=0, length_km=None), origin
+
+
+def link_table(network: Network) -> tuple[Columns, Origin]:
+    links = network["links"]
+    rating = links.numbers("p_nom", 0)
+    efficiency = network.constant("links", "efficiency", 1)
+    cost = network.values("links", "marginal_cost", 0)
+    least = rating * network.values("links", "p_min_pu", 0)
+    two_way = (least < 0).any(axis=0)
+    links.refuse(
+        two_way & (efficiency != 1),
+        "efficiency",
+        "is not supported on a two-way link, where PyPSA's reverse flow makes energy",
+    )
+    links.refuse(
+        two_way & cost.any(axis=0),
+        "marginal_cost",
+        "is not supported on a two-way link, where PyPSA's reverse flow earns it",
+    )
+    columns = {
+        "id": links.texts("name", True),
+        "from_node": links.texts("bus0", True),
+        "to_node": links.texts("bus1", True),
+    }
+    columns |= {
+        "capacity": rating * network.values("links", "p_max_pu", 1),
+        "min_flow": least,
+        "efficiency": efficiency,
+        "marginal_cost": cost,
+    }
+    return columns, links.origin_of(id="name", from_node="bus0", to_node="bus1", capacity="p_nom", min_flow="p_min_pu")

@@ -1,0 +1,73 @@
+"""PyPSA's generators and storage units."""
+
+import numpy as np
+
+from gridclear.arrays import Array
+from gridclear.cases.origin import Origin
+from gridclear.plugins.formats.pypsa_commitment import commitment_columns
+from gridclear.plugins.formats.pypsa_network import Columns, Network
+from gridclear.plugins.formats.source_table import looked_up, without_defaults
+
+
+def generator_table(network: Network, duration: Array, weight: Array) -> tuple[Columns, Origin]:
+    units, carriers = network["generators"], network["carriers"]
+    rating = units.numbers("p_nom", 0)
+    most = network.values("generators", "p_max_pu", 1)
+    least = network.values("generators", "p_min_pu", 0)
+    units.refuse((least > most + 1e-9).any(axis=0) & ~units.flags("committable", False), "p_min_pu", "exceeds p_max_pu")
+    plain = ((most >= 0) & (most <= 1)).all(axis=0)
+    carbon = looked_up(units, "carrier", carriers, carriers.numbers("co2_emissions", 0), 0.0)
+    columns = {
+        "id": units.texts("name", True),
+        "node": units.texts("bus", True),
+        "capacity": rating if plain.all() else rating * np.where(plain, 1.0, most),
+        "marginal_cost": network.values("generators", "marginal_cost", 0),
+        "technology": units.texts("carrier"),
+        "firm": units.texts("firm"),
+        "availability": np.where(plain, most, 1.0),
+        "min_output": rating * least,
+        "quadratic_cost": network.values("generators", "marginal_cost_quadratic", 0),
+        "emission_factor": carbon / network.constant("generators", "efficiency", 1) if carbon.any() else carbon,
+    } | commitment_columns(network, duration, weight)
+    kept = without_defaults(
+        columns, technology="", firm="", availability=1, min_output=0, quadratic_cost=0, emission_factor=0
+    )
+    return kept, units.origin_of(
+        id="name", node="bus", capacity="p_nom", min_output="p_min_pu", quadratic_cost="marginal_cost_quadratic"
+    )
+
+
+def storage_table(network: Network, first_duration: float) -> tuple[Columns, Origin]:
+    stores = network["storage_units"]
+    rating = stores.numbers("p_nom", 0)
+    loss = network.constant("storage_units", "standing_loss", 0)
+    columns = {
+        "id": stores.texts("name", True),
+        "node": stores.texts("bus", True),
+        "power": rating * network.values("storage_units", "p_max_pu", 1),
+        "charge_power": -rating * network.values("storage_units", "p_min_pu", -1),
+        "energy": rating * stores.numbers("max_hours", 1),
+        "charge_efficiency": network.constant("storage_units", "efficiency_store", 1),
+        "discharge_efficiency": network.constant("storage_units", "efficiency_dispatch", 1),
+        "standing_loss": loss,
+        "inflow": network.values("storage_units", "inflow", 0),
+        "marginal_cost": network.values("storage_units", "marginal_cost", 0),
+        # PyPSA spares the initial level from the standing loss.
+        "initial_level": stores.numbers("state_of_charge_initial", 0)
+        / np.where(loss < 1, 1 - loss, 1.0) ** first_duration,
+        "cyclic": stores.flags("cyclic_state_of_charge", False),
+        "technology": stores.texts("carrier"),
+    }
+    # A reservoir without a pump has a charge efficiency of 0 in PyPSA.
+    columns["charge_power"] = columns["charge_power"] * (columns["charge_efficiency"] != 0) + 0.0
+    columns["charge_efficiency"] = np.where(columns["charge_efficiency"] == 0, 1.0, columns["charge_efficiency"])
+    names = {
+        "id": "name",
+        "node": "bus",
+        "power": "p_nom",
+        "charge_efficiency": "efficiency_store",
+        "initial_level": "state_of_charge_initial",
+    }
+    return without_defaults(
+        columns, standing_loss=0, inflow=0, initial_level=0, cyclic=False, technology=""
+    ), stores.origin_of(**names)
