@@ -1,7 +1,7 @@
 """PyPSA's CSV folders, read without PyPSA."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +23,9 @@ from gridclear.plugins.formats.pypsa_network import COMPONENTS, UNSUPPORTED_COMP
 from gridclear.plugins.formats.source_table import SourceTable
 
 _HEADERS = ("name", "snapshot", "objective", "bus", "bus0", "period", "v_nom")
+_EXPORTED_HEADER = re.compile(
+    rb"(|name|snapshot|Bus|Carrier|Line|Transformer|Link|Generator|Load|StorageUnit),[^,\r\n]"
+)
 _WITHOUT_EFFECT = "snapshots network crs meta shapes sub_networks shunt_impedances transformer_types".split()
 _DECISIVE = {
     "buses": "v_nom",
@@ -33,6 +36,14 @@ _DECISIVE = {
     "loads": "p_set",
     "storage_units": "p_nom max_hours efficiency_store efficiency_dispatch marginal_cost inflow standing_loss",
 }
+
+
+def _read_table(path: Path, expected: Iterable[str], notes: list[str]) -> tuple[pd.DataFrame, Origin]:
+    """The header is searched for only in a file that was saved anew, since a row of data can look like one."""
+    with path.open("rb") as file:
+        is_as_exported = _EXPORTED_HEADER.match(file.read(40))
+    words = [name for name in expected if any(map(str.isalpha, name))]
+    return read_csv(path, [] if is_as_exported else words, notes)
 
 
 def _in_snapshot_order(
@@ -82,7 +93,7 @@ def read_pypsa_folder(folder: Path) -> Case:
     network = Network(np.array(["now"], dtype=object), problems)
     for name in (*COMPONENTS, *UNSUPPORTED_COMPONENTS, "snapshots"):
         if (path := folder / f"{name}.csv").exists():
-            frame, origin = read_csv(path, _HEADERS, network.notes)
+            frame, origin = _read_table(path, _HEADERS, network.notes)
             if name != "snapshots" and "name" not in map(cells.header_key, frame.columns):
                 frame = frame.set_axis(["name", *frame.columns[1:]], axis=1)
             network.components[name] = SourceTable(frame, origin, problems)
@@ -96,7 +107,7 @@ def read_pypsa_folder(folder: Path) -> Case:
     for path in sorted(folder.glob("*-*.csv")) if not problems else ():
         component, _, attribute = path.stem.partition("-")
         if component in network.components:
-            frame, origin = read_csv(path, ["snapshot", *network.components[component].texts("name")], network.notes)
+            frame, origin = _read_table(path, ["snapshot", *network.components[component].texts("name")], network.notes)
             series = (
                 (frame, origin) if attribute.endswith("pw") else _in_snapshot_order(frame, origin, network, numbers)
             )
