@@ -42,3 +42,33 @@ def test_names_that_are_headers(network):
         "loads": "name,bus\nd,bus0\n",
     }
     assert solved(network(**files)).total_cost == approx(1900)
+
+
+TRIANGLE = "name,bus0,bus1,x,r,s_nom\nab,a,b,10,1,30\nac,a,c,10,4,500\ncb,c,b,10,4,500\n"
+
+
+@pytest.mark.parametrize(
+    ("carriers", "cost", "noted"),
+    [
+        ("AC AC AC", 4100, False),
+        ("DC DC DC", 5450, False),
+        ("power power power", 5450, True),
+        ("AC DC DC", 4100, False),
+        ("DC AC AC", 5450, True),
+    ],
+)
+def test_the_first_bus_of_an_island_decides_how_flows_divide(network, carriers, cost, noted):
+    buses = "name,v_nom,carrier\na,380,{}\nb,380,{}\nc,380,{}\n".format(*carriers.split())
+    result = solved(network(buses=buses, lines=TRIANGLE))
+    assert result.total_cost == approx(cost)
+    assert any("by resistance" in note for note in result.notes) == noted
+
+
+@pytest.mark.parametrize(
+    ("bus", "line", "cost", "noted"), [("AC", "", 6475.69, False), ("DC", "", 1900, False), ("AC", "cable", 1900, True)]
+)
+def test_angle_limits_hold_for_ac_lines_only(network, bus, line, cost, noted):
+    lines = f"name,bus0,bus1,x,r,s_nom,v_ang_max,carrier\nl,a,b,100,100,500,1,{line}\n"
+    result = solved(network(buses=f"name,v_nom,carrier\na,380,{bus}\nb,380,{bus}\n", lines=lines))
+    assert result.total_cost == approx(cost, abs=0.01)
+    assert any("v_ang_max" in note for note in result.notes) == noted

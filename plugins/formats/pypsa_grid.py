@@ -1,5 +1,6 @@
 """PyPSA's buses, lines, transformers and links."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from gridclear.arrays import Array
 from gridclear.cases.origin import Origin
 from gridclear.errors import suggestion
 from gridclear.files.delimited import read_csv
+from gridclear.plugins.formats.islands import islands
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.source_table import SourceTable, looked_up, stacked, without_defaults
 
@@ -52,9 +54,39 @@ def _ohms(network: Network, lines: SourceTable) -> tuple[Array, Array]:
     )
 
 
-def _branch_columns(network: Network, component: str) -> Columns:
+def _bus_carriers(network: Network) -> Array:
+    carriers = network["buses"].texts("carrier")
+    return np.where(carriers == "", "AC", carriers)
+
+
+def _alternating_buses(network: Network) -> Array:
+    """An island's first bus decides whether PyPSA divides its flows by reactance (carrier AC) or by resistance."""
+    buses = network["buses"]
+    starts, ends = (
+        np.concatenate([network[component].texts(end) for component in ("lines", "transformers")])
+        for end in ("bus0", "bus1")
+    )
+    island = islands(buses.texts("name"), starts, ends)
+    _, first_bus, sizes = np.unique(island, return_index=True, return_counts=True)
+    own_carrier = _bus_carriers(network)
+    carrier = own_carrier[first_bus][island]
+    leaving = Counter(starts)
+    branch_counts = np.bincount(island, weights=[leaving[name] for name in buses.texts("name")])
+    is_meshed = (branch_counts >= sizes)[island]
+    network.note(
+        buses,
+        is_meshed & (carrier != "AC") & (own_carrier != "DC"),
+        "as in PyPSA, flows divide by resistance, not reactance, in an island whose first bus has a carrier "
+        "other than AC. Buses",
+    )
+    alternating: Array = carrier == "AC"
+    return alternating
+
+
+def _branch_columns(network: Network, component: str, alternating: Array, limits_angle: Array) -> Columns:
     table = network[component]
-    limit = table.numbers("v_ang_max", np.inf)
+    limit = np.where(limits_angle, table.numbers("v_ang_max", np.inf), np.inf)
+    table.refuse(np.isfinite(limit) & ~alternating, "v_ang_max", "is not supported between buses that are not AC")
     return {
         "id": table.texts("name", True),
         "from_node": table.texts("bus0", True),
@@ -65,29 +97,48 @@ def _branch_columns(network: Network, component: str) -> Columns:
     }
 
 
-def line_table(network: Network) -> tuple[Columns, Origin]:
-    buses = network["buses"]
-    lines = network["lines"]
-    transformers = network["transformers"]
+def _line_columns(network: Network, alternating_buses: Array) -> Columns:
+    buses, lines = network["buses"], network["lines"]
     voltage = looked_up(lines, "bus0", buses, buses.numbers("v_nom", 1), 1.0)
     resistance, reactance = (ohms * BASE_MVA / voltage**2 for ohms in _ohms(network, lines))
-    direct_current = looked_up(lines, "bus0", buses, buses.texts("carrier") == "DC", False)
+    alternating = looked_up(lines, "bus0", buses, alternating_buses, True)
+    inherited = looked_up(lines, "bus0", buses, _bus_carriers(network), "AC")
+    limits_angle = np.where(lines.texts("carrier") == "", inherited, lines.texts("carrier")) == "AC"
+    network.note(
+        lines,
+        alternating & ~limits_angle & np.isfinite(lines.numbers("v_ang_max", np.inf)),
+        "as in PyPSA, v_ang_max does not hold for a line whose carrier is not AC",
+    )
     length, parallel = lines.numbers("length", 0), lines.numbers("num_parallel", 1)
-    first = _branch_columns(network, "lines") | {
-        "reactance": np.where(direct_current, resistance, reactance),
+    return _branch_columns(network, "lines", alternating, limits_angle) | {
+        "reactance": np.where(alternating, reactance, resistance),
         "resistance": resistance,
         "length_km": np.where(length > 0, length, np.nan),
         "circuits": np.where(parallel > 0, parallel, 1.0),
         "voltage_kv": voltage,
     }
-    rating = transformers.numbers("s_nom", 0)
-    tap = transformers.numbers("tap_ratio", 1)
-    transformers.refuse(rating <= 0, "s_nom", "must be above 0: the impedance is per unit on it")
-    second = _branch_columns(network, "transformers") | {
-        "reactance": transformers.numbers("x", 0) * tap * BASE_MVA / np.where(rating > 0, rating, 1.0),
-        "resistance": transformers.numbers("r", 0) * tap * BASE_MVA / np.where(rating > 0, rating, 1.0),
+
+
+def _transformer_columns(network: Network, alternating_buses: Array) -> Columns:
+    transformers = network["transformers"]
+    rating = transformers.numbers("s_nom")
+    transformers.refuse(
+        transformers.numbers("s_nom", 1) <= 0, "s_nom", "must be above 0: the impedance is per unit on it"
+    )
+    to_base = transformers.numbers("tap_ratio", 1) * BASE_MVA / np.where(rating > 0, rating, 1.0)
+    resistance, reactance = (transformers.numbers(name, 0) * to_base for name in ("r", "x"))
+    alternating = looked_up(transformers, "bus0", network["buses"], alternating_buses, True)
+    return _branch_columns(network, "transformers", alternating, np.full(len(transformers), True)) | {
+        "reactance": np.where(alternating, reactance, resistance),
+        "resistance": resistance,
         "phase_shift": network.constant("transformers", "phase_shift", 0),
     }
+
+
+def line_table(network: Network) -> tuple[Columns, Origin]:
+    lines, transformers = network["lines"], network["transformers"]
+    alternating_buses = _alternating_buses(network)
+    first, second = _line_columns(network, alternating_buses), _transformer_columns(network, alternating_buses)
     if set(first["id"]) & set(second["id"]):
         second["id"] = "transformer " + second["id"]
     capacities = [part.pop("capacity") for part in (first, second)]

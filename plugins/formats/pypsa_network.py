@@ -11,7 +11,7 @@ from gridclear.arrays import Array
 from gridclear.cases import cells
 from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
-from gridclear.errors import suggestion
+from gridclear.errors import listed, suggestion
 from gridclear.plugins.formats.source_table import SourceTable
 
 Columns = dict[str, Any]
@@ -91,6 +91,10 @@ class Network:
         self[component].refuse(varies, attribute, "varies over time, which is not supported for this attribute")
         first: Array = values[0]
         return first
+
+    def note(self, table: SourceTable, affected: Array, message: str) -> None:
+        if affected.any():
+            self.notes.append(f"{message}: {listed(table.texts('name')[affected])}")
 
     def refuse_unsupported(self) -> None:
         for name in UNSUPPORTED_COMPONENTS:
