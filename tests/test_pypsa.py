@@ -36,7 +36,7 @@ def test_types_weights_series_and_inactive_rows(tmp_path):
             "generators.csv, row 2, column p_nom_extendable",
         ),
         ({"generators": "name,bus,p_nom,e_sum_max\nwind,b,1,5\n"}, "column e_sum_max"),
-        ({"generators-p_set": ",gas\n0,1\n1,2\n"}, "column p_set"),
+        ({"generators-p_set": ",gas\n0,1\n1,2\n"}, "generators-p_set.csv, column gas: is not supported"),
         ({"stores": "name,bus,e_nom\ns,b,5\n"}, "stores are not supported"),
         ({"global_constraints": "name,constant\nco2,5\n"}, "global_constraints are not supported"),
         ({"links": "name,bus0,bus1,bus2,p_nom\nk,b,c,001,5\n"}, "column bus2"),

@@ -4,6 +4,8 @@ import pytest
 from cases import solved, write_files
 from pytest import approx
 
+import gridclear
+
 NETWORK = {
     "snapshots": ",snapshot\n0,0\n1,1\n2,2\n",
     "buses": "name,v_nom\na,380\nb,380\n",
@@ -72,3 +74,30 @@ def test_angle_limits_hold_for_ac_lines_only(network, bus, line, cost, noted):
     result = solved(network(buses=f"name,v_nom,carrier\na,380,{bus}\nb,380,{bus}\n", lines=lines))
     assert result.total_cost == approx(cost, abs=0.01)
     assert any("v_ang_max" in note for note in result.notes) == noted
+
+
+UNEVEN = ",snapshot,objective,stores\n0,0,3,3\n1,1,1,1\n2,2,1,1\n"
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"snapshots": UNEVEN, "generators": generators(ramp_limit_up=0.5)}, "column ramp_limit_up: needs snapshots"),
+        ({"snapshots": UNEVEN, "generators": generators(committable=True)}, "column committable: needs snapshots"),
+        ({"snapshots": "name,weightings\n0,0\n1,1\n2,1\n"}, "row 2, column weightings: must be above 0"),
+        ({"generators": generators(p_max_pu=-1)}, "row 2, column p_max_pu: is below 0"),
+        ({"generators": generators(committable=True, start_up_cost=-1)}, "row 2, column start_up_cost"),
+        ({"generators": generators(p_nom_extendable=True)}, "column p_nom_extendable: .*fix_optimal_capacities"),
+        ({"generators-ramp_limit_up": ",cheap\n0,1\n1,0.5\n2,1\n"}, "ramp_limit_up.csv, column cheap: varies"),
+        ({"lines-s_max_pu": ",l\n0,1\n1,-1\n2,1\n"}, "lines-s_max_pu.csv, row 3, column l: "),
+    ],
+)
+def test_a_refusal_names_what_the_file_has(network, files, message):
+    with pytest.raises(gridclear.InputError, match=message):
+        gridclear.read_case(network(**files))
+
+
+def test_ramps_allow_uneven_objective_weights(network):
+    snapshots = ",snapshot,objective\n0,0,3\n1,1,1\n2,2,1\n"
+    result = solved(network(snapshots=snapshots, generators=generators(ramp_limit_up=0.1)))
+    assert result.total_cost == approx(3 * 500 + (700 + 500) + 600)

@@ -7,9 +7,27 @@ import pandas as pd
 
 from gridclear import Case, InputError
 from gridclear.arrays import Array
+from gridclear.cases.origin import Origin
 from gridclear.plugins.formats.pypsa_grid import BASE_MVA, line_table, link_table, node_table
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.pypsa_units import generator_table, storage_table
+from gridclear.plugins.formats.source_table import SourceTable
+
+_SERIES_SOURCES = {
+    "lines.capacity": ("lines", "s_max_pu"),
+    "links.capacity": ("links", "p_max_pu"),
+    "links.min_flow": ("links", "p_min_pu"),
+    "links.marginal_cost": ("links", "marginal_cost"),
+    "generators.capacity": ("generators", "p_max_pu"),
+    "generators.min_output": ("generators", "p_min_pu"),
+    "generators.marginal_cost": ("generators", "marginal_cost"),
+    "generators.quadratic_cost": ("generators", "marginal_cost_quadratic"),
+    "demands.quantity": ("loads", "p_set"),
+    "storages.power": ("storage_units", "p_max_pu"),
+    "storages.charge_power": ("storage_units", "p_min_pu"),
+    "storages.inflow": ("storage_units", "inflow"),
+    "storages.marginal_cost": ("storage_units", "marginal_cost"),
+}
 
 
 def _split_series(name: str, columns: Columns, periods: Array) -> dict[str, Any]:
@@ -24,14 +42,30 @@ def _split_series(name: str, columns: Columns, periods: Array) -> dict[str, Any]
     return tables
 
 
+def _series_origins(network: Network) -> dict[str, Origin]:
+    """So that the case's own checks name the file that a series came from."""
+    origins = {}
+    for name, (component, attribute) in _SERIES_SOURCES.items():
+        if (component, attribute) in network.series:
+            origins[name] = network.series[component, attribute][1]
+    return origins
+
+
+def _weightings(snapshots: SourceTable, name: str) -> Array:
+    """Older files have one column for all purposes."""
+    if not len(snapshots):
+        return np.ones(1)
+    column = name if name in snapshots else "weightings"
+    hours = snapshots.numbers(column, 1)
+    snapshots.refuse(hours <= 0, column, "must be above 0; drop a snapshot that does not count")
+    return np.where(hours > 0, hours, 1.0)
+
+
 def to_case(network: Network) -> Case:
     network.refuse_unsupported()
     snapshots, loads = network["snapshots"], network["loads"]
-    common = snapshots.numbers("weightings", 1)
-    hours, duration = (
-        snapshots.numbers(name, common) if len(snapshots) else np.ones(1) for name in ("objective", "stores")
-    )
-    weight = hours / np.where(duration > 0, duration, 1.0)
+    duration = _weightings(snapshots, "stores")
+    weight = _weightings(snapshots, "objective") / duration
     demands = {
         "id": loads.texts("name", True),
         "node": loads.texts("bus", True),
@@ -57,7 +91,7 @@ def to_case(network: Network) -> Case:
             tables |= _split_series(name, columns, network.periods)
     return Case(
         tables,
-        origins={name: origin for name, (_, origin) in parts.items()},
+        origins={name: origin for name, (_, origin) in parts.items()} | _series_origins(network),
         base_mva=BASE_MVA,
         notes=network.notes,
         unread=network.unread,

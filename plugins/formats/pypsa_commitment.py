@@ -5,6 +5,8 @@ import numpy as np
 from gridclear.arrays import Array
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 
+_UNEVEN = "needs snapshots of equal weight"
+
 
 def commitment_columns(network: Network, duration: Array, weight: Array) -> Columns:
     """PyPSA counts times and ramps in snapshots, and does not weight start-up costs."""
@@ -16,9 +18,11 @@ def commitment_columns(network: Network, duration: Array, weight: Array) -> Colu
     timed = committable | ~np.isnan(ramps["up"]) | ~np.isnan(ramps["down"])
     if not timed.any():
         return {}
-    units.refuse(
-        timed & (np.ptp(duration) + np.ptp(weight) > 0), "committable", "and ramp limits need snapshots of equal weight"
-    )
+    if np.ptp(duration) > 0:
+        for way, ramp in ramps.items():
+            network.refuse("generators", ~np.isnan(ramp), f"ramp_limit_{way}", _UNEVEN)
+    if np.ptp(duration) + np.ptp(weight) > 0:
+        units.refuse(committable, "committable", _UNEVEN)
     up_before = units.numbers("up_time_before", 1)
     down_before = units.numbers("down_time_before", 0)
     min_down = units.numbers("min_down_time", 0)

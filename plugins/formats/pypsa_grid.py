@@ -30,7 +30,7 @@ def node_table(network: Network) -> tuple[Columns, Origin]:
     columns |= {name: buses.texts(name) for name in ("zone", "country")}
     return without_defaults(
         columns, zone="", country="", **({"x": 0, "y": 0} if not (columns["x"].any() or columns["y"].any()) else {})
-    ), buses.origin_of(id="name")
+    ), buses.origin_of(id="name", voltage_kv="v_nom")
 
 
 def _ohms(network: Network, lines: SourceTable) -> tuple[Array, Array]:
@@ -144,7 +144,17 @@ def line_table(network: Network) -> tuple[Columns, Origin]:
     capacities = [part.pop("capacity") for part in (first, second)]
     frame, origin = stacked(
         [
-            (first, lines.origin_of(id="name", from_node="bus0", to_node="bus1", capacity="s_nom")),
+            (
+                first,
+                lines.origin_of(
+                    id="name",
+                    from_node="bus0",
+                    to_node="bus1",
+                    capacity="s_nom",
+                    angle_min="v_ang_max",
+                    voltage_kv="bus0",
+                ),
+            ),
             (second, transformers.origin_of()),
         ]
     )
@@ -161,12 +171,14 @@ def link_table(network: Network) -> tuple[Columns, Origin]:
     cost = network.values("links", "marginal_cost", 0)
     least = rating * network.values("links", "p_min_pu", 0)
     two_way = (least < 0).any(axis=0)
-    links.refuse(
+    network.refuse(
+        "links",
         two_way & (efficiency != 1),
         "efficiency",
         "is not supported on a two-way link, where PyPSA's reverse flow makes energy",
     )
-    links.refuse(
+    network.refuse(
+        "links",
         two_way & cost.any(axis=0),
         "marginal_cost",
         "is not supported on a two-way link, where PyPSA's reverse flow earns it",

@@ -20,6 +20,7 @@ Columns = dict[str, Any]
 _NONE = np.nan
 _INVESTMENT = {"p_nom_extendable": False, "maintainable": False, "p_set": _NONE}
 _BRANCH = {"s_nom_extendable": False}
+_FIXED_CAPACITY = "; to dispatch a solved network, call its optimize.fix_optimal_capacities() before the export"
 
 # What gridclear does not model, with the value at which each attribute changes nothing.
 _UNSUPPORTED: dict[str, dict[str, Any]] = {
@@ -88,9 +89,20 @@ class Network:
         """An attribute that gridclear takes only if it is the same in all snapshots."""
         values = self.values(component, attribute, default)
         varies = ((values != values[0]) & ~(np.isnan(values) & np.isnan(values[0]))).any(axis=0)
-        self[component].refuse(varies, attribute, "varies over time, which is not supported for this attribute")
+        self.refuse(component, varies, attribute, "varies over time, which is not supported for this attribute")
         first: Array = values[0]
         return first
+
+    def refuse(self, component: str, mask: Array, attribute: str, message: str) -> None:
+        """Names the series for the rows that have one, since the table may then lack the column."""
+        table = self[component]
+        if (component, attribute) in self.series:
+            frame, origin = self.series[component, attribute]
+            names = table.texts("name")
+            in_series = pd.Index(names).isin(cells.to_text(frame.columns.to_numpy()))
+            self.problems += [origin.problem(message, None, name) for name in names[mask & in_series][:10]]
+            mask = mask & ~in_series
+        table.refuse(mask, attribute, message)
 
     def note(self, table: SourceTable, affected: Array, message: str) -> None:
         if affected.any():
@@ -117,4 +129,6 @@ class Network:
                 else:
                     values = self.values(component, attribute, neutral)
                     used = ((values != neutral) & ~np.isnan(values)).any(axis=0)
-                table.refuse(used, attribute, "is not supported, and leaving it out would change the result")
+                remedy = _FIXED_CAPACITY if attribute.endswith("_extendable") else ""
+                message = f"is not supported, and leaving it out would change the result{remedy}"
+                self.refuse(component, used, attribute, message)

@@ -8,13 +8,46 @@ from gridclear.plugins.formats.pypsa_commitment import commitment_columns
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.source_table import looked_up, without_defaults
 
+# PyPSA's names for our columns, for the refusals of the case's own checks.
+_GENERATOR_NAMES = {
+    "id": "name",
+    "node": "bus",
+    "capacity": "p_nom",
+    "min_output": "p_min_pu",
+    "quadratic_cost": "marginal_cost_quadratic",
+    "emission_factor": "efficiency",
+    "startup_cost": "start_up_cost",
+    "shutdown_cost": "shut_down_cost",
+    "no_load_cost": "stand_by_cost",
+    "min_up": "min_up_time",
+    "min_down": "min_down_time",
+    "ramp_up": "ramp_limit_up",
+    "ramp_down": "ramp_limit_down",
+    "startup_ramp": "ramp_limit_start_up",
+    "shutdown_ramp": "ramp_limit_shut_down",
+    "initial_output": "p_init",
+}
+_STORAGE_NAMES = {
+    "id": "name",
+    "node": "bus",
+    "power": "p_nom",
+    "charge_power": "p_min_pu",
+    "energy": "max_hours",
+    "charge_efficiency": "efficiency_store",
+    "discharge_efficiency": "efficiency_dispatch",
+    "initial_level": "state_of_charge_initial",
+}
+
 
 def generator_table(network: Network, duration: Array, weight: Array) -> tuple[Columns, Origin]:
     units, carriers = network["generators"], network["carriers"]
     rating = units.numbers("p_nom", 0)
     most = network.values("generators", "p_max_pu", 1)
     least = network.values("generators", "p_min_pu", 0)
-    units.refuse((least > most + 1e-9).any(axis=0) & ~units.flags("committable", False), "p_min_pu", "exceeds p_max_pu")
+    crossed = (least > most + 1e-9).any(axis=0) & ~units.flags("committable", False)
+    has_minimum = least.any(axis=0)
+    network.refuse("generators", crossed & has_minimum, "p_min_pu", "exceeds p_max_pu")
+    network.refuse("generators", crossed & ~has_minimum, "p_max_pu", "is below 0, the default of p_min_pu")
     plain = ((most >= 0) & (most <= 1)).all(axis=0)
     carbon = looked_up(units, "carrier", carriers, carriers.numbers("co2_emissions", 0), 0.0)
     columns = {
@@ -32,9 +65,7 @@ def generator_table(network: Network, duration: Array, weight: Array) -> tuple[C
     kept = without_defaults(
         columns, technology="", firm="", availability=1, min_output=0, quadratic_cost=0, emission_factor=0
     )
-    return kept, units.origin_of(
-        id="name", node="bus", capacity="p_nom", min_output="p_min_pu", quadratic_cost="marginal_cost_quadratic"
-    )
+    return kept, units.origin_of(**_GENERATOR_NAMES)
 
 
 def storage_table(network: Network, first_duration: float) -> tuple[Columns, Origin]:
@@ -61,13 +92,5 @@ def storage_table(network: Network, first_duration: float) -> tuple[Columns, Ori
     # A reservoir without a pump has a charge efficiency of 0 in PyPSA.
     columns["charge_power"] = columns["charge_power"] * (columns["charge_efficiency"] != 0) + 0.0
     columns["charge_efficiency"] = np.where(columns["charge_efficiency"] == 0, 1.0, columns["charge_efficiency"])
-    names = {
-        "id": "name",
-        "node": "bus",
-        "power": "p_nom",
-        "charge_efficiency": "efficiency_store",
-        "initial_level": "state_of_charge_initial",
-    }
-    return without_defaults(
-        columns, standing_loss=0, inflow=0, initial_level=0, cyclic=False, technology=""
-    ), stores.origin_of(**names)
+    kept = without_defaults(columns, standing_loss=0, inflow=0, initial_level=0, cyclic=False, technology="")
+    return kept, stores.origin_of(**_STORAGE_NAMES)
