@@ -101,3 +101,37 @@ def test_ramps_allow_uneven_objective_weights(network):
     snapshots = ",snapshot,objective\n0,0,3\n1,1,1\n2,2,1\n"
     result = solved(network(snapshots=snapshots, generators=generators(ramp_limit_up=0.1)))
     assert result.total_cost == approx(3 * 500 + (700 + 500) + 600)
+
+
+def test_time_off_wins_over_time_on(network):
+    units = generators(committable=True, p_min_pu=0.1, start_up_cost=500, min_down_time=3, down_time_before=1)
+    assert solved(network(generators=units)).total_cost == approx(7600)
+
+
+@pytest.mark.parametrize(("initial", "cost"), [("", 2300), (20, 1900 + 40 * (10 + 20))])
+def test_a_unit_that_is_not_committable_was_always_on(network, initial, cost):
+    units = generators(up_time_before=0, ramp_limit_up=0.1, p_init=initial)
+    assert solved(network(generators=units)).total_cost == approx(cost)
+
+
+def test_a_start_without_limits_may_exceed_p_nom(network):
+    units = generators(p_nom=40, p_max_pu=2, committable=True, up_time_before=0)
+    assert solved(network(generators=units)).total_cost == approx(1900)
+
+
+@pytest.mark.parametrize(("switching", "noted"), [("", True), (0.5, False)])
+def test_ramps_force_no_output_at_a_start(network, switching, noted):
+    """Without start-up and shut-down limits PyPSA finds 9500: the unit could start only at 140 MW or more."""
+    limits = {"ramp_limit_start_up": switching, "ramp_limit_shut_down": switching}
+    units = generators(
+        committable=True, up_time_before=0, p_min_pu=0.2, ramp_limit_up=0.3, ramp_limit_down=0.3, **limits
+    )
+    result = solved(network(generators=units))
+    assert result.total_cost == approx(1900)
+    assert any("force a least output" in note and note.endswith("cheap") for note in result.notes) == noted
+
+
+def test_a_start_up_limit_implies_no_ramp_limit(network):
+    result = solved(network(generators=generators(p_nom=20, p_max_pu=4, ramp_limit_start_up=1)))
+    assert result.total_cost == approx(1900)
+    assert "blank ramp limit" in result.notes[0]

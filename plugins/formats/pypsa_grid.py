@@ -10,6 +10,7 @@ from gridclear.cases.origin import Origin
 from gridclear.errors import suggestion
 from gridclear.files.delimited import read_csv
 from gridclear.plugins.formats.islands import islands
+from gridclear.plugins.formats.pypsa_commitment import note_implied_ramps
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.source_table import SourceTable, looked_up, stacked, without_defaults
 
@@ -170,6 +171,7 @@ def link_table(network: Network) -> tuple[Columns, Origin]:
     efficiency = network.constant("links", "efficiency", 1)
     cost = network.values("links", "marginal_cost", 0)
     least = rating * network.values("links", "p_min_pu", 0)
+    note_implied_ramps(network, "links")
     two_way = (least < 0).any(axis=0)
     network.refuse(
         "links",
