@@ -85,6 +85,8 @@ UNEVEN = ",snapshot,objective,stores\n0,0,3,3\n1,1,1,1\n2,2,1,1\n"
         ({"snapshots": UNEVEN, "generators": generators(ramp_limit_up=0.5)}, "column ramp_limit_up: needs snapshots"),
         ({"snapshots": UNEVEN, "generators": generators(committable=True)}, "column committable: needs snapshots"),
         ({"snapshots": "name,weightings\n0,0\n1,1\n2,1\n"}, "row 2, column weightings: must be above 0"),
+        ({"generators": generators(p_nom="inf", committable=True)}, "row 2, column p_nom: must be finite for"),
+        ({"generators": generators(p_nom="inf", p_min_pu=0.1)}, "row 2, column p_nom: must be finite for"),
         ({"generators": generators(p_max_pu=-1)}, "row 2, column p_max_pu: is below 0"),
         ({"generators": generators(committable=True, start_up_cost=-1)}, "row 2, column start_up_cost"),
         ({"generators": generators(p_nom_extendable=True)}, "column p_nom_extendable: .*fix_optimal_capacities"),
@@ -135,3 +137,34 @@ def test_a_start_up_limit_implies_no_ramp_limit(network):
     result = solved(network(generators=generators(p_nom=20, p_max_pu=4, ramp_limit_start_up=1)))
     assert result.total_cost == approx(1900)
     assert "blank ramp limit" in result.notes[0]
+
+
+@pytest.mark.parametrize(("link", "cost"), [("b,a,inf,0", 9500), ("a,b,inf,0", 1900), ("b,a,inf,-1", 1900)])
+def test_an_infinite_link(network, link, cost):
+    result = solved(network(lines=None, links=f"name,bus0,bus1,p_nom,p_min_pu\nk,{link}\n"))
+    assert result.total_cost == approx(cost)
+
+
+def test_an_infinite_line_can_be_closed(network):
+    files = {"lines": "name,bus0,bus1,x,s_nom\nl,a,b,10,inf\n", "lines-s_max_pu": ",l\n0,1\n1,0\n2,0.5\n"}
+    assert solved(network(**files)).total_cost == approx(500 + 4000 + 600)
+
+
+def test_any_share_of_an_infinite_generator_is_unlimited(network):
+    files = {"generators": generators(p_nom="inf"), "generators-p_max_pu": ",cheap\n0,1e-9\n1,0\n2,1\n"}
+    result = solved(network(**files))
+    assert result.total_cost == approx(500 + 4000 + 600)
+    assert "infinite p_nom is read as 1,000,000 MW" in result.notes[0]
+
+
+def test_an_infinite_generator_covers_any_load(network):
+    files = {"generators": "name,bus,p_nom,marginal_cost\ng,b,inf,1\n", "loads-p_set": ",d\n0,5e6\n1,0\n2,0\n"}
+    assert solved(network(**files)).total_cost == approx(5e6)
+
+
+def test_an_infinite_storage_unit(network):
+    files = {
+        "storage_units": "name,bus,p_nom\ns,b,inf\n",
+        "generators-marginal_cost": ",cheap\n0,1\n1,10\n2,10\n",
+    }
+    assert solved(network(**files)).total_cost == approx(190)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridclear.arrays import Array
+from gridclear.plugins.formats.pypsa_limits import scaled
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.source_table import SourceTable
 
@@ -82,12 +83,12 @@ def commitment_columns(network: Network, duration: Array, weight: Array) -> Colu
         "min_up": units.numbers("min_up_time", 0) * step,
         "min_down": units.numbers("min_down_time", 0) * step,
         "initial_hours": before * step,
-        "startup_ramp": rating * _switching_limit(units, "ramp_limit_start_up", up),
-        "shutdown_ramp": rating * _switching_limit(units, "ramp_limit_shut_down", down),
+        "startup_ramp": scaled(rating, _switching_limit(units, "ramp_limit_start_up", up)),
+        "shutdown_ramp": scaled(rating, _switching_limit(units, "ramp_limit_shut_down", down)),
     }
     return {name: np.where(committable, values, np.nan) for name, values in committed.items()} | {
         "committable": committable,
-        "ramp_up": rating * up / step,
-        "ramp_down": rating * down / step,
+        "ramp_up": scaled(rating, up) / step,
+        "ramp_down": scaled(rating, down) / step,
         "initial_output": np.where(was_on, units.numbers("p_init", np.nan), 0.0),
     }

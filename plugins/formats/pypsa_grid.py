@@ -11,6 +11,7 @@ from gridclear.errors import suggestion
 from gridclear.files.delimited import read_csv
 from gridclear.plugins.formats.islands import islands
 from gridclear.plugins.formats.pypsa_commitment import note_implied_ramps
+from gridclear.plugins.formats.pypsa_limits import scaled
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.source_table import SourceTable, looked_up, stacked, without_defaults
 
@@ -92,7 +93,7 @@ def _branch_columns(network: Network, component: str, alternating: Array, limits
         "id": table.texts("name", True),
         "from_node": table.texts("bus0", True),
         "to_node": table.texts("bus1", True),
-        "capacity": table.numbers("s_nom", 0) * network.values(component, "s_max_pu", 1),
+        "capacity": scaled(table.numbers("s_nom", 0), network.values(component, "s_max_pu", 1)),
         "angle_min": -limit,
         "angle_max": limit,
     }
@@ -170,7 +171,8 @@ def link_table(network: Network) -> tuple[Columns, Origin]:
     rating = links.numbers("p_nom", 0)
     efficiency = network.constant("links", "efficiency", 1)
     cost = network.values("links", "marginal_cost", 0)
-    least = rating * network.values("links", "p_min_pu", 0)
+    least = scaled(rating, network.values("links", "p_min_pu", 0))
+    network.refuse("links", np.isposinf(least).any(axis=0), "p_min_pu", "must be at most 0 where p_nom is infinite")
     note_implied_ramps(network, "links")
     two_way = (least < 0).any(axis=0)
     network.refuse(
@@ -191,7 +193,7 @@ def link_table(network: Network) -> tuple[Columns, Origin]:
         "to_node": links.texts("bus1", True),
     }
     columns |= {
-        "capacity": rating * network.values("links", "p_max_pu", 1),
+        "capacity": scaled(rating, network.values("links", "p_max_pu", 1)),
         "min_flow": least,
         "efficiency": efficiency,
         "marginal_cost": cost,

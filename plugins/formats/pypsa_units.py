@@ -5,6 +5,7 @@ import numpy as np
 from gridclear.arrays import Array
 from gridclear.cases.origin import Origin
 from gridclear.plugins.formats.pypsa_commitment import commitment_columns
+from gridclear.plugins.formats.pypsa_limits import finite_limit, scaled
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.source_table import looked_up, without_defaults
 
@@ -39,26 +40,36 @@ _STORAGE_NAMES = {
 }
 
 
-def generator_table(network: Network, duration: Array, weight: Array) -> tuple[Columns, Origin]:
-    units, carriers = network["generators"], network["carriers"]
-    rating = units.numbers("p_nom", 0)
+def _output_limits(network: Network) -> Columns:
+    units = network["generators"]
+    committable, is_unlimited = units.flags("committable", False), np.isposinf(units.numbers("p_nom", 0))
     most = network.values("generators", "p_max_pu", 1)
     least = network.values("generators", "p_min_pu", 0)
-    crossed = (least > most + 1e-9).any(axis=0) & ~units.flags("committable", False)
+    crossed = (least > most + 1e-9).any(axis=0) & ~committable
     has_minimum = least.any(axis=0)
     network.refuse("generators", crossed & has_minimum, "p_min_pu", "exceeds p_max_pu")
     network.refuse("generators", crossed & ~has_minimum, "p_max_pu", "is below 0, the default of p_min_pu")
-    plain = ((most >= 0) & (most <= 1)).all(axis=0)
+    needs_size = committable | (least > 0).any(axis=0) | (most < 0).any(axis=0)
+    units.refuse(is_unlimited & needs_size, "p_nom", "must be finite for a unit that is committable or must run")
+    is_share = ((most >= 0) & (most <= 1)).all(axis=0) & ~is_unlimited
+    capacity_share = np.ones(len(units)) if is_share.all() else np.where(is_share, 1.0, most)
+    return {
+        "capacity": finite_limit(network, "generators", capacity_share),
+        "availability": np.where(is_share, most, 1.0),
+        "min_output": finite_limit(network, "generators", least),
+    }
+
+
+def generator_table(network: Network, duration: Array, weight: Array) -> tuple[Columns, Origin]:
+    units, carriers = network["generators"], network["carriers"]
     carbon = looked_up(units, "carrier", carriers, carriers.numbers("co2_emissions", 0), 0.0)
     columns = {
         "id": units.texts("name", True),
         "node": units.texts("bus", True),
-        "capacity": rating if plain.all() else rating * np.where(plain, 1.0, most),
+        **_output_limits(network),
         "marginal_cost": network.values("generators", "marginal_cost", 0),
         "technology": units.texts("carrier"),
         "firm": units.texts("firm"),
-        "availability": np.where(plain, most, 1.0),
-        "min_output": rating * least,
         "quadratic_cost": network.values("generators", "marginal_cost_quadratic", 0),
         "emission_factor": carbon / network.constant("generators", "efficiency", 1) if carbon.any() else carbon,
     } | commitment_columns(network, duration, weight)
@@ -75,9 +86,9 @@ def storage_table(network: Network, first_duration: float) -> tuple[Columns, Ori
     columns = {
         "id": stores.texts("name", True),
         "node": stores.texts("bus", True),
-        "power": rating * network.values("storage_units", "p_max_pu", 1),
-        "charge_power": -rating * network.values("storage_units", "p_min_pu", -1),
-        "energy": rating * stores.numbers("max_hours", 1),
+        "power": finite_limit(network, "storage_units", network.values("storage_units", "p_max_pu", 1)),
+        "charge_power": finite_limit(network, "storage_units", -network.values("storage_units", "p_min_pu", -1)),
+        "energy": scaled(rating, stores.numbers("max_hours", 1)),
         "charge_efficiency": network.constant("storage_units", "efficiency_store", 1),
         "discharge_efficiency": network.constant("storage_units", "efficiency_dispatch", 1),
         "standing_loss": loss,

@@ -1,0 +1,40 @@
+"""Limits in MW from PyPSA's nominal values, which may be infinite, and its shares of them."""
+
+import numpy as np
+
+from gridclear.arrays import Array
+from gridclear.plugins.formats.pypsa_network import Network
+
+_LEAST_STAND_IN = 1e6
+_HEADROOM = 100
+
+
+def scaled(rating: Array, share: Array) -> Array:
+    """Zero times infinity is zero."""
+    with np.errstate(invalid="ignore"):
+        return np.where((share == 0) | ((rating == 0) & np.isinf(share)), 0.0, rating * share)
+
+
+def _stand_in(network: Network) -> float:
+    """A power of ten far above all that the loads and the limited units could take or give."""
+    total = np.abs(network.values("loads", "p_set", 0)).max(axis=0).sum()
+    for component in ("generators", "storage_units"):
+        ratings = np.abs(network[component].numbers("p_nom", 0))
+        total += ratings[np.isfinite(ratings)].sum()
+    return float(10 ** np.ceil(np.log10(max(_HEADROOM * total, _LEAST_STAND_IN))))
+
+
+def finite_limit(network: Network, component: str, share: Array) -> Array:
+    """For the units, whose limits must be finite in a case."""
+    table = network[component]
+    rating = table.numbers("p_nom", 0)
+    limit, is_unlimited = scaled(rating, share), np.isposinf(rating)
+    if not is_unlimited.any():
+        return limit
+    stand_in = _stand_in(network)
+    network.note(
+        table,
+        is_unlimited,
+        f"an infinite p_nom is read as {stand_in:,.0f} MW; a unit that reaches it shows an unbounded market. Units",
+    )
+    return np.where(is_unlimited, np.sign(share) * stand_in, limit)
