@@ -9,6 +9,7 @@ import pandas as pd
 from gridclear import Case, InputError, Problem
 from gridclear.arrays import Array
 from gridclear.plugins.formats.dc_lines import linear_costs, sending_limits
+from gridclear.plugins.formats.islands import islands
 from gridclear.plugins.formats.source_table import SourceTable, stacked, without_defaults
 
 _ISOLATED, _REFERENCE = 4, 3
@@ -182,17 +183,11 @@ def _demands(data: BusBranch, dcline: SourceTable) -> dict[str, Any]:
     return {"demands": stacked(parts)}
 
 
-def refuse_joint_references(case: Case, bus: SourceTable, reference: Array, column: str) -> None:
+def _refuse_joint_references(case: Case, bus: SourceTable, reference: Array) -> None:
     """Two reference buses in one island would fix an angle difference."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    ends = case.positions("lines", "from_node"), case.positions("lines", "to_node")
-    island = connected_components(coo_array((np.ones(len(ends[0])), ends), shape=(len(bus), len(bus))), directed=False)[
-        1
-    ]
+    island = islands(case.column("nodes", "id"), case.column("lines", "from_node"), case.column("lines", "to_node"))
     repeated = pd.Index(np.where(reference, island, -1)).duplicated() & reference
-    bus.refuse(repeated, column, "is a second reference bus in its island, which is not supported")
+    bus.refuse(repeated, "bus_type", "is a second reference bus in its island, which is not supported")
 
 
 def to_case(data: BusBranch) -> Case:
@@ -218,7 +213,7 @@ def to_case(data: BusBranch) -> Case:
             unused=["nodes.name"] * ("name" in data.node_columns),
         )
         if (reference := bus.numbers("bus_type", 1) == _REFERENCE).sum() > 1:
-            refuse_joint_references(case, bus, reference, "bus_type")
+            _refuse_joint_references(case, bus, reference)
     if data.problems:
         raise InputError(dict.fromkeys(data.problems))
     return case

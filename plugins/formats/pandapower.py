@@ -11,7 +11,6 @@ import pandas as pd
 from gridclear import Case, InputError, Problem
 from gridclear.arrays import Array
 from gridclear.errors import refusal
-from gridclear.plugins.formats.bus_branch import refuse_joint_references
 from gridclear.plugins.formats.pandapower_branches import coupler_part, line_part, transformer_part
 from gridclear.plugins.formats.pandapower_net import Net
 from gridclear.plugins.formats.pandapower_units import cost_curves, demand_parts, unit_part
@@ -33,13 +32,19 @@ def _coordinates(buses: SourceTable) -> dict[str, Array]:
     return {"x": points[:, 0], "y": points[:, 1]}
 
 
+def _refuse_unsupported(net: Net) -> None:
+    """Even at a bus that is cut off, since several of these could be what supplies it."""
+    for name in _UNSUPPORTED:
+        table = net.whole_table(name)
+        if len(used := table.where(table.flags("in_service", True))):
+            net.problems.append(
+                used.origin.problem(f"{name} is not supported, and leaving it out would change the result", 0)
+            )
+
+
 def read_net(tables: Mapping[str, Any], source: str = "net") -> Case:
     net = Net(tables, source)
-    for name in _UNSUPPORTED:
-        if len(unsupported := net.table(name)):
-            net.problems.append(
-                unsupported.origin.problem(f"{name} is not supported, and leaving it out would change the result", 0)
-            )
+    _refuse_unsupported(net)
     if not len(net.table("poly_cost")) + len(net.table("pwl_cost")):
         net.problems.append(Problem(source, "has no poly_cost or pwl_cost, so there is no market to clear"))
     buses = net.table("bus")
@@ -57,23 +62,16 @@ def read_net(tables: Mapping[str, Any], source: str = "net") -> Case:
         "demands": stacked(demand_parts(net)),
     }
     curves = cost_curves(net, parts["generators"][0]["id"].to_numpy())
-    if not net.problems:
-        origins = {name: origin for name, (_, origin) in parts.items()}
-        case = Case(
-            {name: frame for name, (frame, _) in parts.items()},
-            cost_curves=curves,
-            origins=origins,
-            base_mva=net.base,
-            unused=["nodes.name"] * ("name" in parts["nodes"][0]),
-        )
-        slack = [
-            *net.table("ext_grid").texts("bus"),
-            *net.table("gen").texts("bus")[net.table("gen").flags("slack", False)],
-        ]
-        refuse_joint_references(case, buses, case.ids("nodes").isin(slack), "ext_grid")
     if net.problems:
         raise InputError(dict.fromkeys(net.problems))
-    return case
+    return Case(
+        {name: frame for name, (frame, _) in parts.items()},
+        cost_curves=curves,
+        origins={name: origin for name, (_, origin) in parts.items()},
+        base_mva=net.base,
+        notes=net.notes,
+        unused=["nodes.name"] * ("name" in parts["nodes"][0]),
+    )
 
 
 def read_json_net(path: Path, document: dict[str, Any]) -> Case:

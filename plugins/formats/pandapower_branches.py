@@ -1,7 +1,6 @@
 """pandapower's lines, transformers and bus couplers."""
 
 import numpy as np
-import pandas as pd
 
 from gridclear.arrays import Array
 from gridclear.plugins.formats.pandapower_net import Net, Part
@@ -98,13 +97,7 @@ def transformer_part(net: Net) -> Part:
 
 
 def coupler_part(net: Net) -> Part:
-    switches = net.table("switch")
-    ends = switches.texts("bus"), switches.texts("element")
-    switches = switches.where(
-        (switches.texts("et") == "b")
-        & switches.flags("closed", True)
-        & pd.Index(ends[1]).isin(net.table("bus").texts("key"))
-    )
+    switches = net.couplers()
     switches.refuse(switches.numbers("z_ohm", 0) != 0, "z_ohm", "is not supported")
     return {
         "id": "switch " + switches.texts("key"),

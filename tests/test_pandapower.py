@@ -1,0 +1,71 @@
+"""Small nets whose numbers are those of pandapower 3.5's rundcopp, unless a note says where it differs."""
+
+import pandas as pd
+import pytest
+from cases import solved
+from pytest import approx
+
+import gridclear
+
+LINE = {"from_bus": 0, "to_bus": 1, "length_km": 10, "x_ohm_per_km": 0.4}
+GRID_COST = {"element": 0, "et": "ext_grid", "cp1_eur_per_mw": 50}
+LOAD = {"bus": 1, "p_mw": 100}
+
+
+def net(**tables):
+    plain = {
+        "bus": {"vn_kv": [110, 110]},
+        "line": [LINE],
+        "ext_grid": [{"bus": 0}],
+        "load": [LOAD],
+        "poly_cost": [GRID_COST],
+    }
+    return {name: pd.DataFrame(table) for name, table in (plain | tables).items()} | {"sn_mva": 100}
+
+
+def costs(kind, price, **terms):
+    return [GRID_COST, {"element": 0, "et": kind, "cp1_eur_per_mw": price} | terms]
+
+
+def island(**tables):
+    """Bus 2 has 10 MW of load, and its line is out of service."""
+    lines = [LINE, LINE | {"to_bus": 2, "in_service": False}]
+    return net(bus={"vn_kv": [110] * 3}, line=lines, load=[LOAD, {"bus": 2, "p_mw": 10}], **tables)
+
+
+def test_a_plain_net_needs_no_note():
+    result = solved(net())
+    assert (result.total_cost, result.notes) == (approx(5000), [])
+
+
+@pytest.mark.parametrize("gens", [[], [{"bus": 2, "min_p_mw": 0, "max_p_mw": 50}]])
+def test_an_island_without_a_slack_is_left_out(gens):
+    result = solved(island(gen=gens, poly_cost=costs("gen", 20)))
+    assert result.total_cost == approx(5000)
+    assert result.notes[0].endswith("10 MW of load: 2")
+
+
+def test_an_island_with_a_slack_gen_is_cleared():
+    gen = {"bus": 2, "min_p_mw": 0, "max_p_mw": 50, "slack": True}
+    assert solved(island(gen=[gen], poly_cost=costs("gen", 20))).total_cost == approx(5200)
+
+
+def test_a_coupler_supplies_a_bus():
+    assert solved(island(switch=[{"bus": 2, "element": 1, "et": "b"}])).total_cost == approx(5500)
+
+
+def test_a_second_ext_grid_is_a_generator():
+    grids = [{"bus": 0}, {"bus": 1, "min_p_mw": 0, "max_p_mw": 30}]
+    assert solved(net(ext_grid=grids)).total_cost == approx(3500)
+
+
+@pytest.mark.parametrize(
+    ("faulty", "message"),
+    [
+        (net(ext_grid=[{"bus": 0, "in_service": False}]), "no ext_grid or slack gen"),
+        (island(impedance=[{"from_bus": 1, "to_bus": 2}]), "impedance is not supported"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(faulty, message):
+    with pytest.raises(gridclear.InputError, match=message):
+        gridclear.read_case(faulty)
