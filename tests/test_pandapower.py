@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from cases import solved
+from cases import solved, values
 from pytest import approx
 
 import gridclear
@@ -60,9 +60,50 @@ def test_a_second_ext_grid_is_a_generator():
 
 
 @pytest.mark.parametrize(
+    "tables",
+    [{"poly_cost": costs("sgen", 20)}, {"pwl_cost": [{"element": 0, "et": "sgen", "points": [[0, 50, 20]]}]}],
+)
+def test_a_fixed_sgen_costs_nothing(tables):
+    result = solved(net(sgen=[{"bus": 1, "p_mw": 30}], **tables))
+    assert result.total_cost == approx(3500)
+    assert result.notes[0].endswith("not controllable: sgen 0")
+
+
+def test_a_fixed_sgen_is_limited_before_it_is_scaled():
+    result = solved(net(sgen=[{"bus": 1, "p_mw": 30, "max_p_mw": 20, "scaling": 0.5}]))
+    assert values(result, "generators", "output") == approx([90, 10])
+
+
+def test_a_fixed_gen_is_scaled():
+    """rundcopp finds 3800, with 40 MW."""
+    gen = {"bus": 1, "p_mw": 40, "scaling": 0.5, "controllable": False}
+    result = solved(net(gen=[gen], poly_cost=costs("gen", 20)))
+    assert result.total_cost == approx(4400)
+    assert result.notes[0].endswith("rundcopp ignores it: gen 0")
+
+
+def test_a_constant_cost_counts_beside_a_curve_with_an_empty_piece():
+    """rundcopp drops the 7."""
+    curve = {"element": 0, "et": "gen", "points": [[0, 10, 20], [10, 10, 30], [10, 50, 60]]}
+    gen = {"bus": 1, "min_p_mw": 0, "max_p_mw": 50}
+    result = solved(net(gen=[gen], pwl_cost=[curve], poly_cost=[GRID_COST | {"cp0_eur": 7}]))
+    assert result.total_cost == approx(200 + 4500 + 7)
+    assert "cp0_eur" in result.notes[0]
+
+
+def test_the_cost_of_a_unit_out_of_service_goes_to_no_other():
+    """rundcopp finds 3500: it gives gen 1 the cost of gen 0."""
+    gens = {"bus": 1, "min_p_mw": 0, "max_p_mw": 50, "in_service": [False, True]}
+    result = solved(net(gen=gens, poly_cost=costs("gen", 20)))
+    assert result.total_cost == approx(2500)
+    assert result.notes[0].endswith("does not dispatch: gen 0")
+
+
+@pytest.mark.parametrize(
     ("faulty", "message"),
     [
         (net(ext_grid=[{"bus": 0, "in_service": False}]), "no ext_grid or slack gen"),
+        (net(pwl_cost=[{"element": 0, "et": "ext_grid", "points": [[0, 9, 1]]}]), "element: has a pwl_cost too"),
         (island(impedance=[{"from_bus": 1, "to_bus": 2}]), "impedance is not supported"),
     ],
 )

@@ -12,8 +12,9 @@ from gridclear import Case, InputError, Problem
 from gridclear.arrays import Array
 from gridclear.errors import refusal
 from gridclear.plugins.formats.pandapower_branches import coupler_part, line_part, transformer_part
-from gridclear.plugins.formats.pandapower_net import Net
-from gridclear.plugins.formats.pandapower_units import cost_curves, demand_parts, unit_part
+from gridclear.plugins.formats.pandapower_costs import cost_curves, note_idle_costs
+from gridclear.plugins.formats.pandapower_net import UNIT_KINDS, Net
+from gridclear.plugins.formats.pandapower_units import demand_parts, unit_part
 from gridclear.plugins.formats.source_table import SourceTable, stacked, without_defaults
 
 _UNSUPPORTED = (
@@ -58,15 +59,15 @@ def read_net(tables: Mapping[str, Any], source: str = "net") -> Case:
     parts = {
         "nodes": (pd.DataFrame(without_defaults(nodes, name="", zone="", x=None, y=None)), buses.origin_of()),
         "lines": stacked([line_part(net), transformer_part(net), coupler_part(net)]),
-        "generators": stacked([unit_part(net, kind) for kind in ("ext_grid", "gen", "sgen")]),
+        "generators": stacked([unit_part(net, kind) for kind in UNIT_KINDS]),
         "demands": stacked(demand_parts(net)),
+        "cost_curves": cost_curves(net),
     }
-    curves = cost_curves(net, parts["generators"][0]["id"].to_numpy())
+    note_idle_costs(net)
     if net.problems:
         raise InputError(dict.fromkeys(net.problems))
     return Case(
         {name: frame for name, (frame, _) in parts.items()},
-        cost_curves=curves,
         origins={name: origin for name, (_, origin) in parts.items()},
         base_mva=net.base,
         notes=net.notes,

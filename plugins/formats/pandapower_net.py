@@ -15,6 +15,7 @@ from gridclear.plugins.formats.islands import islands
 from gridclear.plugins.formats.source_table import SourceTable
 
 Part = tuple[dict[str, Any], Origin]
+UNIT_KINDS = ("ext_grid", "gen", "sgen")
 
 
 class Net:
@@ -72,6 +73,10 @@ class Net:
         ends = ("key",) if name == "bus" else ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")
         cut_off = np.any([pd.Index(table.texts(end)).isin(self._out) for end in ends], axis=0)
         return table.where(table.flags("in_service", True) & ~cut_off)
+
+    def note(self, kind: str, table: SourceTable, affected: Array, message: str) -> None:
+        if affected.any():
+            self.notes.append(f"{message}: {kind} {listed(table.texts('key')[affected])}")
 
     def voltage(self, table: SourceTable, end: str) -> Array:
         kilovolts: Array = self._voltage.reindex(table.texts(end)).fillna(1.0).to_numpy()

@@ -1,57 +1,45 @@
-"""pandapower's generating units, their costs, and its loads."""
+"""pandapower's generating units, loads and shunts."""
 
 import numpy as np
-import pandas as pd
 
 from gridclear.arrays import Array
+from gridclear.plugins.formats.pandapower_costs import polynomial_costs
 from gridclear.plugins.formats.pandapower_net import Net, Part
+from gridclear.plugins.formats.source_table import SourceTable
 
 _UNLIMITED_MW = 1e6
 
 
+def _output_limits(net: Net, kind: str, units: SourceTable) -> tuple[Array, Array]:
+    least = np.maximum(units.numbers("min_p_mw", -np.inf), -_UNLIMITED_MW)
+    most = np.minimum(units.numbers("max_p_mw", np.inf), _UNLIMITED_MW)
+    if kind == "ext_grid":
+        return least, most
+    is_fixed = ~units.flags("controllable", kind == "gen")
+    setpoint, scaling = units.numbers("p_mw", 0), units.numbers("scaling", 1)
+    if kind == "sgen":
+        limited = setpoint.clip(least, most)
+        message = "as in rundcopp, p_mw is held within min_p_mw and max_p_mw"
+        net.note(kind, units, is_fixed & (limited != setpoint), message)
+        setpoint = limited
+    else:
+        message = "scaling applies to a gen that is not controllable, as in a power flow; rundcopp ignores it"
+        net.note(kind, units, is_fixed & (setpoint * scaling != setpoint), message)
+    return np.where(is_fixed, setpoint * scaling, least), np.where(is_fixed, setpoint * scaling, most)
+
+
 def unit_part(net: Net, kind: str) -> Part:
-    units, costs = net.table(kind), net.table("poly_cost")
-    free = units.flags("controllable", kind == "gen") | (kind == "ext_grid")
-    setpoint = units.numbers("p_mw", 0) * units.numbers("scaling", 1)
-    least, most = (
-        np.where(free, units.numbers(name, sign * _UNLIMITED_MW).clip(-_UNLIMITED_MW, _UNLIMITED_MW), setpoint)
-        for name, sign in (("min_p_mw", -1), ("max_p_mw", 1))
-    )
-    costs = costs.where(costs.texts("et") == kind)
-    costs.refuse(pd.Index(costs.texts("element")).duplicated(), "element", "has a second cost")
-    row = pd.Index(costs.texts("element")).unique().get_indexer(units.texts("key"))
-    names = {"no_load_cost": "cp0_eur", "marginal_cost": "cp1_eur_per_mw", "quadratic_cost": "cp2_eur_per_mw2"}
-    columns = {ours: np.append(costs.numbers(theirs, 0), 0.0)[row] for ours, theirs in names.items()}
-    described = {
+    units = net.table(kind)
+    least, most = _output_limits(net, kind, units)
+    columns = {
         "id": f"{kind} " + units.texts("key"),
         "node": units.texts("bus", True),
         "technology": units.texts("type"),
+        "capacity": most,
+        "min_output": least,
     }
-    return described | {"capacity": most, "min_output": least} | columns, units.origin_of(
-        node="bus", capacity="max_p_mw", min_output="min_p_mw"
-    )
-
-
-def cost_curves(net: Net, units: Array) -> pd.DataFrame:
-    curves, points = net.table("pwl_cost"), []
-    curves = curves.where(curves.texts("power_type") != "q")
-    for row, (kind, element, pieces) in enumerate(
-        zip(curves.texts("et"), curves.texts("element"), curves.cells("points"), strict=True)
-    ):
-        try:
-            start, end, slope = np.array(pieces, dtype=float).T
-            costs = start[0] * slope[0] + np.cumsum([0, *((end - start) * slope)])
-        except (TypeError, ValueError, IndexError):
-            net.problems.append(curves.origin.problem("must be a list of [from, to, cost per MW]", row, "points"))
-            continue
-        if (start[1:] != end[:-1]).any():
-            net.problems.append(curves.origin.problem("must join up without gaps", row, "points"))
-        points += [
-            (f"{kind} {element}", *point)
-            for point in zip([start[0], *end], costs, strict=True)
-            if f"{kind} {element}" in units
-        ]
-    return pd.DataFrame(points, columns=["generator", "output", "cost"])
+    origin = units.origin_of(node="bus", capacity="max_p_mw", min_output="min_p_mw")
+    return columns | polynomial_costs(net, kind), origin
 
 
 def demand_parts(net: Net) -> list[Part]:
