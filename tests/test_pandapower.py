@@ -99,11 +99,22 @@ def test_the_cost_of_a_unit_out_of_service_goes_to_no_other():
     assert result.notes[0].endswith("does not dispatch: gen 0")
 
 
+SHUNT = {"bus": 1, "p_mw": 0, "step": 2, "vn_kv": 100, "step_dependency_table": True, "id_characteristic_table": 0}
+
+
+def test_a_shunt_takes_its_step_from_its_table():
+    table = {"id_characteristic": [0, 0, 1], "step": [1, 2, 2], "p_mw": [1, 5, 9]}
+    plain = {"bus": 1, "p_mw": 1, "step": 3}
+    case = gridclear.read_case(net(shunt=[SHUNT, plain], shunt_characteristic_table=table))
+    assert case.demands["quantity"].tolist() == approx([100, 5 * 1.1**2, 3])
+
+
 @pytest.mark.parametrize(
     ("faulty", "message"),
     [
         (net(ext_grid=[{"bus": 0, "in_service": False}]), "no ext_grid or slack gen"),
         (net(pwl_cost=[{"element": 0, "et": "ext_grid", "points": [[0, 9, 1]]}]), "element: has a pwl_cost too"),
+        (net(shunt=[SHUNT]), "step_dependency_table: is set, but shunt_characteristic_table has no p_mw"),
         (island(impedance=[{"from_bus": 1, "to_bus": 2}]), "impedance is not supported"),
     ],
 )

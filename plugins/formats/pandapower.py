@@ -14,7 +14,7 @@ from gridclear.errors import refusal
 from gridclear.plugins.formats.pandapower_branches import coupler_part, line_part, transformer_part
 from gridclear.plugins.formats.pandapower_costs import cost_curves, note_idle_costs
 from gridclear.plugins.formats.pandapower_net import UNIT_KINDS, Net
-from gridclear.plugins.formats.pandapower_units import demand_parts, unit_part
+from gridclear.plugins.formats.pandapower_units import load_part, shunt_part, unit_part
 from gridclear.plugins.formats.source_table import SourceTable, stacked, without_defaults
 
 _UNSUPPORTED = (
@@ -60,7 +60,7 @@ def read_net(tables: Mapping[str, Any], source: str = "net") -> Case:
         "nodes": (pd.DataFrame(without_defaults(nodes, name="", zone="", x=None, y=None)), buses.origin_of()),
         "lines": stacked([line_part(net), transformer_part(net), coupler_part(net)]),
         "generators": stacked([unit_part(net, kind) for kind in UNIT_KINDS]),
-        "demands": stacked(demand_parts(net)),
+        "demands": stacked([load_part(net), shunt_part(net)]),
         "cost_curves": cost_curves(net),
     }
     note_idle_costs(net)

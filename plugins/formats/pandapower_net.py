@@ -1,6 +1,7 @@
 """The tables of a pandapower net, reduced to what is in service."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,20 @@ class Net:
         table, switches = self.table(name), self.table("switch")
         opened = switches.texts("element")[(switches.texts("et") == kind) & ~switches.flags("closed", True)]
         return table.where(~pd.Index(table.texts("key")).isin(opened))
+
+    def characteristic(self, name: str, elements: SourceTable, flag: str, step: str, column: str) -> Array:
+        """For the elements with `flag` set, the value that the table `name` has at their step; else NaN."""
+        table, is_tabled = self.whole_table(name), elements.flags(flag, False)
+        values = np.full(len(elements), np.nan)
+        if not is_tabled.any():
+            return values
+        rows = zip(table.texts("id_characteristic", True), table.numbers("step"), strict=True)
+        by_step = dict(zip(rows, table.numbers(column, np.nan), strict=True))
+        wanted = zip(elements.texts("id_characteristic_table"), elements.numbers(step, np.nan), strict=True)
+        values[is_tabled] = [by_step.get(key, np.nan) for key in compress(wanted, is_tabled)]
+        message = f"is set, but {name} has no {column} for this id_characteristic_table and {step}"
+        elements.refuse(is_tabled & np.isnan(values), flag, message)
+        return values
 
     def couplers(self) -> SourceTable:
         """The closed switches between two buses."""

@@ -42,25 +42,29 @@ def unit_part(net: Net, kind: str) -> Part:
     return columns | polynomial_costs(net, kind), origin
 
 
-def demand_parts(net: Net) -> list[Part]:
-    loads, shunts = net.table("load"), net.table("shunt")
+def load_part(net: Net) -> Part:
+    loads = net.table("load")
     loads.refuse(
         loads.flags("controllable", False), "controllable", "is not supported for loads; model it as elastic demand"
     )
-    shunts = shunts.where(shunts.numbers("p_mw", 0) != 0)
+    columns = {
+        "id": "load " + loads.texts("key"),
+        "node": loads.texts("bus", True),
+        "quantity": loads.numbers("p_mw") * loads.numbers("scaling", 1),
+    }
+    return columns, loads.origin_of(node="bus")
+
+
+def shunt_part(net: Net) -> Part:
+    shunts = net.table("shunt")
+    tabled = net.characteristic("shunt_characteristic_table", shunts, "step_dependency_table", "step", "p_mw")
+    rated = np.where(np.isnan(tabled), shunts.numbers("p_mw", 0) * shunts.numbers("step", 1), tabled)
+    shunts, rated = shunts.where(rated != 0), rated[rated != 0]
     voltage = net.voltage(shunts, "bus")
-    drawn = shunts.numbers("p_mw", 0) * shunts.numbers("step", 1) * (voltage / shunts.numbers("vn_kv", voltage)) ** 2
-    return [
-        (
-            {
-                "id": "load " + loads.texts("key"),
-                "node": loads.texts("bus", True),
-                "quantity": loads.numbers("p_mw") * loads.numbers("scaling", 1),
-            },
-            loads.origin_of(node="bus"),
-        ),
-        (
-            {"id": "shunt " + shunts.texts("key"), "node": shunts.texts("bus"), "quantity": drawn, "elasticity": 0.0},
-            shunts.origin_of(),
-        ),
-    ]
+    columns = {
+        "id": "shunt " + shunts.texts("key"),
+        "node": shunts.texts("bus"),
+        "quantity": rated * (voltage / shunts.numbers("vn_kv", voltage)) ** 2,
+        "elasticity": 0.0,
+    }
+    return columns, shunts.origin_of()
