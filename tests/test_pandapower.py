@@ -1,5 +1,6 @@
 """Small nets whose numbers are those of pandapower 3.5's rundcopp, unless a note says where it differs."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from cases import solved, values
@@ -109,12 +110,57 @@ def test_a_shunt_takes_its_step_from_its_table():
     assert case.demands["quantity"].tolist() == approx([100, 5 * 1.1**2, 3])
 
 
+TRAFO = {"hv_bus": 0, "lv_bus": 1, "sn_mva": 100, "vn_hv_kv": 110, "vn_lv_kv": 110, "vk_percent": 10}
+TAP = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": 2}
+TABLED = TRAFO | TAP | {"tap_dependency_table": True, "id_characteristic_table": 0}
+TAP_TABLE = {
+    "id_characteristic": 0,
+    "step": [1, 2],
+    "voltage_ratio": [1.05, 1.1],
+    "angle_deg": [1, 3],
+    "vk_percent": [11, 13],
+    "vkr_percent": [0, 5],
+}
+SECOND_TAP = {"tap2_side": "hv", "tap2_neutral": 0, "tap2_pos": 1, "tap2_step_percent": 10}
+
+
+@pytest.mark.parametrize(
+    ("settings", "reactance", "ratio", "shift"),
+    [
+        (TABLED, 0.12, 1.1, 3),
+        (TABLED | {"tap_side": "lv"}, 0.12 * 1.1**2, 1 / 1.1, -3),
+        (TAP | {"tap_changer_type": "Tabular", "tap_step_percent": 5}, 0.1, 1, 0),
+        (TAP | {"tap_changer_type": "Ideal", "tap_step_degree": 2, "shift_degree": 30}, 0.1, 1, 34),
+        (TAP | {"tap_phase_shifter": True, "tap_step_percent": 50}, 0.1, 1, 60),
+        (TAP | {"tap_changer_type": "Symmetrical", "tap_step_percent": 50, "tap_step_degree": 90}, 0.1, np.sqrt(2), 45),
+        (TAP | SECOND_TAP | {"tap_step_percent": 5}, 0.1, 1.21, 0),
+        ({"i0_percent": 10}, 0.1 + 0.05 * 0.05 * 0.1, 1, 0),
+        ({"i0_percent": 10, "leakage_reactance_ratio_hv": 0.2}, 0.1 + 0.02 * 0.08 * 0.1, 1, 0),
+        ({"i0_percent": 10, "vkr_percent": 6, "leakage_resistance_ratio_hv": 1}, 0.08 + 0.04 * 0.04 * 0.1, 1, 0),
+    ],
+)
+def test_taps_and_leakage_ratios(settings, reactance, ratio, shift):
+    case = gridclear.read_case(net(line=[], trafo=[TRAFO | settings], trafo_characteristic_table=TAP_TABLE))
+    assert case.lines.loc[0, ["reactance", "tap_ratio", "phase_shift"]].tolist() == approx([reactance, ratio, shift])
+    assert not case.notes
+
+
+def test_transformers_that_share_a_table_keep_their_own_positions():
+    case = gridclear.read_case(
+        net(line=[], trafo=[TABLED, TABLED | {"tap_pos": 1}], trafo_characteristic_table=TAP_TABLE)
+    )
+    assert case.lines["tap_ratio"].tolist() == approx([1.1, 1.05])
+    assert case.notes[0].endswith("share a characteristic: trafo 0, 1")
+
+
 @pytest.mark.parametrize(
     ("faulty", "message"),
     [
         (net(ext_grid=[{"bus": 0, "in_service": False}]), "no ext_grid or slack gen"),
         (net(pwl_cost=[{"element": 0, "et": "ext_grid", "points": [[0, 9, 1]]}]), "element: has a pwl_cost too"),
         (net(shunt=[SHUNT]), "step_dependency_table: is set, but shunt_characteristic_table has no p_mw"),
+        (net(trafo=[TABLED | {"tap_pos": 3}], trafo_characteristic_table=TAP_TABLE), "tap_dependency_table: is set"),
+        (net(trafo=[TRAFO | {"tap_dependent_impedance": True}]), "column tap_dependent_impedance"),
         (island(impedance=[{"from_bus": 1, "to_bus": 2}]), "impedance is not supported"),
     ],
 )

@@ -4,6 +4,7 @@ import numpy as np
 
 from gridclear.arrays import Array
 from gridclear.plugins.formats.pandapower_net import Net, Part
+from gridclear.plugins.formats.pandapower_taps import tabled, winding_factors
 from gridclear.plugins.formats.source_table import SourceTable
 
 
@@ -41,59 +42,49 @@ def line_part(net: Net) -> Part:
     return columns, lines.origin_of(from_node="from_bus", to_node="to_bus", reactance="x_ohm_per_km")
 
 
+def _percent_at_tap(net: Net, units: SourceTable, column: str, default: float | None = None) -> Array:
+    from_table = tabled(net, units, column)
+    return np.where(np.isnan(from_table), units.numbers(column, default), from_table)
+
+
+def _series_impedance(net: Net, units: SourceTable) -> Array:
+    """Of the pi model that equals the T model, per unit on the transformer's own rating."""
+    size = _percent_at_tap(net, units, "vk_percent") / 100
+    resistance = _percent_at_tap(net, units, "vkr_percent", 0) / 100
+    units.refuse(np.abs(resistance) > np.abs(size), "vkr_percent", "exceeds vk_percent")
+    reactance = np.sign(size) * np.sqrt(size**2 - resistance**2)
+    iron = units.numbers("pfe_kw", 0) / 1000 / units.numbers("sn_mva")
+    magnetising = iron - 1j * np.sqrt(np.maximum((units.numbers("i0_percent", 0) / 100) ** 2 - iron**2, 0))
+    high_resistance = resistance * units.numbers("leakage_resistance_ratio_hv", 0.5)
+    high_reactance = reactance * units.numbers("leakage_reactance_ratio_hv", 0.5)
+    leakage, high_side = resistance + 1j * reactance, high_resistance + 1j * high_reactance
+    impedance: Array = leakage + high_side * (leakage - high_side) * magnetising
+    return impedance
+
+
 def transformer_part(net: Net) -> Part:
     units = net.closed("trafo", "t")
-    steps = np.nan_to_num(units.numbers("tap_pos", np.nan) - units.numbers("tap_neutral", np.nan))
-    side = units.texts("tap_side")
-    if "tap_changer_type" in units:
-        steps = steps * (units.texts("tap_changer_type") != "")
-    shifting = (
-        (units.numbers("tap_step_degree", 0) != 0)
-        | (units.texts("tap_changer_type") == "Ideal")
-        | units.flags("tap_phase_shifter", False)
-    )
-    units.refuse(
-        (steps != 0) & shifting,
-        "tap_pos",
-        "on a phase-shifting tap changer is not supported; give the angle as shift_degree",
-    )
-    units.refuse(
-        units.flags("tap_dependency_table", False) | units.flags("tap_dependent_impedance", False),
-        "tap_dependency_table",
-        "is not supported",
-    )
-    units.refuse(
-        np.nan_to_num(units.numbers("tap2_pos", np.nan) - units.numbers("tap2_neutral", np.nan)) != 0,
-        "tap2_pos",
-        "is not supported",
-    )
-    tap = 1 + steps * units.numbers("tap_step_percent", 0) / 100
-    high, low = (
-        units.numbers(f"vn_{end}_kv") * np.where(side == end, tap, 1.0) / net.voltage(units, f"{end}_bus")
-        for end in ("hv", "lv")
-    )
+    high_factor, low_factor = winding_factors(net, units)
+    high = units.numbers("vn_hv_kv") * np.abs(high_factor) / net.voltage(units, "hv_bus")
+    low = units.numbers("vn_lv_kv") * np.abs(low_factor) / net.voltage(units, "lv_bus")
+    tap_shift = np.degrees(np.angle(high_factor) - np.angle(low_factor))
     rating, parallel = units.numbers("sn_mva"), units.numbers("parallel", 1)
     units.refuse((rating <= 0) | (low <= 0), "sn_mva", "and vn_lv_kv must be above 0")
     with np.errstate(divide="ignore", invalid="ignore"):
-        to_base = net.base / rating * low**2 / parallel
-        size = units.numbers("vk_percent") / 100
-        real = units.numbers("vkr_percent", 0) / 100
-        iron = units.numbers("pfe_kw", 0) / 1000 / rating
-        series = real + 1j * np.sign(size) * np.sqrt(size**2 - real**2)
-        magnetising = iron - 1j * np.sqrt(np.maximum((units.numbers("i0_percent", 0) / 100) ** 2 - iron**2, 0))
-        impedance = (series + series**2 * magnetising / 4) * to_base  # The T model as a pi model.
-        columns = {
-            "id": "trafo " + units.texts("key"),
-            "from_node": units.texts("hv_bus", True),
-            "to_node": units.texts("lv_bus", True),
-        }
-        columns |= {
-            "reactance": impedance.imag,
-            "resistance": impedance.real,
-            "tap_ratio": high / low,
-            "phase_shift": units.numbers("shift_degree", 0),
-        }
-    return columns | {"capacity": _limit(units, rating), "circuits": parallel}, units.origin_of()
+        impedance = _series_impedance(net, units) * net.base / rating * low**2 / parallel
+        tap_ratio = high / low
+    columns = {
+        "id": "trafo " + units.texts("key"),
+        "from_node": units.texts("hv_bus", True),
+        "to_node": units.texts("lv_bus", True),
+        "reactance": impedance.imag,
+        "resistance": impedance.real,
+        "tap_ratio": tap_ratio,
+        "phase_shift": units.numbers("shift_degree", 0) + tap_shift,
+        "capacity": _limit(units, rating),
+        "circuits": parallel,
+    }
+    return columns, units.origin_of()
 
 
 def coupler_part(net: Net) -> Part:
