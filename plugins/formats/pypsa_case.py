@@ -61,6 +61,21 @@ def _weightings(snapshots: SourceTable, name: str) -> Array:
     return np.where(hours > 0, hours, 1.0)
 
 
+def _assembled(network: Network, parts: dict[str, tuple[Columns, Origin]], periods: Array) -> Case:
+    tables: dict[str, Any] = {}
+    for name, (columns, _) in parts.items():
+        if len(columns["id"]):
+            tables |= _split_series(name, columns, periods)
+    tables["periods"]["id"] = periods
+    return Case(
+        tables,
+        origins={name: origin for name, (_, origin) in parts.items()} | _series_origins(network),
+        base_mva=BASE_MVA,
+        notes=network.notes,
+        unread=network.unread,
+    )
+
+
 def to_case(network: Network) -> Case:
     network.refuse_unsupported()
     snapshots, loads = network["snapshots"], network["loads"]
@@ -85,14 +100,12 @@ def to_case(network: Network) -> Case:
     }
     if network.problems:
         raise InputError(dict.fromkeys(network.problems))
-    tables: dict[str, Any] = {}
-    for name, (columns, _) in parts.items():
-        if len(columns["id"]):
-            tables |= _split_series(name, columns, network.periods)
-    return Case(
-        tables,
-        origins={name: origin for name, (_, origin) in parts.items()} | _series_origins(network),
-        base_mva=BASE_MVA,
-        notes=network.notes,
-        unread=network.unread,
-    )
+    case = _assembled(network, parts, network.periods)
+    links_periods = case.count("storages") > 0 or "committable" in case.generators
+    if links_periods and not np.array_equal(case.ids("periods"), network.periods):
+        # A case puts dates in order, which would change what follows what.
+        network.notes.append(
+            "as in PyPSA, the snapshots keep their order; their dates do not rise, so they are numbered"
+        )
+        return _assembled(network, parts, np.arange(len(network.periods)).astype(str).astype(object))
+    return case
