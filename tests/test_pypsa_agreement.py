@@ -176,3 +176,10 @@ def test_snapshots_follow_each_other_as_listed(network, hours, first):
     result = solved(network(snapshots=snapshots, generators=generators(ramp_limit_up=0.1)))
     assert result.total_cost == approx(2300)
     assert result.case.ids("periods")[0] == first
+
+
+@pytest.mark.parametrize(("least", "noted"), [(-1, True), (0, False)])
+def test_a_reservoir_without_a_pump_wastes_no_power(network, least, noted):
+    case = gridclear.read_case(network(storage_units=f"name,bus,p_nom,efficiency_store,p_min_pu\ns,b,10,0,{least}\n"))
+    assert case.storages["charge_power"].tolist() == [0]
+    assert any("no pump" in note for note in case.notes) == noted

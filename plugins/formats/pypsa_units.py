@@ -101,7 +101,14 @@ def storage_table(network: Network, first_duration: float) -> tuple[Columns, Ori
         "technology": stores.texts("carrier"),
     }
     # A reservoir without a pump has a charge efficiency of 0 in PyPSA.
-    columns["charge_power"] = columns["charge_power"] * (columns["charge_efficiency"] != 0) + 0.0
-    columns["charge_efficiency"] = np.where(columns["charge_efficiency"] == 0, 1.0, columns["charge_efficiency"])
+    has_pump = columns["charge_efficiency"] != 0
+    network.note(
+        stores,
+        ~has_pump & (columns["charge_power"] > 0).any(axis=0),
+        "PyPSA may find a lower cost, as it lets a unit with an efficiency_store of 0 draw power and waste it; "
+        "here it has no pump. Storage units",
+    )
+    columns["charge_power"] = columns["charge_power"] * has_pump + 0.0
+    columns["charge_efficiency"] = np.where(has_pump, columns["charge_efficiency"], 1.0)
     kept = without_defaults(columns, standing_loss=0, inflow=0, initial_level=0, cyclic=False, technology="")
     return kept, stores.origin_of(**_STORAGE_NAMES)
