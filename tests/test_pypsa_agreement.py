@@ -91,6 +91,7 @@ UNEVEN = ",snapshot,objective,stores\n0,0,3,3\n1,1,1,1\n2,2,1,1\n"
         ({"generators": generators(committable=True, start_up_cost=-1)}, "row 2, column start_up_cost"),
         ({"generators": generators(p_nom_extendable=True)}, "column p_nom_extendable: .*fix_optimal_capacities"),
         ({"generators-ramp_limit_up": ",cheap\n0,1\n1,0.5\n2,1\n"}, "ramp_limit_up.csv, column cheap: varies"),
+        ({"loads": "name,bus\nperiod,b\n", "loads-p_set": ",period\n0,2\n1,1\n2,0\n"}, "column period: is reserved"),
         ({"lines-s_max_pu": ",l\n0,1\n1,-1\n2,1\n"}, "lines-s_max_pu.csv, row 3, column l: "),
     ],
 )

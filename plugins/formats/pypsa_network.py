@@ -81,6 +81,8 @@ class Network:
         for row, column in np.argwhere(unreadable if np.isnan(default) else np.isnan(numbers))[:10]:
             self.problems.append(origin.problem(f"{frame.iat[row, column]!r} is not a number", int(row), names[column]))
         self.problems += [origin.problem("appears twice", None, name) for name in names[names.duplicated()]]
+        if "period" in names:
+            self.problems.append(origin.problem("is reserved for the time axis; rename this component", None, "period"))
         source = names.unique().get_indexer(table.texts("name"))
         values = np.where(source >= 0, numbers[:, source], static) if len(names) else static
         return values
