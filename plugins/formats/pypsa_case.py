@@ -102,7 +102,8 @@ def to_case(network: Network) -> Case:
         raise InputError(dict.fromkeys(network.problems))
     case = _assembled(network, parts, network.periods)
     links_periods = case.count("storages") > 0 or "committable" in case.generators
-    if links_periods and not np.array_equal(case.ids("periods"), network.periods):
+    is_reordered = len(snapshots) > 0 and list(case.origin("periods").rows or ()) != list(snapshots.origin.rows or ())
+    if links_periods and is_reordered:
         # A case puts dates in order, which would change what follows what.
         network.notes.append(
             "as in PyPSA, the snapshots keep their order; their dates do not rise, so they are numbered"
