@@ -95,7 +95,7 @@ class Network:
         first: Array = values[0]
         return first
 
-    def refuse(self, component: str, mask: Array, attribute: str, message: str) -> None:
+    def refuse(self, component: str, mask: Any, attribute: str, message: str) -> None:
         """Names the series for the rows that have one, since the table may then lack the column."""
         table = self[component]
         if (component, attribute) in self.series:
