@@ -36,6 +36,11 @@ def test_names_that_are_numbers(network):
     assert solved(network(**files)).total_cost == approx(2050)
 
 
+def test_a_name_that_is_a_number_between_semicolons(network):
+    files = {"loads": "name,bus\n7,b\n", "loads-p_set": ";7\n0;50,0\n1;80,0\n2;60,0\n"}
+    assert solved(network(**files)).total_cost == approx(1900)
+
+
 def test_names_that_are_headers(network):
     files = {
         "buses": "name\nbus0\n",

@@ -1,7 +1,7 @@
 """PyPSA's CSV folders, read without PyPSA."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,12 +38,15 @@ _DECISIVE = {
 }
 
 
-def _read_table(path: Path, expected: Iterable[str], notes: list[str]) -> tuple[pd.DataFrame, Origin]:
+def _read_table(path: Path, expected: Collection[str], notes: list[str]) -> tuple[pd.DataFrame, Origin]:
     """The header is searched for only in a file that was saved anew, since a row of data can look like one."""
     with path.open("rb") as file:
-        is_as_exported = _EXPORTED_HEADER.match(file.read(40))
-    words = [name for name in expected if any(map(str.isalpha, name))]
-    return read_csv(path, [] if is_as_exported else words, notes)
+        first_line = file.readline(100)
+    if _EXPORTED_HEADER.match(first_line):
+        return read_csv(path, [], notes)
+    # Names that are numbers match the data too, but may be all that shows another delimiter.
+    has_other_delimiter = re.search(rb"[;\t|]", first_line) is not None
+    return read_csv(path, [name for name in expected if has_other_delimiter or any(map(str.isalpha, name))], notes)
 
 
 def _in_snapshot_order(
