@@ -3,12 +3,15 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
 """A `scipy.sparse.csr_array`."""
+TEXT = pd.StringDtype(na_value=np.nan)
+"""What pandas 3 calls `str`. Under that name pandas 2 would turn a blank into the text `None`."""
 
 
 def membership(groups: Array, count: int) -> Sparse:

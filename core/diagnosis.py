@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, membership
+from gridclear.arrays import TEXT, Array, membership
 from gridclear.errors import listed
 from gridclear.modelling.blocks import Block
 from gridclear.modelling.model import Model
@@ -148,7 +148,7 @@ def explain_infeasibility(model: Model, control: Control, result: Result) -> Non
     """Add the table `infeasibility`, and notes on its largest entries."""
     diagnosis: Diagnosis = model.shared.pop(_KEPT_AS, None) or diagnose(model, control)
     table = pd.DataFrame(diagnosis.findings, columns=["period", "id", "kind", "block", "amount"])
-    result.tables["infeasibility"] = table = table.astype({"period": "str", "id": "str", "amount": float})
+    result.tables["infeasibility"] = table = table.astype({"period": TEXT, "id": TEXT, "amount": float})
     if diagnosis.out_of_time:
         notes = [
             "the search for the cause was interrupted"

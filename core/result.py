@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import Array
+from gridclear.arrays import TEXT, Array
 from gridclear.cases.case import Case
 from gridclear.errors import refusal
 from gridclear.schemas.results import SOLVED, Summary
@@ -70,7 +70,7 @@ class Result:
         """
         if table not in self.tables:
             self.tables[table] = pd.DataFrame(
-                self._keys(table, self.case.ids(table) if ids is None else pd.Index(list(ids), dtype="str"))
+                self._keys(table, self.case.ids(table) if ids is None else pd.Index(list(ids), dtype=TEXT))
             )
         frame, periods = self.tables[table], len(self.case.timeline)
         for name, values in columns.items():
@@ -105,7 +105,7 @@ class Result:
 
     def array(self, table: str, column: str, ids: Iterable[str] | None = None) -> Array:
         """A column of a long table as period x component, whatever the order of its rows."""
-        index = self.case.ids(table) if ids is None else pd.Index(list(ids), dtype="str")
+        index = self.case.ids(table) if ids is None else pd.Index(list(ids), dtype=TEXT)
         periods, frame = self.case.timeline.ids, self.tables.get(table)
         if not len(index):
             return np.empty((len(periods), 0))
@@ -117,7 +117,7 @@ class Result:
         except (TypeError, ValueError) as error:
             raise refusal(table, "holds text where numbers belong", column=column) from error
         if not all(frame[name].array.equals(expected) for name, expected in keys.items()):
-            given = pd.MultiIndex.from_frame(frame[list(keys)].astype("str"))
+            given = pd.MultiIndex.from_frame(frame[list(keys)].astype(TEXT))
             order = (
                 given.get_indexer(pd.MultiIndex.from_arrays(list(keys.values()))) if given.is_unique else np.array([-1])
             )

@@ -47,7 +47,7 @@ def test_a_second_run_does_only_what_changed(tmp_path):
 def test_a_change_reaches_the_series():
     grid = random_grid(1, periods=2)
     table = gridclear.compare({"case": grid, "sweep": {"scale.demands.quantity": [1, 0.5]}})
-    assert table["demand"].tolist() == approx([grid["demands.quantity"].sum(axis=None) * share for share in (1, 0.5)])
+    assert table["demand"].tolist() == approx([grid["demands.quantity"].to_numpy().sum() * share for share in (1, 0.5)])
 
 
 def test_a_variant_that_crashes_its_process_does_not_stop_the_rest():

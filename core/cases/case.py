@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import Array
+from gridclear.arrays import TEXT, Array
 from gridclear.cases.conform import conform
 from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
@@ -126,7 +126,7 @@ class Case:
         """The table; an empty one if the case does not have it."""
         if name in self.tables:
             return self.tables[name]
-        return pd.DataFrame({"id": pd.array([], dtype="str")})
+        return pd.DataFrame({"id": pd.array([], dtype=TEXT)})
 
     def count(self, table: str) -> int:
         return len(self.tables[table]) if table in self.tables else 0
@@ -137,7 +137,7 @@ class Case:
     def ids(self, table: str) -> pd.Index:
         """The table's ids; row numbers for a table without an `id` column."""
         frame = self.table(table)
-        return pd.Index(frame["id"] if "id" in frame else range(1, len(frame) + 1), dtype="str", name=None)
+        return pd.Index(frame["id"] if "id" in frame else range(1, len(frame) + 1), dtype=TEXT, name=None)
 
     def _declared(self, table: str, name: str) -> Column:
         declared = self.schemas[table].by_name if table in self.schemas else {}

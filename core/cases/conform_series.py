@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gridclear.arrays import TEXT
 from gridclear.cases import headers
 from gridclear.cases.cells import header_key
 from gridclear.cases.exemptions import Exemptions
@@ -138,7 +139,7 @@ def _periods(case: Case, sources: list[Source], findings: Findings) -> Periods |
         findings.problems += problems
         return None
     return time_axis.settled(
-        pd.DataFrame({"id": pd.array(source.labels, dtype="str")}), source, filled, calendar, findings
+        pd.DataFrame({"id": pd.array(source.labels, dtype=TEXT)}), source, filled, calendar, findings
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import Array
+from gridclear.arrays import TEXT, Array
 from gridclear.cases import cells
 from gridclear.cases.cells import header_key
 from gridclear.cases.findings import Findings, Unread
@@ -139,7 +139,7 @@ def pivoted(labels: Array, ids: Array) -> tuple[Array, pd.Index, Array]:
     row, _ = pd.factorize(pd.factorize(labels)[0] * (turn.max() + 1) + turn)
     positions = np.full((row.max() + 1, len(names)), -1)
     positions[row, column] = np.arange(len(labels))
-    return labels[np.unique(row, return_index=True)[1]], pd.Index(names, dtype="str"), positions
+    return labels[np.unique(row, return_index=True)[1]], pd.Index(names, dtype=TEXT), positions
 
 
 def _long_columns(values: pd.DataFrame, name: str, ids: pd.Index) -> tuple[int, int] | None:
@@ -217,9 +217,7 @@ def laid_out(
         return None
     else:
         source = Source(_index_labels(frame, periods), origin)
-    layout = Layout(
-        source, frame.set_axis(pd.Index(headers, dtype="str"), axis=1), source.column.casefold() != "period"
-    )
+    layout = Layout(source, frame.set_axis(pd.Index(headers, dtype=TEXT), axis=1), source.column.casefold() != "period")
     layout = _with_unit_column(layout, ids)
     if long := _long_columns(layout.values, name, ids):
         layout = _widened(layout, name, *long, findings)

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import Array
+from gridclear.arrays import TEXT, Array
 from gridclear.cases import cells, headers
 from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings, Unread
@@ -193,7 +193,7 @@ def typed_series(
     numbers = numbers if alignment.mean is None else alignment.mean @ numbers
     if target.column.type == "boolean":
         numbers = true_throughout(numbers)
-    ids = pd.Index([member.id for member in members], dtype="str")
+    ids = pd.Index([member.id for member in members], dtype=TEXT)
     unchecked = () if target.declared else tuple({member.unit for member in members if member.unit} | {*origin.units})
     origin = origin.of_rows(alignment.rows) if alignment.mean is None else replace(origin, rows=None)
     return pd.DataFrame(numbers, periods.rename("period"), ids, copy=False), replace(origin, units=unchecked)

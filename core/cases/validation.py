@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import Array
+from gridclear.arrays import TEXT, Array
 from gridclear.cases import cells, headers
 from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings
@@ -88,7 +88,7 @@ def _typed_column(
     if column.type == "text":
         texts = cells.to_text(raw.to_numpy(dtype=object))
         texts[texts == ""] = None
-        return pd.array(texts, dtype="str"), np.zeros(len(raw), dtype=bool)
+        return pd.array(texts, dtype=TEXT), np.zeros(len(raw), dtype=bool)
     numeric = pd.api.types.is_numeric_dtype(raw.dtype)
     values = raw.to_numpy(dtype=float, na_value=np.nan) if numeric else raw.to_numpy(dtype=object)
     if column.type == "boolean":

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridclear.arrays import TEXT
 from gridclear.errors import GridclearError, refusal
 from gridclear.files import case_folder
 from gridclear.files.atomic import atomic_folder, check_replaceable
@@ -88,7 +89,7 @@ def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
     if path.suffix != ".csv":
         return read_parquet(path)
     try:
-        types = dict.fromkeys(text_columns, "str")
+        types = dict.fromkeys(text_columns, TEXT)
         frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:
         raise refusal(path, f"cannot be read: {error}") from error

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, widened
+from gridclear.arrays import TEXT, Array, widened
 from gridclear.errors import suggestion
 from gridclear.modelling.blocks import Constraints, Cost, Variables
 from gridclear.modelling.expression import Expression, Relation
@@ -86,7 +86,7 @@ class Model:
     def _ids(self, over: Over) -> tuple[pd.Index | None, str | None]:
         if isinstance(over, str):
             return self.case.ids(over), over
-        return (None if over is None else pd.Index(list(over), dtype="str")), None
+        return (None if over is None else pd.Index(list(over), dtype=TEXT)), None
 
     def add_variables(
         self,
@@ -162,7 +162,7 @@ class Model:
         shape = expression.shape
         timed = len(shape) == 2 or (ids is None and shape == (len(timeline),))
         if ids is None and len(shape) > timed:
-            ids = pd.Index(range(shape[-1]), dtype="str")
+            ids = pd.Index(range(shape[-1]), dtype=TEXT)
         if shape != ((len(timeline),) if timed else ()) + (() if ids is None else (len(ids),)):
             raise ValueError(f"{name!r} has shape {shape}, which is neither period x component nor one of the two")
         # An infinite limit arrives in the constant, and must not turn the open side into NaN.

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Audit, Result, Solution
+from gridclear.arrays import TEXT
 from gridclear.plugins.market.balance import injections, price_figures
 
 _NETWORK_PARTS = ("network", "losses")
@@ -29,7 +30,7 @@ def firms(result: Result) -> pd.DataFrame:
             sums["transfer"] = result.transfers_to(name).sum(axis=0)
         rows.append(
             pd.DataFrame(
-                {"firm": pd.array(np.where(owners == "", "unassigned", owners), dtype="str"), "output": energy, **sums}
+                {"firm": pd.array(np.where(owners == "", "unassigned", owners), dtype=TEXT), "output": energy, **sums}
             )
         )
     by_row = pd.concat(rows).set_index("firm")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Case, Result
-from gridclear.arrays import Array
+from gridclear.arrays import TEXT, Array
 
 
 class Stitcher:
@@ -29,7 +29,7 @@ class Stitcher:
                 self._lists.setdefault(name, []).append(frame[frame["period"].isin(self.case.timeline.ids[kept])])
                 continue
             width = len(frame) // periods
-            self._ids.setdefault(name, pd.Index(frame[key].iloc[:width], dtype="str"))
+            self._ids.setdefault(name, pd.Index(frame[key].iloc[:width], dtype=TEXT))
             columns = self._columns.setdefault(name, {})
             for column in frame.columns.drop(["period", key]):
                 values = frame[column].to_numpy().reshape(periods, width)

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from gridclear import Audit, Expression, Model, Options, Plugin, Problem, Result, Run, Solution, hookimpl
-from gridclear.arrays import Array, membership
+from gridclear.arrays import TEXT, Array, membership
 from gridclear.audit import price_tolerance
 from gridclear.plugins.dcflow import Grid, links
 from gridclear.plugins.market import Connections, connections
@@ -29,7 +29,7 @@ class Zones:
     @classmethod
     def of(cls, labels: Array) -> "Zones":
         of_node, names = pd.factorize(labels)
-        return cls(pd.Index(names, dtype="str"), of_node)
+        return cls(pd.Index(names, dtype=TEXT), of_node)
 
     @property
     def first_node(self) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import Array
+from gridclear.arrays import TEXT, Array
 from gridclear.cases.findings import Findings
 from gridclear.cases.headers import splits
 from gridclear.cases.time import axis
@@ -172,7 +172,7 @@ def settled(
         findings.problems += problems
         return None
     moments, order = readings[0], axis.time_order(readings[0], _chains(table))
-    table = table.assign(id=pd.array(_ids(source, moments, calendar), dtype="str")).iloc[order].reset_index(drop=True)
+    table = table.assign(id=pd.array(_ids(source, moments, calendar), dtype=TEXT)).iloc[order].reset_index(drop=True)
     if moments.zone_is_guessed:
         findings.notes.append(f"the labels are local time, with daylight saving as in {moments.zone}")
     if says_end(source.column) and not moments.are_intervals:
