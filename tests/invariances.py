@@ -42,7 +42,9 @@ def assert_same(study, other, price_factor=1.0, power_factor=1.0, money=True, pr
         return
     # The dispatch of a game is flat around its optimum, and a search stops within its gap.
     in_game = study.has(*GAMES[:2])
-    assert not in_game or first.status == second.status == "optimal", f"{first.notes}, {second.notes}; {study}"
+    for result in (first, second) if in_game else ():
+        rounding = result.leader_profit_bound - result.leader_profit < 1e-7 * result.total_cost
+        assert result.status == "optimal" or rounding, f"{result.notes}; {study}"
     if money:
         size = abs(figure(first)) + abs(first.total_cost)
         assert figure(second) / price_factor / power_factor == approx(figure(first), abs=2e-5 * size), str(study)

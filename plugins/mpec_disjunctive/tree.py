@@ -183,6 +183,8 @@ class Tree:
         exhausted = not heap or heap[0][0] >= self._cutoff
         size = max(abs(best.objective), 1 / self.game.money)
         proven = bound >= self._cutoff or (exhausted and best.objective - bound <= self.control.gap * size)
+        if exhausted and not proven:
+            best = best.noting("the search is complete, but rounding leaves its bound above a profit so small")
         return best.replace(
             status="optimal" if proven else "feasible",
             bound=min(bound, best.objective),

@@ -118,6 +118,10 @@ class Rolling(Plugin):
             return run.solve()
         if "unitcommit" in run.plugins:
             run.options["unitcommit"] = run.options["unitcommit"].model_copy(update={"lost_opportunity": False})
+        for plugin in run.plugins.values():
+            if fix_for_all := getattr(plugin, "before_windows", None):
+                run = run.variant(fix_for_all(run))
+        case = run.case
         stitcher = Stitcher(case)
         state: dict[str, dict[str, Array]] = {}
         log, supported, slack = [], True, 0.0

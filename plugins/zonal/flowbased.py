@@ -6,10 +6,23 @@ The zonal PTDFs are never written out. The market's flows obey the same sparse l
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from pydantic import Field
 
-from gridclear import Audit, Column, Expression, GridclearError, Model, Problem, Result, Run, Solution, Table, hookimpl
+from gridclear import (
+    Audit,
+    Case,
+    Column,
+    Expression,
+    GridclearError,
+    Model,
+    Problem,
+    Result,
+    Run,
+    Solution,
+    Table,
+)
 from gridclear.arrays import Array, Sparse, membership
 from gridclear.audit import price_tolerance
 from gridclear.plugins.dcflow import Grid, lines
@@ -74,13 +87,33 @@ def _margins(run: Run, grid: Grid, zones: Zones, reference_flow: Array) -> tuple
     return np.where(critical, lower, -np.inf), np.where(critical, upper, np.inf)
 
 
+def _needs_base_case(run: Run, zones: Zones) -> bool:
+    given = "nodes.base_export" in run.case.series or "base_export" in run.case.nodes
+    return run.options["flowbased"].base_case == "nodal" and len(zones.names) < run.case.count("nodes") and not given
+
+
+def _nodal(run: Run) -> Run:
+    return run.variant(without=["flowbased", *GRID_ONLY], control=run.control.share(0.4))
+
+
+def _without_base_case(status: str) -> GridclearError:
+    return GridclearError(
+        f"flowbased needs a nodal base case, which is {status}; "
+        "set flowbased.base_case=none or market.value_of_lost_load"
+    )
+
+
 class FlowBased(ZonalDesign):
     """Flow-based coupling with shift keys, critical lines and minimum margins."""
 
     name = "flowbased"
     Options = FlowBasedOptions
     tables = (
-        Table("nodes", Column("shift_key", "Weight within its zone; without any, flexible capacity", at_least=0)),
+        Table(
+            "nodes",
+            Column("shift_key", "Weight within its zone; without any, flexible capacity", at_least=0),
+            Column("base_export", "Fed into the lines in a base case of your own", unit="MW", default=0.0, varies=True),
+        ),
         Table(
             "lines",
             Column("critical", "Whether the market sees the line; empty decides by `threshold`", type="boolean"),
@@ -94,11 +127,23 @@ class FlowBased(ZonalDesign):
         apart = island != island[zones.first_node][zones.of_node]
         return np.where(apart, np.char.add(labels, np.char.add(", island ", island.astype(str))), labels)
 
-    @hookimpl(trylast=True)
-    def gridclear_prepare(self, run: Run) -> None:
-        """Keys from capacities that vary are fixed here, or each window of a rolling run would find its own."""
-        if "generators.capacity" in run.case.series:
-            run.case = run.case.with_columns("nodes", shift_key=_key_weights(run, self.zones(run)))
+    def before_windows(self, run: Run) -> Case:
+        """For `rolling`: what must be the same in all windows, or each would find its own from its part of the data.
+
+        The base case rolls by itself, since its stores and units are in other states than the market's.
+        """
+        zones = self.zones(run)
+        case = run.case.with_columns("nodes", shift_key=_key_weights(run, zones))
+        if not _needs_base_case(run, zones) or not {"storage", "unitcommit"} & run.plugins.keys():
+            return case
+        nodal = _nodal(run)
+        base: Result = nodal.hooks.call("gridclear_algorithm", run=nodal)
+        if not base.solved:
+            raise _without_base_case(base.status)
+        exports = pd.DataFrame(
+            base.array("lines", "flow") @ Grid.of(run).incidence, case.timeline.ids, case.ids("nodes")
+        )
+        return case.replace({"nodes.base_export": exports})
 
     def problems(self, run: Run) -> list[Problem]:
         grid = Grid.of(run)
@@ -113,15 +158,12 @@ class FlowBased(ZonalDesign):
 
     def _reference_flow(self, run: Run, grid: Grid, zones: Zones) -> Array:
         """The flows that remain when every net position is zero."""
-        exports = np.zeros((len(run.case.timeline), run.case.count("nodes")))
-        if run.options["flowbased"].base_case == "nodal" and len(zones.names) < run.case.count("nodes"):
-            nodal = run.variant(without=["flowbased", *GRID_ONLY], control=run.control.share(0.4))
+        exports = run.case.values("nodes", "base_export")
+        if _needs_base_case(run, zones):
+            nodal = _nodal(run)
             base = nodal.clear(nodal.build())
             if not base.solved:
-                raise GridclearError(
-                    f"flowbased needs a nodal base case, which is {base.answer.status}; "
-                    "set flowbased.base_case=none or market.value_of_lost_load"
-                )
+                raise _without_base_case(base.answer.status)
             exports = base.value("flow") @ grid.incidence
         return grid.by_period(Grid.physical_flows, exports - zones.total(exports) @ _shift_keys(run, zones))
 

@@ -8,8 +8,11 @@ from pydantic import Field
 from gridclear import Expression, Model, Options, Plugin, Run, Solution, hookimpl
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer
+from gridclear.solvers.control import Control
+from gridclear.solvers.routing import solve_continuous
+from gridclear.solvers.scaling import typical
 
-_RELUCTANCE = 1e-4  # Currency for each MWh moved: among equally cheap changes, take the smallest. It is not booked.
+_RELUCTANCE = 3e-6  # Of a typical marginal cost, for each MWh moved: of equally cheap changes, take the smallest.
 _UNBOOKED = "reluctance_"
 _UNMOVED = 1e-4  # MW.
 
@@ -60,11 +63,12 @@ class _FromSchedule(Plugin):
         self._keep(model, "output", "generators", ~model.case.column("generators", "redispatchable"))
         if not self.options.demand:
             self._keep(model, "elastic_demand", "demands")
+        reluctance = _RELUCTANCE * typical(model.case.values("generators", "marginal_cost"), 0.75)
         for name, table in _moved(model).items():
             if table == "storages" and not self.options.storage:
                 self._keep(model, name, table)
             distance = _distance(model, name, table, self.market.value(name))
-            model.add_cost(f"{_UNBOOKED}{name}", _RELUCTANCE * model.hours * distance)
+            model.add_cost(f"{_UNBOOKED}{name}", reluctance * model.hours * distance)
         self._add_priority(model)
         for name in ("committed", "start", "stop") if self.same_commitment else ():
             chosen = np.round(self.market.value(name))
@@ -89,6 +93,14 @@ def _proven_as(kept: Solution, search: Answer) -> Solution:
     return replace(kept, answer=kept.answer.replace(status=status, bound=min(search.bound, kept.objective)))
 
 
+def _at_own_prices(market: Solution, control: Control) -> Solution:
+    """With the duals of its dispatch, where the market is paid others, such as the relaxation's."""
+    if market.answer.prices_support_dispatch or not market.model.case.column("generators", "must_take").any():
+        return market
+    fixed = solve_continuous(market.program.with_choices_of(market.answer.point), control.unhurried().inner())
+    return replace(market, answer=market.answer.replace(duals=fixed.duals))
+
+
 def curtailable(run: Run) -> Run:
     """The run of the grid stage, in which must-take units are units like any other."""
     if not (run.options["redispatch"].curtail and run.case.column("generators", "must_take").any()):
@@ -98,6 +110,7 @@ def curtailable(run: Run) -> Run:
 
 def rescheduled(operating: Run, market: Solution, options: RedispatchOptions) -> Solution:
     """The market's commitment is tried first: a new search would differ from it even where the grid asks nothing."""
+    market = _at_own_prices(market, operating.control)
     committed = market.model.variables.get("committed")
     if committed is None or not len(committed.lower):
         return _solve(operating, market, options, same_commitment=False)
