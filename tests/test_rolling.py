@@ -89,3 +89,10 @@ def test_windows_use_the_shift_keys_of_the_whole_horizon():
         demands="id,node,quantity; d,c,200",
     )
     assert solved(market, add=["flowbased", "rolling"], options=HOURLY).total_cost == approx(10_540)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_windows_share_the_base_case_of_flowbased(seed):
+    grid = random_grid(seed, periods=4, storage=True).with_columns("nodes", zone=list("AABBB"))
+    windows = solved(grid, add=["flowbased", "rolling"], options={"rolling": {"window": 1, "lookahead": 9}})
+    assert windows.total_cost == approx(solved(grid, add=["flowbased"]).total_cost)

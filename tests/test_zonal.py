@@ -134,6 +134,13 @@ def test_must_take_output_is_curtailed_only_for_the_grid():
     assert solved(dear.with_columns("lines", capacity=99), add=REDISPATCH).redispatch_up == approx(0, abs=1e-6)
 
 
+def test_relaxed_prices_do_not_curtail_must_take_output():
+    units = "id,node,capacity,marginal_cost,must_take,committable,no_load_cost;"
+    units += "chp,b,30,40,yes,no,0; g,b,100,10,no,yes,6000"
+    result = solved(case(generators=units, **SOUTH), add=REDISPATCH, options={"unitcommit": {"prices": "relaxed"}})
+    assert (values(result, "nodes", "price"), result.redispatch_up) == (approx([70, 70]), approx(0, abs=1e-6))
+
+
 def test_payments_after_redispatch_are_at_the_markets_prices():
     units = "id,node,capacity,marginal_cost,committable,startup_cost,initial_hours;"
     units += "cheap,a,80,10,yes,1000,-1; dear,b,100,50,no,0,"
