@@ -8,6 +8,8 @@ import pandas as pd
 import gridclear
 
 GAMES = ("mpec_disjunctive", "benders", "cournot")
+ZONAL = ("uniform", "ntc", "flowbased")
+ALGORITHMS = ("", "", "", "redispatch", "redispatch", *GAMES, "two_stage", "extension", "exact")
 ROOMY = 1e4  # A limit that none of these cases comes near.
 
 
@@ -22,8 +24,14 @@ class Study:
         return any(plugin in self.plugins for plugin in plugins)
 
     @property
+    def has_leader(self):
+        return any("leader" in values for values in self.options.values())
+
+    @property
     def is_discrete(self):
-        return self.case.column("generators", "committable").any() or not self.options["dcflow"]["links_both_ways"]
+        builds_circuits = "extension" in self.options
+        commits = self.case.column("generators", "committable").any()
+        return builds_circuits or commits or not self.options["dcflow"]["links_both_ways"]
 
     def setting(self, plugin, **values):
         return replace(self, options=self.options | {plugin: self.options.get(plugin, {}) | values})
@@ -32,7 +40,7 @@ class Study:
         return replace(self, case=case)
 
     def solve(self):
-        gap = 1e-6 if self.is_discrete and not self.has(*GAMES) else None
+        gap = 1e-6 if self.is_discrete and not self.has_leader else None
         return gridclear.solve(self.case, self.plugins, self.options, solver=self.solver, gap=gap, workers=1)
 
     def __str__(self):
@@ -62,7 +70,7 @@ def _grid(rng, nodes, periods):
         tables["lines.in_service"] = {f"l{nodes}": rng.random(periods) < 0.5}
     if rng.random() < 0.4:
         link = {"from_node": "n0", "to_node": names[rng.integers(1, nodes)], "efficiency": rng.uniform(0.9, 0.99)}
-        tables["links"] = {"id": ["k"], "capacity": rng.uniform(10, 40), **link}
+        tables["links"] = {"id": ["k"], "capacity": rng.choice([rng.uniform(10, 40), ROOMY]), **link}
     return tables
 
 
@@ -94,6 +102,8 @@ def _fleet(rng, names, periods, committed, ramps):
         },
         {"id": "backup", "node": rng.choice(names), "capacity": ROOMY, "marginal_cost": rng.uniform(90, 150)},
     ]
+    if committed == "any" and rng.random() < 0.3:
+        others[1] |= {"committable": True, "min_output": 5.0, "no_load_cost": 150.0, "ramp_up": ROOMY}
     available = {"wind": rng.random(periods), "g0": rng.choice([1, 1, 1, 0.6, 0], periods)}
     tables = {
         "generators": pd.concat([units, pd.DataFrame(others).assign(firm="fringe")]),
@@ -108,10 +118,26 @@ def _fleet(rng, names, periods, committed, ramps):
     return tables
 
 
+def _in_round_numbers(tables):
+    """Ties, and demands that end exactly where a unit or a line does."""
+    units, lines = tables["generators"], tables["lines"]
+    return tables | {
+        "generators": units.assign(
+            capacity=units["capacity"].round(-1), marginal_cost=units["marginal_cost"].round(-1)
+        ),
+        "generators.availability": pd.DataFrame(tables["generators.availability"]).round(),
+        "lines": lines.assign(capacity=lines["capacity"].round(-1), reactance=0.1),
+        "demands.quantity": tables["demands.quantity"].round(-1),
+    }
+
+
 def _pick_plugins(rng, algorithm, linked):
-    design = (
-        rng.choice(["", "uniform", "ntc", "flowbased"][algorithm == "redispatch" :]) if algorithm != "extension" else ""
-    )
+    if algorithm == "two_stage":
+        return ("market", "dcflow", "siting", "benders")
+    if algorithm == "exact":
+        return ("market", "dcflow", "extension", *(name for name in ("storage", "unitcommit") if rng.random() < 0.4))
+    designs = {"extension": [""], "redispatch": ZONAL}.get(algorithm, ["", *ZONAL])
+    design = rng.choice(designs)
     sees_lines = not design or algorithm == "redispatch"
     chances = {
         "security": 0.3 * sees_lines,
@@ -131,7 +157,7 @@ def _pick_plugins(rng, algorithm, linked):
     return tuple(plugins if len(plugins) > 2 else [*plugins, "security"])
 
 
-def random_study(seed, algorithms=("", "", "redispatch", *GAMES, "extension"), linked=True):
+def random_study(seed, algorithms=ALGORITHMS, linked=True):
     """Without `linked`, nothing ties one period to another."""
     rng = np.random.default_rng(seed)
     algorithm = str(rng.choice(algorithms))
@@ -184,6 +210,11 @@ def random_study(seed, algorithms=("", "", "redispatch", *GAMES, "extension"), l
         options[algorithm] = {"leader": "L"}
     if algorithm == "redispatch":
         options["redispatch"] = {"demand": elastic}
-    if committed and not in_game and algorithm != "extension" and rng.random() < 0.25:
+    if algorithm == "exact":
+        options["extension"] = {"method": "exact", "max_circuits": 2}
+        tables.pop("lines.in_service", None)
+    if "cost_curves" not in tables and "extension" not in plugins and rng.random() < 0.3:
+        tables = _in_round_numbers(tables)
+    if committed and not in_game and "extension" not in plugins and rng.random() < 0.25:
         options["unitcommit"] = {"prices": "relaxed"}
     return Study(gridclear.Case(tables), plugins, options)

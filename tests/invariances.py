@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from compositions import GAMES, ROOMY, random_study
+from compositions import GAMES, ROOMY, ZONAL, random_study
 from pytest import approx
 
 import gridclear
@@ -41,14 +41,14 @@ def assert_same(study, other, price_factor=1.0, power_factor=1.0, money=True, pr
     if not first.solved or "locally_optimal" in (first.status, second.status):
         return
     # The dispatch of a game is flat around its optimum, and a search stops within its gap.
-    in_game = study.has(*GAMES[:2])
+    in_game = study.has_leader
     for result in (first, second) if in_game else ():
         rounding = result.leader_profit_bound - result.leader_profit < 1e-7 * result.total_cost
         assert result.status == "optimal" or rounding, f"{result.notes}; {study}"
     if money:
         size = abs(figure(first)) + abs(first.total_cost)
         assert figure(second) / price_factor / power_factor == approx(figure(first), abs=2e-5 * size), str(study)
-    if prices and not in_game:
+    if prices and not study.has(*GAMES[:2]):
         expected, found = (result.wide("nodes", "price").sort_index(axis=1).to_numpy() for result in (first, second))
         assert found / price_factor == approx(expected, abs=0.01, rel=1e-4, nan_ok=True), str(study)
 
@@ -111,9 +111,7 @@ def weights_of_independent_periods(seed):
 def lazy_rows(seed):
     study = random_study(seed, ("", "", "redispatch", "extension"))
     if not study.has("redispatch"):
-        study = replace(
-            study, plugins=tuple(name for name in study.plugins if name not in ("uniform", "ntc", "flowbased"))
-        )
+        study = replace(study, plugins=tuple(name for name in study.plugins if name not in ZONAL))
     study = replace(study, plugins=(*study.plugins, "security"))
     assert_same(study, study.setting("security", lazy=False))
 
