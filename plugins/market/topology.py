@@ -56,10 +56,10 @@ def market_areas(case: Case, closed_too: bool = False) -> Array:
 def trading_areas(run: Run) -> Array:
     """Period x node: the groups of nodes that can trade with each other.
 
-    A market design that does not trade along the lines says how it does by a method `connections(run)`.
+    A market design that does not trade along the lines says how it does by a method `trading_connections(run)`.
     """
     case = run.case
-    designs = [method for plugin in run.plugins.values() if (method := getattr(plugin, "connections", None))]
+    designs = [method for plugin in run.plugins.values() if (method := getattr(plugin, "trading_connections", None))]
     copper_plate = "dcflow" not in run.plugins
     grid = [method(run) for method in designs] or [connections(case, "lines", copper_plate)]
     return groups_by_period(case.count("nodes"), *_together([*grid, connections(case, "links", copper_plate)]))

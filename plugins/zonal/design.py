@@ -65,7 +65,7 @@ class ZonalDesign(Plugin):
         """Between which nodes trade crosses a border other than by links. By default, along the lines."""
         return connections(run.case, "lines")
 
-    def connections(self, run: Run) -> Connections:
+    def trading_connections(self, run: Run) -> Connections:
         """For `trading_areas`: each node trades with its zone, and across the open borders."""
         zones = self.zones(run)
         start, end, is_open = self.open_borders(run, zones)
