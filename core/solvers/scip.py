@@ -11,6 +11,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control, search_progress
+from gridclear.solvers.scaling import shrinking_factor
 
 
 @dataclass
@@ -73,8 +74,8 @@ def load(
 class _Watcher(pyscipopt.Eventhdlr):
     """Reports the bounds, and gives Python the chance to see Ctrl-C."""
 
-    def __init__(self, control: Control) -> None:
-        self.control = control
+    def __init__(self, control: Control, factor: float) -> None:
+        self.control, self.factor = control, factor
 
     def eventinit(self) -> None:
         events = pyscipopt.SCIP_EVENTTYPE
@@ -84,11 +85,14 @@ class _Watcher(pyscipopt.Eventhdlr):
         if self.control.interrupted:
             self.model.interruptSolve()
         elif self.control.progress and self.model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
-            self.control.say(search_progress(self.model.getPrimalbound(), self.model.getDualbound()))
+            bounds = self.model.getPrimalbound(), self.model.getDualbound()
+            self.control.say(search_progress(*(bound / self.factor for bound in bounds)))
 
 
-def run(problem: ScipProblem, program: Program, control: Control, start: Array | None = None) -> Answer:
-    """The answer has no duals: SCIP's are unreliable after presolve."""
+def run(
+    problem: ScipProblem, program: Program, control: Control, start: Array | None = None, factor: float = 1.0
+) -> Answer:
+    """The answer has no duals: SCIP's are unreliable after presolve. `factor` is what the costs were scaled by."""
     scip = problem.scip
     continuous = not program.is_discrete and program.squares is None and control.requested_gap is None
     scip.setParams(
@@ -100,7 +104,7 @@ def run(problem: ScipProblem, program: Program, control: Control, start: Array |
     )
     if control.cautious:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-    scip.includeEventhdlr(_Watcher(control), "gridclear", "progress and interrupts")
+    scip.includeEventhdlr(_Watcher(control, factor), "gridclear", "progress and interrupts")
     if start is not None:
         solution = scip.createSol()
         for variable, value in zip(problem.variables, start.tolist(), strict=True):
@@ -113,7 +117,7 @@ def run(problem: ScipProblem, program: Program, control: Control, start: Array |
     except Exception as error:  # PySCIPOpt raises plain Exception for numerical trouble.
         return Answer("no_solution", engine="scip", notes=(f"scip: {error}",))
     status, bound = scip.getStatus(), scip.getDualbound()
-    bound = bound if abs(bound) < 1e19 else -np.inf
+    bound = bound / factor if abs(bound) < 1e19 else -np.inf
     if status in ("infeasible", "unbounded"):
         return Answer(status, engine="scip")
     if not scip.getNSols() or abs(scip.getPrimalbound()) >= 1e19:
@@ -121,9 +125,19 @@ def run(problem: ScipProblem, program: Program, control: Control, start: Array |
     best = scip.getBestSol()
     x = np.array([scip.getSolVal(best, variable) for variable in problem.variables])
     return Answer(
-        "optimal" if status in ("optimal", "gaplimit") else "feasible", x, None, scip.getSolObjVal(best), bound, "scip"
+        "optimal" if status in ("optimal", "gaplimit") else "feasible",
+        x,
+        None,
+        scip.getSolObjVal(best) / factor,
+        bound,
+        "scip",
     )
 
 
 def solve(program: Program, control: Control, start: Array | None = None) -> Answer:
-    return run(load(program), program, control, start)
+    # A quadratic cost is a row here, and rows hold to an absolute tolerance that large sums of money cannot meet.
+    factor = shrinking_factor(program) if program.quadratic.any() else 1.0
+    shrunk = program.replace(
+        cost=program.cost * factor, quadratic=program.quadratic * factor, offset=program.offset * factor
+    )
+    return run(load(shrunk), shrunk, control, start, factor)
