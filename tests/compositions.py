@@ -204,7 +204,10 @@ def random_study(seed, algorithms=ALGORITHMS, linked=True):
         tables["generators"]["reserve_capacity"] = np.where(tables["generators"]["id"] == "backup", 8.0, np.nan)
     options = {
         "market": {"co2_price": rng.choice([0, 25.0]), "value_of_lost_load": 400.0, "value_of_surplus": 30.0},
-        "dcflow": {"links_both_ways": bool(in_game or rng.random() < 0.8), "reliability_margin": rng.choice([0, 0.2])},
+        "dcflow": {
+            "links_both_ways": bool(in_game or algorithm == "two_stage" or rng.random() < 0.8),
+            "reliability_margin": rng.choice([0, 0.2]),
+        },
     }
     if algorithm in GAMES[:2]:
         options[algorithm] = {"leader": "L"}

@@ -43,7 +43,8 @@ def assert_same(study, other, price_factor=1.0, power_factor=1.0, money=True, pr
     # The dispatch of a game is flat around its optimum, and a search stops within its gap.
     in_game = study.has_leader
     for result in (first, second) if in_game else ():
-        rounding = result.leader_profit_bound - result.leader_profit < 1e-7 * result.total_cost
+        # Next to a profit of nothing, the solver's rounding is a large gap.
+        rounding = result.leader_profit_bound < 1e-5 * result.total_cost
         assert result.status == "optimal" or rounding, f"{result.notes}; {study}"
     if money:
         size = abs(figure(first)) + abs(first.total_cost)
