@@ -6,8 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from gridclear import Audit, Model, Options, Plugin, Problem, Result, Run, Solution, hookimpl
+from gridclear.errors import listed
 from gridclear.plugins.dcflow import lines, piecewise
 from gridclear.plugins.dcflow.grid import Grid
+from gridclear.plugins.market import could_be_placeholder, peak_load
 
 
 class LossOptions(Options):
@@ -25,6 +27,24 @@ def add_loss_curve(model: Model, grid: Grid, replace: bool = False) -> None:
     model.add_constraints("line_loss", curve, "lines", where=grid.loss_factor != 0, replace=replace)
 
 
+def _segment_problems(run: Run) -> list[Problem]:
+    """Segments end at a line's capacity, so one far above any flow overstates the losses."""
+    case, peak = run.case, peak_load(run) or np.inf
+    lossy, origin = case.column("lines", "resistance") != 0, case.origin("lines")
+    capacity = np.maximum(Grid.of(run).capacity.max(axis=0), 1.0)
+    given = np.clip(case.values("lines", "capacity").max(axis=0), 1.0, 1e30)
+    placeholder = could_be_placeholder(given) & (given >= 9999) & (given > 10 * peak)
+    unreal = lossy & (np.isinf(capacity) | (placeholder & (capacity > 10 * peak)))
+    if (coarse := lossy & ~unreal & (capacity / run.options["losses"].segments > 2 * peak)).any():
+        run.warn(
+            f"{origin.name}: the first loss segment of {listed(case.ids('lines')[coarse])} spans more than twice the "
+            "peak demand, which overstates the losses; raise losses.segments, or use losses.method=exact"
+        )
+    return origin.problems(
+        unreal, "capacity", "is needed for piecewise losses, whose segments end there; a placeholder will not do"
+    )
+
+
 class Losses(Plugin):
     """Quadratic line losses, exact also where prices are negative."""
 
@@ -40,11 +60,9 @@ class Losses(Plugin):
         if run.options["losses"].method != "piecewise":
             run.warn_if_set("losses", "segments", because="losses.method is not piecewise")
             return []
-        unlimited = np.isinf(Grid.of(run).capacity).any(axis=0) & (resistance != 0)
-        origin = case.origin("lines")
-        return origin.problems(
-            unlimited, "capacity", "is needed for piecewise losses, whose segments end there"
-        ) + origin.problems(resistance < 0, "resistance", "must be at least 0 for piecewise losses")
+        return _segment_problems(run) + case.origin("lines").problems(
+            resistance < 0, "resistance", "must be at least 0 for piecewise losses"
+        )
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:
