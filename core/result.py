@@ -31,6 +31,8 @@ class Result:
         """Results that this one builds on or compares with, such as `competitive`."""
         self.cases: dict[str, Case] = {}
         """Cases that the run made, such as `extended_case`."""
+        self._lump_sums: list[str] = []
+        """The transfers that were booked as one amount for all periods."""
         self._known_keys: dict[str, tuple[pd.Index, pd.Index, dict[str, Any]]] = {}
 
     def __getattr__(self, name: str) -> Any:
@@ -93,7 +95,9 @@ class Result:
             raise ValueError(f"the transfer {name!r} has shape {received.shape}, not one amount for each of {over}")
         if f"transfer_{name}" in self.tables.get("periods", ()):
             raise ValueError(f"the result already has a transfer named {name!r}")
-        received = received if received.ndim == 2 else received * hours / hours.sum()
+        if received.ndim == 1:
+            received = received * hours / hours.sum()
+            self._lump_sums.append(name)
         self.add(over, transfer=self.transfers_to(over) + received)
         self.add_total(f"transfer_{name}", received)
 

@@ -121,3 +121,17 @@ def test_a_comparison_shows_emissions_and_welfare_after_annuities(tmp_path, cli)
     more = gridclear.compare(tmp_path / "study.toml", tmp_path / "out").iloc[1]
     assert (more["welfare_difference"], more["net_welfare_difference"]) == approx((4000, 113.33), abs=0.01)
     assert more["emissions_difference"] == approx(100)
+
+
+def test_rolling_refuses_a_lump_sum():
+    class Fee(Plugin):
+        name = "fee"
+
+        @hookimpl
+        def gridclear_results(self, result):
+            result.add_transfer("fee", [-500, 0, 0], "generators")
+
+    market = loaded([10, 90, 20], generators=UNITS)
+    assert solved(market, add=[Fee]).transfers == approx({"fee": -500})
+    with pytest.raises(gridclear.PluginError, match="'fee': it is one amount for all periods"):
+        gridclear.solve(market, add=[Fee, "rolling"], options={"rolling": {"window": 1}})

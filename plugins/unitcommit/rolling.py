@@ -50,6 +50,14 @@ def _refuse_uncarried(model: Model, run: Run) -> None:
             )
 
 
+def _refuse_lump_sums(window: Result) -> None:
+    for name in window._lump_sums:
+        raise PluginError(
+            f"rolling cannot run with the transfer {name!r}: it is one amount for all periods, "
+            "and each window would book it anew; give it as period x row"
+        )
+
+
 def _state_after(run: Run, result: Result, kept: int) -> dict[str, dict[str, Array]]:
     case, state = result.case, {}
     if "unitcommit" in run.plugins:
@@ -143,6 +151,7 @@ class Rolling(Plugin):
                 )
                 result.summary["status"] = result.status if number == 0 else "no_solution"
                 return result
+            _refuse_lump_sums(result)
             stitcher.add(result, periods[:kept])
             for note in result.notes:
                 run.note(note)
