@@ -122,3 +122,15 @@ def test_a_surplus_is_spilled_at_its_value(value):
     result = solved(market, options={"market": {"value_of_surplus": value}})
     assert (values(result, "nodes", "price"), result.spilled) == (approx([-40, 30]), approx(30))
     assert (result.total_cost, result.other_surplus) == approx((30 * 40 + 10 * 30, 0), abs=1e-6)
+
+
+def test_a_price_above_the_value_of_lost_load_is_explained():
+    """A MW to c puts 1/3 on the full line ab, one to b 2/3. So a MW fed in at b lets two more reach c."""
+    grid = case(
+        lines="id,from_node,to_node,reactance,capacity; ab,a,b,0.1,10; bc,b,c,0.1,99; ac,a,c,0.1,99",
+        generators="id,node,capacity,marginal_cost; g,a,200,10",
+        demands="id,node,quantity; near,b,5; far,c,100",
+    )
+    result = solved(grid, options={"market": {"value_of_lost_load": 1000}})
+    assert result.nodes.set_index("node")["price"].to_dict() == approx({"a": 10, "b": 1990, "c": 1000})
+    assert "all demand of near is shed at a price above" in " ".join(result.notes)

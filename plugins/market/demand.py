@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear import Audit, Case, Model, Problem, Result, Run, Solution
 from gridclear.arrays import Array
+from gridclear.errors import listed
 from gridclear.plugins.market.options import MarketOptions
 from gridclear.plugins.market.topology import at_nodes
 
@@ -113,6 +114,12 @@ def tabulate(solution: Solution, result: Result, demands: Demands, price: Array)
     result.add_total("demand", hours * quantity)
     if demands.value_of_lost_load is not None:
         result.add_total("lost_load", hours * lost)
+        above = (lost > 1e-6) & (price[:, demands.node] > demands.value_of_lost_load * (1 + 1e-4) + 0.005)
+        if above.any():
+            result.summary["notes"].append(
+                f"all demand of {listed(result.case.ids('demands')[above.any(axis=0)])} is shed at a price above the "
+                "value of lost load: that is what power fed in there is worth, as it would relieve other limits too"
+            )
 
 
 def verify(result: Result, audit: Audit, demands: Demands) -> None:
