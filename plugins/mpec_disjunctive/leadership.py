@@ -72,8 +72,9 @@ def strategic_result(
         duals = _with_own_duals(program, held, answer, run.control)
         hold(model, held, answer.point)
         answer = answer.replace(duals=np.concatenate([duals, program.reduced_costs(answer.point, duals)[held]]))
-    if benchmark.answer.unpriced is not None:
-        answer = answer.replace(unpriced=np.pad(benchmark.answer.unpriced, (0, model.rows - program.rows)))
+    unpriced = answer.unpriced if benchmark.answer.unpriced is None else benchmark.answer.unpriced
+    if unpriced is not None:
+        answer = answer.replace(unpriced=np.pad(unpriced, (0, model.rows - len(unpriced))))
     result = run.result(Solution(model, model.program(), answer))
     result.stages["competitive"] = before
     units = Units.of(run)
