@@ -29,9 +29,9 @@ class Study:
 
     @property
     def is_discrete(self):
-        builds_circuits = "extension" in self.options
+        switches = "extension" in self.options or "storage" in self.options
         commits = self.case.column("generators", "committable").any()
-        return builds_circuits or commits or not self.options["dcflow"]["links_both_ways"]
+        return switches or commits or not self.options["dcflow"]["links_both_ways"]
 
     def setting(self, plugin, **values):
         return replace(self, options=self.options | {plugin: self.options.get(plugin, {}) | values})
@@ -103,7 +103,12 @@ def _fleet(rng, names, periods, committed, ramps):
         {"id": "backup", "node": rng.choice(names), "capacity": ROOMY, "marginal_cost": rng.uniform(90, 150)},
     ]
     if committed == "any" and rng.random() < 0.3:
-        others[1] |= {"committable": True, "min_output": 5.0, "no_load_cost": 150.0, "ramp_up": ROOMY}
+        others[1] |= {
+            "committable": True,
+            "no_load_cost": 1500.0,
+            "ramp_up": ROOMY,
+            "marginal_cost": rng.uniform(9, 99),
+        }
     available = {"wind": rng.random(periods), "g0": rng.choice([1, 1, 1, 0.6, 0], periods)}
     tables = {
         "generators": pd.concat([units, pd.DataFrame(others).assign(firm="fringe")]),
@@ -209,6 +214,8 @@ def random_study(seed, algorithms=ALGORITHMS, linked=True):
             "reliability_margin": rng.choice([0, 0.2]),
         },
     }
+    if "storage" in plugins and not in_game and rng.random() < 0.2:
+        tables["storages"]["power"], options["storage"] = ROOMY, {"simultaneous": False}
     if algorithm in GAMES[:2]:
         options[algorithm] = {"leader": "L"}
     if algorithm == "redispatch":

@@ -97,10 +97,9 @@ def units_of_power(seed):
 
 def placeholder_limits(seed):
     study, limit = random_study(seed), np.random.default_rng(seed).choice([1e6, 1e7, 1e9])
-    assert_same(
-        study,
-        study.on(study.case.replace({name: frame.replace(ROOMY, limit) for name, frame in study.case.tables.items()})),
-    )
+    tables = {name: frame.replace(ROOMY, limit) for name, frame in study.case.tables.items()}
+    # A relaxed price spreads the no-load cost over the capacity, so there the limit does matter.
+    assert_same(study, study.on(study.case.replace(tables)), prices="unitcommit" not in study.options)
 
 
 def weights_of_independent_periods(seed):

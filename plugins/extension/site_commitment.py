@@ -5,8 +5,9 @@ Each is a product of a binary and the size, and so exactly a pair of bounds with
 
 import numpy as np
 
-from gridclear import Audit, Column, Expression, Model, Result
+from gridclear import Audit, Column, Expression, Model, Result, Run
 from gridclear.arrays import Array
+from gridclear.plugins.market import report_if_reached, switchable
 
 COLUMNS = (
     Column(
@@ -22,13 +23,19 @@ COLUMNS = (
 )
 
 
-def add_constraints(model: Model, built: Expression, units: Array) -> None:
+def _limits(run: Run) -> tuple[Array, Array]:
+    """The most that can be built: as these rows take it, and as given."""
+    given = run.case.values("sites", "capacity").max(axis=0)
+    return np.clip(run.options["siting"].total or 0.0, switchable(run, given), given), given
+
+
+def add_constraints(run: Run, model: Model, built: Expression, units: Array) -> None:
     """`units` are the sites' positions among the generators."""
     case = model.case
     share, per_mw = (case.column("generators", column.name)[units] for column in COLUMNS)
     if "on" not in model:
         return
-    limit = case.values("sites", "capacity").max(axis=0)
+    limit, _ = _limits(run)
     # As for any unit that stays on, less than its minimum may be available.
     share = np.minimum(share, case.values("sites", "availability"))
     running = built - limit * (1 - model["on"][:, units])
@@ -39,6 +46,13 @@ def add_constraints(model: Model, built: Expression, units: Array) -> None:
         model.add_constraints("site_start", started >= starting, "sites", where=per_mw > 0)
         cost = case.timeline.weight * per_mw * started
         model.add_cost("site_startup", cost.sum_by(units, case.count("generators")), "generators")
+
+
+def report_limits(run: Run, result: Result, built: Array, units: Array) -> None:
+    has_rows = sum(run.case.column("generators", column.name)[units] for column in COLUMNS) > 0
+    if "unitcommit" in run.plugins and run.options["siting"].total is None:
+        cut, given = _limits(run)
+        report_if_reached(result, "sites", np.minimum(built, cut) * has_rows, cut, given)
 
 
 def verify(result: Result, audit: Audit, built: Array, units: Array) -> None:

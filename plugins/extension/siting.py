@@ -127,7 +127,7 @@ class Siting(Plugin):
         built, units = model["built"], _generators(run)
         offered = (model["output"] + model.get("reserve", 0.0))[:, units]
         model.add_constraints("site_output", offered <= run.case.values("sites", "availability") * built, "sites")
-        site_commitment.add_constraints(model, built, units)
+        site_commitment.add_constraints(run, model, built, units)
         model.add_cost("investment", (_annuity(run) * built).sum_by(units, run.case.count("generators")), "generators")
         if (total := run.options["siting"].total) is not None:
             model.add_constraints("total_built", built.sum() == total)
@@ -142,6 +142,7 @@ class Siting(Plugin):
                 "investment": built * run.case.column("sites", "investment"),
             }
         )
+        site_commitment.report_limits(run, result, built, _generators(run))
         result.summary["mw_built"] = float(built.sum())
 
     @hookimpl

@@ -11,6 +11,7 @@ from gridclear.plugins.market.demand import Demands
 from gridclear.plugins.market.generation import Units
 from gridclear.plugins.market.options import MarketOptions
 from gridclear.plugins.market.plausibility import could_be_placeholder, peak_load
+from gridclear.plugins.market.switching import report_if_reached, switchable
 from gridclear.plugins.market.topology import (
     Connections,
     at_nodes,
@@ -34,7 +35,9 @@ __all__ = [
     "groups_by_period",
     "market_areas",
     "peak_load",
+    "report_if_reached",
     "summarise",
+    "switchable",
     "trading_areas",
 ]
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridclear import Audit, Case, Model, Plugin, Result, Run, Solution, hookimpl
+from gridclear.plugins.market import report_if_reached
 from gridclear.plugins.storage import formulation, outcome
 from gridclear.plugins.storage.stores import StorageOptions, Stores
 
@@ -37,11 +38,14 @@ class Storage(Plugin):
 
     @hookimpl
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
-        formulation.add_constraints(model, Stores.of(run))
+        formulation.add_constraints(run, model, Stores.of(run))
 
     @hookimpl
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
-        outcome.tabulate(solution, result, Stores.of(run))
+        stores = Stores.of(run)
+        outcome.tabulate(solution, result, stores)
+        for name, limits in stores.switched_limits(run).items():
+            report_if_reached(result, "storages", solution.value(name), *limits)
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridclear import Model
+from gridclear import Model, Run
 from gridclear.plugins.storage.stores import Stores
 
 
@@ -14,7 +14,7 @@ def add_variables(model: Model, stores: Stores) -> None:
     model.add_to("injection", "storages", (discharge - charge).sum_by(stores.node, model.case.count("nodes")))
 
 
-def add_constraints(model: Model, stores: Stores) -> None:
+def add_constraints(run: Run, model: Model, stores: Stores) -> None:
     """The storage balance (3.19), and on request the shared limit (3.20) and release from stock (3.21)."""
     charge, discharge, level, spill = (model[name] for name in ("charge", "discharge", "level", "spill"))
     duration, opening = model.case.timeline.duration, stores.opening_level(level)
@@ -28,7 +28,7 @@ def add_constraints(model: Model, stores: Stores) -> None:
         )
     if stores.options.stored_first:
         model.add_constraints("release_from_stock", released <= opening, "storages")
-    if not stores.options.simultaneous:
+    if limits := stores.switched_limits(run):
         charging = model.add_variables("charging", "storages", upper=1, integer=True)
-        model.add_constraints("charge_mode", charge <= stores.charge_power * charging, "storages")
-        model.add_constraints("discharge_mode", discharge <= stores.power * (1 - charging), "storages")
+        model.add_constraints("charge_mode", charge <= limits["charge"][0] * charging, "storages")
+        model.add_constraints("discharge_mode", discharge <= limits["discharge"][0] * (1 - charging), "storages")

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from gridclear import Options, Run
 from gridclear.arrays import Array
+from gridclear.plugins.market import switchable
 
 
 class StorageOptions(Options):
@@ -61,6 +62,11 @@ class Stores:
             before=np.where(timeline.previous < 0, timeline.last_of_scenario, timeline.previous),
             carries=~timeline.is_first | cyclic,
         )
+
+    def switched_limits(self, run: Run) -> dict[str, tuple[Array, Array]]:
+        """For each direction, its limit as the choice between them takes it, and as given."""
+        limits = {} if self.options.simultaneous else {"charge": self.charge_power, "discharge": self.power}
+        return {name: (switchable(run, limit), limit) for name, limit in limits.items()}
 
     def opening_level(self, level: Any) -> Any:
         """What is left of the earlier level in each period, for an array or an expression."""

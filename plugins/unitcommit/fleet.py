@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from gridclear import Case, Expression, Run
 from gridclear.arrays import Array
-from gridclear.plugins.market import Units
+from gridclear.plugins.market import Units, switchable
 from gridclear.plugins.unitcommit.declarations import UnitCommitOptions
 
 ROUNDING = 1e-9
@@ -20,6 +20,12 @@ def _initial_hours(hours: Array, output: Array, minimum: Array) -> Array:
     """An output alone says whether the unit was on; it has then been so for long."""
     by_output = np.where((output != 0) | (minimum == 0), np.inf, -np.inf)
     return np.where(np.isnan(hours) & ~np.isnan(output), by_output, hours)
+
+
+def given_limits(case: Case, units: Units) -> tuple[Array, Array]:
+    """The least and the most output while on, placeholders included."""
+    minimum = np.where(case.column("generators", "committable"), case.values("generators", "min_output"), units.floor)
+    return minimum, case.values("generators", "capacity") * case.values("generators", "availability")
 
 
 @dataclass(frozen=True)
@@ -56,8 +62,10 @@ class Fleet:
             return case.column("generators", name)
 
         committable, timeline = column("committable"), case.timeline
-        minimum = np.where(committable, case.values("generators", "min_output"), units.floor)
-        maximum = case.values("generators", "capacity") * case.values("generators", "availability")
+        minimum, maximum = given_limits(case, units)
+        switched = committable & ~column("must_take")
+        minimum = np.where(switched & (minimum < 0), switchable(run, minimum), minimum)
+        maximum = np.where(switched & (switchable(run, maximum) >= minimum), switchable(run, maximum), maximum)
         tripped = np.where(committable, units.forced_off, (maximum == 0) & (minimum == 0))
         hours = _initial_hours(column("initial_hours"), column("initial_output"), minimum[0])
 

@@ -5,7 +5,8 @@ import pandas as pd
 
 from gridclear import Result, Run, Solution
 from gridclear.arrays import Array
-from gridclear.plugins.unitcommit.fleet import Fleet
+from gridclear.plugins.market import report_if_reached
+from gridclear.plugins.unitcommit.fleet import Fleet, given_limits
 from gridclear.plugins.unitcommit.limits import reserve_providers
 from gridclear.solvers.control import Control
 from gridclear.solvers.parallel import parallel_map
@@ -43,12 +44,15 @@ def _lost_opportunity(solution: Solution, considered: Array, control: Control) -
     if answer.duals is None:
         return lost + np.nan
     own = np.zeros(program.rows, dtype=bool)
-    for name in PER_UNIT_CONSTRAINTS & model.constraints.keys():
-        own[model.constraints[name].start :][: len(model.constraints[name].lower)] = True
+    for name, rows_of in model.constraints.items():
+        own[rows_of.start :][: len(rows_of.lower)] = name in PER_UNIT_CONSTRAINTS or rows_of.table == "sites"
     labels = len(considered) + np.arange(program.columns)
     for block in model.variables.values():
         if block.table == "generators":
             labels[block.index[block.index >= 0]] = np.nonzero(block.index >= 0)[-1]
+        elif block.table == "sites" and block.periods is None:  # A new plant schedules what was built of it.
+            built = block.index[block.index >= 0]
+            program = program.fixed(built, answer.point[built])
     components = column_components(program.pattern[own], labels)
     owner = np.full(components.max() + 1, -1)
     owner[components[labels < len(considered)]] = labels[labels < len(considered)]
@@ -77,6 +81,8 @@ def _lost_opportunity(solution: Solution, considered: Array, control: Control) -
 def tabulate(run: Run, solution: Solution, result: Result, fleet: Fleet) -> None:
     hours = solution.model.hours
     result.add("generators", **{name: solution.value(name) > 0.5 for name in ("on", "start", "stop")})
+    for cut, given in zip((fleet.minimum, fleet.maximum), given_limits(run.case, fleet.units), strict=True):
+        report_if_reached(result, "generators", solution.value("output"), cut, given)
     if run.case.count("reserves"):
         reserve = solution.value("reserve")
         price = solution.dual("reserve_requirement") / hours
