@@ -4,6 +4,7 @@ import pytest
 from invariances import CHECKS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(3))
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)
 def test_the_result_does_not_change(check, number):

@@ -40,6 +40,7 @@ def test_piecewise_losses_burn_nothing(cost):
     assert values(result, "lines", "loss") == approx([np.interp(flow, [100, 150], [5, 11.25])])
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.booleans())
 def test_successive_qps_find_scip_s_global_optimum(seed, elastic):
     grid = random_grid(seed, 4, elastic=elastic)
@@ -56,6 +57,7 @@ def test_losses_that_cannot_be_covered_are_infeasible():
     )
 
 
+@pytest.mark.slow
 def test_scigrid_with_elastic_demand():
     result = solved(public_data("pypsa/scigrid-de"), add=["losses"], options=ELASTIC)
     assert (result.status, result.welfare, result.losses) == (

@@ -34,6 +34,7 @@ def test_a_link_out_of_service():
     assert market.resample(2)["links.in_service"]["k"].tolist() == [0]
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(
     st.integers(0, 10**6),
@@ -112,6 +113,7 @@ def test_an_unavailable_unit_is_off_and_costs_nothing():
     assert (result.total_cost, values(result, "generators", "on", "g")) == (approx(7700), [1, 0])
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 10**6))
 def test_schedules_with_outages_equal_enumeration(seed):

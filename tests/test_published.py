@@ -35,6 +35,7 @@ def test_fifteen_nodes_match_tables_5_4_and_5_5(solver, leader, own, fringe):
     )
 
 
+@pytest.mark.slow
 def test_scigrid_with_fixed_demand():
     result = solved(public_data("pypsa/scigrid-de"))
     assert result.total_cost == approx(6_684_817.32, abs=0.01)

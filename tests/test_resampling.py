@@ -69,6 +69,7 @@ def test_local_days_keep_their_length(start, hours, naive):
     assert solved(hourly).warnings == solved(hourly.resample("20min")).warnings == []
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from([0.25, 0.4, 1, 2, 5, 24]), st.booleans())
 def test_energy_is_kept_whatever_the_periods(seed, step, dated):

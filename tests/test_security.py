@@ -33,6 +33,7 @@ def test_one_circuit_of_three_fails(options, flow):
     assert values(solved(grid, add=["security"], options={"security": options}), "lines", "flow") == approx([flow])
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.integers(4, 9))
 def test_lazy_equals_the_full_formulation_and_a_model_of_each_outage(seed, nodes):
     grid = random_grid(seed, nodes, periods=2)

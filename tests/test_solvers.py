@@ -62,6 +62,7 @@ def test_no_time_means_no_solution_not_a_wrong_one():
     assert "stopped by the time limit" in result.notes
 
 
+@pytest.mark.slow
 def test_lazy_limits_and_neighbourhood_search_agree_with_plain_highs():
     grid = random_grid(3, 20, periods=24, units=8)
     thermal = grid.generators["firm"].notna()

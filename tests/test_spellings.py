@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import tomli_w
 from cases import random_grid, solved
 from hypothesis import given, settings
@@ -91,6 +92,7 @@ def write_spelled(rng, case, times, step, folder):
     return folder
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from(STARTS), st.sampled_from([15, 30, 60]))
 def test_one_case_under_all_spellings(tmp_path_factory, seed, start, minutes):

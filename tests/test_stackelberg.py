@@ -63,6 +63,7 @@ def test_table_5_3_by_the_dissertation_s_formulation(revenue):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leader", FIFTEEN_NODES)
 def test_fifteen_nodes(leader):
     step, profits = FIFTEEN_NODES[leader]
@@ -76,6 +77,7 @@ def test_fifteen_nodes(leader):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("leader", "fringe", "prices"),
     [
@@ -121,6 +123,7 @@ def brute_force(grid, step, **keywords):
     return best
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 10_000))
 def test_random_networks_agree_with_brute_force(seed):
@@ -131,6 +134,7 @@ def test_random_networks_agree_with_brute_force(seed):
         assert (result.status, result.leader_profit) == ("optimal", approx(expected, abs=1e-3))
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 10_000), st.booleans(), st.booleans())
 def test_the_continuous_methods_agree_with_periods_and_storage(seed, storage, floor):

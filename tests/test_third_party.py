@@ -74,6 +74,7 @@ def everything_case():
     return case.replace(transfer_capacities=table("from_zone,to_zone,capacity; north,south,70"), sites=sites)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", list(itertools.combinations(BUILT_IN, 2)), ids="+".join)
 def test_every_pair_solves_alike_in_both_orders_or_is_refused_with_a_reason(pair):
     options = {name: LEADER for name in pair if name in ("mpec_disjunctive", "benders")} | (

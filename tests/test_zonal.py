@@ -110,6 +110,7 @@ def test_restricted_redispatch_says_where_it_fails():
     assert "node c is 80 MW short in period 1" in result.notes
 
 
+@pytest.mark.slow
 def test_scigrid():
     grid = gridclear.read_case(public_data("pypsa/scigrid-de"))
     nodal = solved(grid)
