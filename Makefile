@@ -1,14 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
 CASE ?= example:west-europe-15
+OLDEST = $(VENV)-oldest
+OLDEST_TESTS = cases headers losses market modelling money neighbours pypsa rolling time writing
 
-.PHONY: run test lint
+.PHONY: run test test-slow test-oldest lint
 
 run: $(VENV)/.run
 	$(VENV)/bin/gridclear solve $(CASE) -o out
 
 test: $(VENV)/.dev
-	$(VENV)/bin/pytest -q -n auto
+	$(VENV)/bin/pytest -q -n auto -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(VENV)/bin/pytest -q -n auto -m slow
+
+# The lowest declared versions, and then the current pandapower in the same environment.
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python .ci/lowest_versions.py > $(OLDEST)/lowest.txt
+	$(OLDEST)/bin/pip install -q -c $(OLDEST)/lowest.txt -e . hypothesis pytest pytest-xdist
+	$(OLDEST)/bin/pytest -q -n auto -m "not slow" $(OLDEST_TESTS:%=tests/test_%.py)
+	$(OLDEST)/bin/pip install -q -e . "pandapower>=3.5"
+	$(OLDEST)/bin/python -c "import pandapower"
+	$(OLDEST)/bin/pytest -q -n auto tests/test_pandapower_live.py
 
 # mypy cannot follow the editable install's folder mapping, so it reads a plain copy.
 lint: $(VENV)/.dev
