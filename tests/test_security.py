@@ -47,3 +47,11 @@ def test_lazy_equals_the_full_formulation_and_a_model_of_each_outage(seed, nodes
     assert [
         solved(grid, add=["security"], options={"security": {"lazy": lazy}}).total_cost for lazy in (True, False)
     ] == approx([expected] * 2)
+
+
+@pytest.mark.parametrize("lazy", [True, False])
+def test_a_limit_that_is_only_just_met_sets_the_price(lazy):
+    lines = "id,from_node,to_node,reactance,capacity,circuits; l,a,c,0.1,120,2"
+    grid = case(lines=lines, generators=UNITS, demands="id,node,quantity; d,c,60")
+    result = solved(grid, add=["security"], options={"security": {"lazy": lazy}})
+    assert values(result, "nodes", "price") == approx([10, 50])

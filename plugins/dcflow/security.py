@@ -120,9 +120,13 @@ def _add_limits(model: Model, outages: Outages, line: Array, outage: Array, fact
     added[name] = (line, outage)
 
 
-def _add_violated(run: Run, model: Model, outages: Outages, flow: Array) -> None:
-    greatest, outage, factor = outages.worst(flow[outages.periods])
-    if not (greatest > outages.limit * (1 + 1e-7) + 1e-4).any():
+def _add_violated(run: Run, model: Model, outages: Outages, solution: Solution) -> None:
+    greatest, outage, factor = outages.worst(solution.value("flow")[outages.periods])
+    violated = greatest > outages.limit * (1 + 1e-7) + 1e-4
+    # A limit that is only just met does not change the dispatch, but it does the cost of one more MWh.
+    met = (greatest > outages.limit * (1 - 1e-7) - 1e-6) & (np.abs(factor) > 1e-10) & (outages.limit > 0)
+    has_time = solution.answer.status == "optimal" and not run.control.expired
+    if not (urgent := violated | (met & has_time)).any():
         return
     period, line = np.nonzero(greatest > _NEARLY * outages.limit)
     count = len(outages.share)
@@ -132,6 +136,8 @@ def _add_violated(run: Run, model: Model, outages: Outages, flow: Array) -> None
     for name, (earlier_line, earlier_outage) in model.shared["security"].items():
         known = pd.Index(pairs).get_indexer(earlier_line * count + earlier_outage)
         where[:, known[known >= 0]] &= model.constraints[name].index[outages.periods][:, known >= 0] < 0
+    if not (where[period, which] & urgent[period, line]).any():
+        return
     run.control.say(f"adding {where.sum()} limits after outages")
     _add_limits(model, outages, line[first], outage[period, line][first], factor[period, line][first], where)
 
@@ -174,7 +180,7 @@ class Security(Plugin):
     @hookimpl
     def gridclear_add_violated(self, run: Run, model: Model, solution: Solution) -> None:
         for outages in model.shared["security.outages"]:
-            _add_violated(run, model, outages, solution.value("flow"))
+            _add_violated(run, model, outages, solution)
 
     @hookimpl
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
