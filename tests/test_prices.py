@@ -135,3 +135,20 @@ def test_a_price_above_the_value_of_lost_load_is_explained():
     result = solved(grid, options={"market": {"value_of_lost_load": 1000}})
     assert result.nodes.set_index("node")["price"].to_dict() == approx({"a": 10, "b": 1990, "c": 1000})
     assert "all demand of near is shed at a price above" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_kink_in_a_large_grid(seed):
+    """A spur's demand is exactly what its line carries. One more MWh there comes from its own plant."""
+    grid = random_grid(seed, nodes=200, units=30)
+    spur = {
+        "nodes": [{"id": "spur"}],
+        "lines": [
+            {"id": f"s{k}", "from_node": "n0", "to_node": "spur", "reactance": 0.1, "capacity": 2} for k in (1, 2)
+        ],
+        "generators": [{"id": "own", "node": "spur", "capacity": 9, "marginal_cost": 9000}],
+        "demands": [{"id": "far", "node": "spur", "quantity": 4}],
+    }
+    grid = grid.replace({name: pd.concat([grid.table(name), pd.DataFrame(rows)]) for name, rows in spur.items()})
+    prices = [values(solved(grid, solver=solver), "nodes", "price") for solver in ("highs", "clarabel")]
+    assert (prices[0][-1], prices[1]) == (approx(9000), approx(prices[0], abs=0.01))

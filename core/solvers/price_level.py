@@ -22,6 +22,7 @@ NOT_UNIQUE = (
 )
 _FAR = 1e6  # Times the largest price: where a dual without a limit is stopped.
 _OPEN = 1e3
+_SINGULAR = 1e-9  # Singular values below it count as zero.
 _SMALL_GRID = 300  # Rows. Up to them the linear program is so cheap that no count has to vouch for a grid.
 
 
@@ -89,6 +90,39 @@ def _determined_grids(program: Program, holds: Sparse, open_rows: Array, free: A
     without_marginal = balance & ~np.isin(program.price_group, program.price_group[balance & ~open_rows])
     is_grid = np.isin(part, part[open_rows & program.defining])
     return open_rows & enough & is_grid & ~np.isin(part, part[without_marginal])
+
+
+def _movable(program: Program, open_rows: Array, free: Array) -> Array:
+    """How far each row's dual moves in a random change that leaves all free columns indifferent.
+
+    That change is a projection onto their null space, by a regularised system. On a large grid it costs a fiftieth
+    of the linear program, and mostly shows that only parallel lines or idle stores can trade their duals.
+    """
+    from scipy.sparse.linalg import splu
+
+    matrix = sp.csr_array(program.matrix[open_rows][:, free])
+    matrix = matrix[:, np.unique(matrix.indices)]
+    largest = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(matrix.shape[0])
+    matrix = sp.diags_array(1 / np.where(largest > 0, largest, 1.0)) @ matrix
+    rows, columns = matrix.shape
+    system = [[_SINGULAR * sp.eye_array(rows), matrix], [matrix.T, -_SINGULAR * sp.eye_array(columns)]]
+    factors, change = splu(sp.block_array(system, format="csc")), np.random.default_rng(0).normal(size=rows)
+    for _ in range(4):
+        change = _SINGULAR * factors.solve(np.pad(change, (0, columns)))[:rows]
+    moved = np.zeros(program.rows)
+    moved[open_rows] = np.abs(change)
+    return moved
+
+
+def _open_rows(program: Program, holds: Sparse, binding: Array, free: Array) -> Array:
+    """The rows whose duals may not be unique, by ever dearer tests for as long as a balance is among them."""
+    balance, open_rows = program.price_group >= 0, _unpinned(holds, binding, free)
+    if (open_rows & balance).any():
+        open_rows &= ~_determined_grids(program, holds, open_rows, free)
+    if (open_rows & balance).any() and open_rows.sum() > _SMALL_GRID:
+        moved = _movable(program, open_rows, free)
+        open_rows &= (moved > 1e-13) & (moved[balance].max() > 1e-8)
+    return open_rows
 
 
 def _change_program(
@@ -172,9 +206,7 @@ def settled(program: Program, answer: Answer, control: Control) -> Answer:
     room = _Room.of(program.activity(x), program.row_lower, program.row_upper, duals / price)
     equal = program.row_lower == program.row_upper
     room, holds = _Room(room.up & ~equal, room.down & ~equal), _ones(program.matrix)
-    open_rows = _unpinned(holds, ~room.free, columns.free)
-    if (open_rows & balance).any():
-        open_rows &= ~_determined_grids(program, holds, open_rows, columns.free)
+    open_rows = _open_rows(program, holds, ~room.free, columns.free)
     if not (open_rows & balance).any():
         return answer
     part = _joined_rows(holds, open_rows, columns.up | columns.down)
