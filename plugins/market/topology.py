@@ -12,13 +12,11 @@ def connected_groups(nodes: int, starts: Array, ends: Array) -> Array:
     """A group number for each node, counted in the order of each group's first node."""
     if not len(starts):
         return np.arange(nodes)
-    import networkx as nx
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
 
-    graph = nx.empty_graph(nodes)
-    graph.add_edges_from(zip(starts.tolist(), ends.tolist(), strict=True))
-    groups = np.empty(nodes, dtype=int)
-    for number, members in enumerate(nx.connected_components(graph)):
-        groups[list(members)] = number
+    graph = coo_array((np.ones(len(starts)), (starts, ends)), shape=(nodes, nodes))
+    groups: Array = connected_components(graph, directed=False)[1].astype(int)
     return groups
 
 
