@@ -159,7 +159,10 @@ class _Shifts:
         stopped = change.replace(cost=change.cost / self._scale).with_columns(
             2 * int(balance.sum()), cost=_FAR, entries=sp.hstack([stops, -stops])
         )
-        self._highs = highs.load(stopped, control.unhurried(), dual_feasibility_tolerance=1e-10)
+        # Devex pricing: the default's weights take longer to set up than a second solve takes in all.
+        self._highs = highs.load(
+            stopped, control.unhurried(), dual_feasibility_tolerance=1e-10, simplex_dual_edge_weight_strategy=1
+        )
 
     def towards(self, weights: Array) -> Array | None:
         """Infinite where a price has no limit; None if the engine fails."""
