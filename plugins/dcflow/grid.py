@@ -177,9 +177,8 @@ class Grid:
     def flow_limits(self) -> tuple[Array, Array]:
         """The thermal and angle limits together, as least and greatest flow."""
         if self.switched_out is not None:
-            return self.by_period(lambda grid: grid.flow_limits()[0]), self.by_period(
-                lambda grid: grid.flow_limits()[1]
-            )
+            least, most = np.hsplit(self.by_period(lambda grid: np.hstack(grid.flow_limits())), 2)
+            return least, most
         usable = self.conducts & (self.reactance != 0)
         ends = np.sort(
             (np.stack([self.angle_min, self.angle_max]) - self.shift) / np.where(usable, self.reactance, 1.0), axis=0

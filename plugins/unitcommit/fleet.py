@@ -65,7 +65,8 @@ class Fleet:
         minimum, maximum = given_limits(case, units)
         switched = committable & ~column("must_take")
         minimum = np.where(switched & (minimum < 0), switchable(run, minimum), minimum)
-        maximum = np.where(switched & (switchable(run, maximum) >= minimum), switchable(run, maximum), maximum)
+        cut_back = switchable(run, maximum)
+        maximum = np.where(switched & (cut_back >= minimum), cut_back, maximum)
         tripped = np.where(committable, units.forced_off, (maximum == 0) & (minimum == 0))
         hours = _initial_hours(column("initial_hours"), column("initial_output"), minimum[0])
 
