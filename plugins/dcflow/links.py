@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear import Audit, Case, Expression, Model, Result, Solution
 from gridclear.arrays import Array
+from gridclear.errors import listed
 from gridclear.plugins.market import at_nodes
 
 
@@ -113,7 +114,7 @@ def tabulate(solution: Solution, result: Result) -> None:
     if (burning := (np.minimum(forward, backward) > 1e-3).any(axis=0)).any():
         result.summary["notes"].append(
             "links that send both ways at once, burning energy at prices of zero or less: "
-            f"{', '.join(model.case.ids('links')[burning][:10])}; dcflow.links_both_ways=false forbids it"
+            f"{listed(model.case.ids('links')[burning], 10)}; dcflow.links_both_ways=false forbids it"
         )
 
 

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from gridclear import Audit, Column, Model, Options, Plugin, Problem, Result, Run, Solution, Table, hookimpl
 from gridclear.arrays import Array
+from gridclear.errors import listed
 from gridclear.plugins.dcflow.grid import Grid
 
 _FACTORS_AT_ONCE = 2_000_000
@@ -42,9 +43,9 @@ class Outages:
         """One for each set of lines in service."""
         options, circuits = run.options["security"], run.case.column("lines", "circuits")
         share = 1 / np.maximum(circuits, 1.0) if options.outage == "circuit" else np.ones(len(circuits))
-        listed = run.case.column("lines", "contingency")
+        contingency = run.case.column("lines", "contingency")
         return [
-            cls(grid, share, listed & grid.conducts, grid.capacity * options.emergency_rating, periods)
+            cls(grid, share, contingency & grid.conducts, grid.capacity * options.emergency_rating, periods)
             for periods, grid in Grid.of(run).states
         ]
 
@@ -205,9 +206,8 @@ class Security(Plugin):
         islanding = _by_period(states, (state.islanding for state in states)) > 0
         result.add("lines", worst_flow=_worst_flows(states, solution.value("flow")), islanding=islanding)
         if len(names := ids[islanding.any(axis=0)]):
-            more = f" and {len(names) - 10} more" if len(names) > 10 else ""
             result.summary["notes"].append(
-                f"islanding: the outage of {', '.join(names[:10])}{more} would split the grid, and is not secured"
+                f"islanding: the outage of {listed(names, 10)} would split the grid, and is not secured"
             )
 
     @hookimpl

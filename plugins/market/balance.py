@@ -4,6 +4,7 @@ import numpy as np
 
 from gridclear import Audit, Model, Result, Run, Solution
 from gridclear.arrays import Array
+from gridclear.errors import listed
 from gridclear.plugins.market.topology import at_nodes, market_areas
 
 _PREFIX = "injection_"
@@ -34,10 +35,8 @@ def tabulate(solution: Solution, result: Result) -> Array:
     known = ~np.isnan(price)
     if not known.all() and solution.answer.duals is not None:
         nodes = model.case.ids("nodes")[~known.all(axis=0)]
-        more = f" and {len(nodes) - 5} more nodes" if len(nodes) > 5 else ""
         result.summary["notes"].append(
-            f"prices are null at {', '.join(nodes[:5])}{more} in periods "
-            "when nothing there can supply or take one more MWh"
+            f"prices are null at {listed(nodes)} in periods when nothing there can supply or take one more MWh"
         )
     return price
 
