@@ -16,7 +16,7 @@ from gridclear.modelling.solution import Solution
 from gridclear.result import Result
 from gridclear.solvers.control import Control
 from gridclear.solvers.routing import solve_program
-from gridclear.solvers.successive import linearised
+from gridclear.solvers.strategies.successive import linearised
 
 _NOTICEABLE = 1e-5
 _SECONDS = (5, 120)  # The least and most for the search, whatever the run's time limit.

@@ -12,12 +12,13 @@ from test_extension import in_series
 
 import gridclear
 from gridclear import Plugin, hookimpl
-from gridclear.solvers import parallel, parts
+from gridclear.solvers.parallel import forked
+from gridclear.solvers.strategies import parts
 
 
 @pytest.fixture
 def without_fork(monkeypatch):
-    for module in ("gridclear.solvers.parallel", "gridclear.plugins.extension.evaluation"):
+    for module in ("gridclear.solvers.parallel.forked", "gridclear.plugins.extension.evaluation"):
         monkeypatch.setattr(f"{module}.can_fork", lambda: False)
     monkeypatch.setattr(parts, "_SPAWNED_FROM", 0)
 
@@ -53,7 +54,7 @@ def test_quadratic_periods_are_solved_in_spawned_processes(without_fork, monkeyp
 
 def test_a_spawned_run_that_dies_loses_only_itself(without_fork, tmp_path):
     table = gridclear.compare(study(sound=Signs(tmp_path), dying=Signs(tmp_path, "die")), workers=2)
-    assert (table["status"].tolist(), table["message"][1]) == (["optimal", "error"], str(parallel.WorkerDied()))
+    assert (table["status"].tolist(), table["message"][1]) == (["optimal", "error"], str(forked.WorkerDied()))
     assert str(os.getpid()) not in os.listdir(tmp_path)
 
 

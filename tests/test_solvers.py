@@ -8,11 +8,12 @@ from pytest import approx
 
 import gridclear
 from gridclear.modelling.program import Answer
-from gridclear.solvers import convex, discrete, highs, working_set
-from gridclear.solvers.certificate import optimality_error
+from gridclear.solvers import highs
 from gridclear.solvers.control import Control
-from gridclear.solvers.pieces import independent_pieces
 from gridclear.solvers.routing import solve_continuous
+from gridclear.solvers.strategies import convex, discrete, working_set
+from gridclear.solvers.strategies.certificate import optimality_error
+from gridclear.solvers.strategies.pieces import independent_pieces
 
 
 @given(st.integers(0, 10_000), st.integers(1, 6))

@@ -12,7 +12,7 @@ from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control, search_progress
 
 if TYPE_CHECKING:
-    from gridclear.solvers.neighbourhoods import Incumbent
+    from gridclear.solvers.strategies.neighbourhoods import Incumbent
 
 _Status = highspy.HighsModelStatus
 _INTERRUPTIBLE_FROM = 20_000  # Columns. Smaller programs end sooner than a person can press Ctrl-C.

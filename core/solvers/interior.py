@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control
-from gridclear.solvers.scaling import reach, typical_sizes, without_placeholders
+from gridclear.solvers.strategies.scaling import reach, typical_sizes, without_placeholders
 
 
 def _without_placeholders(engine: Callable[[Program, Control], Answer], program: Program, control: Control) -> Answer:

@@ -5,12 +5,12 @@ import numpy as np
 from gridclear.arrays import Array
 from gridclear.errors import GridclearError
 from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
-from gridclear.solvers import discrete
 from gridclear.solvers.control import Control
-from gridclear.solvers.convex import suits_working_set
-from gridclear.solvers.parts import Task, solve_parts
-from gridclear.solvers.pieces import Piece, independent_pieces, joined
-from gridclear.solvers.presolve import Presolved
+from gridclear.solvers.strategies import discrete
+from gridclear.solvers.strategies.convex import suits_working_set
+from gridclear.solvers.strategies.parts import Task, solve_parts
+from gridclear.solvers.strategies.pieces import Piece, independent_pieces, joined
+from gridclear.solvers.strategies.presolve import Presolved
 
 _SMALLEST_PIECE = 1_500
 _SCIP_RESCUE_UP_TO = 2_000

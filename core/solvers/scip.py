@@ -11,7 +11,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control, search_progress
-from gridclear.solvers.scaling import shrinking_factor
+from gridclear.solvers.strategies.scaling import shrinking_factor
 
 
 @dataclass

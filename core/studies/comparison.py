@@ -20,8 +20,8 @@ from gridclear.registry import Registry
 from gridclear.result import Result
 from gridclear.schemas.study import Study
 from gridclear.solvers.control import cores
-from gridclear.solvers.parallel import WorkerDied, must_spawn, parallel_map
-from gridclear.solvers.spawned import spawned_map
+from gridclear.solvers.parallel.forked import WorkerDied, must_spawn, parallel_map
+from gridclear.solvers.parallel.spawned import spawned_map
 from gridclear.studies import plan
 from gridclear.studies.changes import with_changes
 
@@ -67,7 +67,7 @@ def _locally(tasks: list[Task], workers: int) -> Iterator[tuple[int, Result | st
 
 def _on_cluster(tasks: list[Task], address: str, progress: Callable[[str], None] | None) -> Iterator[tuple[int, Any]]:
     """It waits for a worker as long as a run may take."""
-    from gridclear.solvers.cluster import cluster_map
+    from gridclear.solvers.parallel.cluster import cluster_map
 
     patience, open_tasks = max(arguments.get("time_limit") or np.inf for _, arguments in tasks), set(range(len(tasks)))
     for position, outcome in cluster_map(_solve, tasks, address, lambda waited: waited > patience, progress):

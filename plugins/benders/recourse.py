@@ -9,9 +9,9 @@ from gridclear.arrays import Array, Sparse, membership
 from gridclear.modelling.program import Program
 from gridclear.schemas.results import Status
 from gridclear.solvers.control import Control
-from gridclear.solvers.parallel import parallel_map
-from gridclear.solvers.pieces import column_components, grouped
+from gridclear.solvers.parallel.forked import parallel_map
 from gridclear.solvers.routing import solve_continuous
+from gridclear.solvers.strategies.pieces import column_components, grouped
 
 _BATCH_COLUMNS = 3_000
 

@@ -9,7 +9,7 @@ from gridclear.arrays import Array
 from gridclear.modelling.blocks import Block
 from gridclear.modelling.program import Program
 from gridclear.schemas.tables import STANDARD_TABLES
-from gridclear.solvers.successive import convex_sides
+from gridclear.solvers.strategies.successive import convex_sides
 
 
 def has_owners(case: Case, table: str) -> bool:

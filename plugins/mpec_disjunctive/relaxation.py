@@ -5,10 +5,10 @@ import numpy as np
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers import highs
-from gridclear.solvers.certificate import optimality_error
 from gridclear.solvers.control import Control
 from gridclear.solvers.interior import load_piqp, run_piqp
 from gridclear.solvers.routing import solve_continuous
+from gridclear.solvers.strategies.certificate import optimality_error
 
 _PROBE_UP_TO = 4_000  # Rows. Beyond them a simplex solve without an objective can stall.
 

@@ -14,10 +14,10 @@ from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
 from gridclear.plugins.mpec_disjunctive.methods import Method
 from gridclear.plugins.mpec_disjunctive.options import PriceRules
 from gridclear.plugins.mpec_disjunctive.response import at_extreme_prices, clear_market, evaluate
-from gridclear.solvers.certificate import optimality_error
 from gridclear.solvers.control import Control
-from gridclear.solvers.pieces import independent_pieces, joined
 from gridclear.solvers.routing import solve_continuous
+from gridclear.solvers.strategies.certificate import optimality_error
+from gridclear.solvers.strategies.pieces import independent_pieces, joined
 
 _TANGENT_POINTS = 17
 

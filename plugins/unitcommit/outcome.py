@@ -9,9 +9,9 @@ from gridclear.plugins.market import report_if_reached
 from gridclear.plugins.unitcommit.fleet import Fleet, given_limits
 from gridclear.plugins.unitcommit.limits import reserve_providers
 from gridclear.solvers.control import Control
-from gridclear.solvers.parallel import parallel_map
-from gridclear.solvers.pieces import column_components, pieces_by
+from gridclear.solvers.parallel.forked import parallel_map
 from gridclear.solvers.routing import search, solve_continuous
+from gridclear.solvers.strategies.pieces import column_components, pieces_by
 
 _SECONDS_PER_UNIT = 10
 PER_UNIT_CONSTRAINTS = frozenset(

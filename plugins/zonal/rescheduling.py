@@ -10,7 +10,7 @@ from gridclear.arrays import Array
 from gridclear.modelling.program import Answer
 from gridclear.solvers.control import Control
 from gridclear.solvers.routing import solve_continuous
-from gridclear.solvers.scaling import typical
+from gridclear.solvers.strategies.scaling import typical
 
 _RELUCTANCE = 3e-6  # Of a typical marginal cost, for each MWh moved: of equally cheap changes, take the smallest.
 _UNBOOKED = "reluctance_"

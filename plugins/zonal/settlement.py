@@ -5,7 +5,7 @@ import pandas as pd
 
 from gridclear import Result, Run
 from gridclear.modelling.program import joined_engines
-from gridclear.solvers.pieces import worst
+from gridclear.solvers.strategies.pieces import worst
 
 _MOVED = ("generators", "storages")
 # Whatever rests on prices comes from the market: the grid stage's are paid to nobody.

@@ -9,7 +9,7 @@ import numpy as np
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program, relative_gap
 from gridclear.solvers.control import Control, search_progress
-from gridclear.solvers.pieces import column_components
+from gridclear.solvers.strategies.pieces import column_components
 
 _SECONDS_PER_TRY = 6.0
 _FIRST_SHARE = 0.25

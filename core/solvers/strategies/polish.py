@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
-from gridclear.solvers.certificate import optimality_error
+from gridclear.solvers.strategies.certificate import optimality_error
 
 _REGULARISATION = 1e-8
 

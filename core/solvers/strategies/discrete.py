@@ -4,11 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
-from gridclear.solvers.condensed import Condensed
 from gridclear.solvers.control import Control
-from gridclear.solvers.convex import solve_convex
-from gridclear.solvers.neighbourhoods import Incumbent
-from gridclear.solvers.presolve import Presolved
+from gridclear.solvers.strategies.condensed import Condensed
+from gridclear.solvers.strategies.convex import solve_convex
+from gridclear.solvers.strategies.neighbourhoods import Incumbent
+from gridclear.solvers.strategies.presolve import Presolved
 
 _SEEDED_FROM = 500  # Free integer columns. HiGHS does smaller searches at once.
 _LAZY_FROM = 1_000  # Dependent columns.

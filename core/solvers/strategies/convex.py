@@ -5,9 +5,9 @@ from functools import partial
 
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers import interior
-from gridclear.solvers.certificate import TOLERANCE, optimality_error
 from gridclear.solvers.control import Control
-from gridclear.solvers.polish import polished
+from gridclear.solvers.strategies.certificate import TOLERANCE, optimality_error
+from gridclear.solvers.strategies.polish import polished
 
 _SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex method is too slow.
 _POLISH_UP_TO = 4_000
@@ -19,7 +19,8 @@ def suits_working_set(program: Program) -> bool:
 
 
 def _highs(program: Program, control: Control) -> Answer:
-    from gridclear.solvers import highs, working_set
+    from gridclear.solvers import highs
+    from gridclear.solvers.strategies import working_set
 
     if suits_working_set(program):
         try:

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from gridclear.arrays import Array, Sparse, membership
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control
-from gridclear.solvers.pieces import column_components
-from gridclear.solvers.successive import linearised
+from gridclear.solvers.strategies.pieces import column_components
+from gridclear.solvers.strategies.successive import linearised
 
 NOT_UNIQUE = (
     "in some periods nothing is marginal and the price is not unique: "

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Iterator
 from gridclear.arrays import Array
 from gridclear.errors import GridclearError
 from gridclear.modelling.program import Answer, Program
-from gridclear.solvers.cluster import cluster_map
 from gridclear.solvers.control import Control
-from gridclear.solvers.convex import solve_convex
-from gridclear.solvers.parallel import must_spawn, parallel_map
-from gridclear.solvers.pieces import Piece
-from gridclear.solvers.price_level import settled
-from gridclear.solvers.scaling import Levelled
-from gridclear.solvers.spawned import spawned_map
-from gridclear.solvers.successive import solve_curved
+from gridclear.solvers.parallel.cluster import cluster_map
+from gridclear.solvers.parallel.forked import must_spawn, parallel_map
+from gridclear.solvers.parallel.spawned import spawned_map
+from gridclear.solvers.strategies.convex import solve_convex
+from gridclear.solvers.strategies.pieces import Piece
+from gridclear.solvers.strategies.price_level import settled
+from gridclear.solvers.strategies.scaling import Levelled
+from gridclear.solvers.strategies.successive import solve_curved
 
 _FORKED_FROM = 10_000  # Columns. Below them, starting workers costs more than it saves.
 _SPAWNED_FROM = 100_000

@@ -5,11 +5,11 @@ import scipy.sparse as sp
 
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program, joined_engines
-from gridclear.solvers.certificate import TOLERANCE, optimality_error
 from gridclear.solvers.control import Control
-from gridclear.solvers.convex import solve_convex
 from gridclear.solvers.interior import solve_clarabel
-from gridclear.solvers.parallel import parallel_map
+from gridclear.solvers.parallel.forked import parallel_map
+from gridclear.solvers.strategies.certificate import TOLERANCE, optimality_error
+from gridclear.solvers.strategies.convex import solve_convex
 
 _MOST_STEPS = 60
 _RESIDUAL = 5e-3  # MW in a large program; a small one is cheap enough to go on to rounding error.

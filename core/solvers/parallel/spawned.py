@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import wait
 from typing import Any
 
-from gridclear.solvers.parallel import WorkerDied
+from gridclear.solvers.parallel.forked import WorkerDied
 
 _POLL_SECONDS = 0.1  # Windows delivers Ctrl-C only between waits.
 _IDLE_SECONDS = 30  # Workers stay this long, so that a search's next step finds them ready.

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
-from gridclear.solvers.pieces import column_components, row_components
+from gridclear.solvers.strategies.pieces import column_components, row_components
 
 _OUT_OF_REACH = 100  # Times all that a program asks for.
 _USUAL_COST = 32.0

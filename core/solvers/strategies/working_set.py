@@ -13,9 +13,9 @@ import scipy.sparse as sp
 from gridclear.arrays import Array, Sparse
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers import highs as engine
-from gridclear.solvers.condensed import Condensed
 from gridclear.solvers.control import Control
-from gridclear.solvers.pieces import grouped
+from gridclear.solvers.strategies.condensed import Condensed
+from gridclear.solvers.strategies.pieces import grouped
 
 _NEAR_MARGIN = 0.12  # Of the mean cost.
 _MOST_ENTRIES = 20_000_000

@@ -1,0 +1,1 @@
+"""Runs independent tasks in forked workers, in spawned ones, or on a cluster."""
