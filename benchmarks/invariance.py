@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from invariances import CHECKS
 
-from gridclear.solvers.control import cores
+from gridclear.solvers.limits import cores
 from gridclear.solvers.parallel.forked import parallel_map
 
 

@@ -14,13 +14,13 @@ import pandas as pd
 from common import ELASTIC, HERE, Table, data, gridclear_command, measure, median, pglib
 
 import gridclear
-from gridclear.solvers import interior
+from gridclear.plugins.engines import piqp
 
 
 @contextmanager
 def engine_clock() -> Iterator[list[float]]:
     """Collects the seconds that PIQP itself reports for set-up and solve."""
-    seconds, load, run = [], interior.load_piqp, interior.run_piqp
+    seconds, load, run = [], piqp.load, piqp.run
 
     def timed_load(*arguments: Any) -> Any:
         solver = load(*arguments)
@@ -32,7 +32,7 @@ def engine_clock() -> Iterator[list[float]]:
         seconds.append(solver.result.info.run_time)
         return answer
 
-    with mock.patch.object(interior, "load_piqp", timed_load), mock.patch.object(interior, "run_piqp", timed_run):
+    with mock.patch.object(piqp, "load", timed_load), mock.patch.object(piqp, "run", timed_run):
         yield seconds
 
 

@@ -60,24 +60,6 @@ def read_result(path: str | Path) -> Result:
     return result_folder.read_result_folder(Path(path))
 
 
-def write(item: Any, path: str | Path, format: str | None = None) -> None:
-    path = Path(path)
-    ending = path.suffix[1:].lower()
-    if format is None and ending in case_folder.TABLE_FORMATS:
-        raise GridclearError(
-            f"{path} would be a folder of tables; name a folder, and choose the format with --format {ending}"
-        )
-    if format not in case_folder.TABLE_FORMATS and (format or ending):
-        if Registry().file_hooks.call("gridclear_write", item=item, path=path, format=format or ending):
-            return
-        if format or ending in ("m", "nc", "json", "xls", "html"):
-            raise GridclearError(f"no installed plugin writes a {type(item).__name__.lower()} as {format or ending!r}")
-    if isinstance(item, Case):
-        case_folder.write_case_folder(item, path, format or "parquet")
-    else:
-        result_folder.write_result_folder(item, path, format or "parquet")
-
-
 def _listed(plugins: Iterable[Any]) -> list[Any]:
     return [plugins] if isinstance(plugins, str) else list(plugins)
 

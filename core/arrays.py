@@ -1,4 +1,4 @@
-"""Array types, and two helpers that every layer needs."""
+"""Array types, and the helpers that every layer needs."""
 
 from typing import Any, TypeAlias
 
@@ -19,6 +19,12 @@ def membership(groups: Array, count: int) -> Sparse:
     present = groups >= 0
     starts = np.concatenate([[0], np.cumsum(present)]).astype(np.int32)
     return sp.csr_array((np.ones(starts[-1]), groups[present].astype(np.int32), starts), shape=(len(groups), count))
+
+
+def grouped(labels: Array, count: int) -> list[Array]:
+    """The positions that carry each label from 0 to `count - 1`."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(count + 1)))[1:-1]
 
 
 def widened(matrix: Sparse, width: int) -> Sparse:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gridclear.modelling.solution import Solution
     from gridclear.result import Result
     from gridclear.run import Run
+    from gridclear.solvers.interface import Engine
 
 hookspec = pluggy.HookspecMarker("gridclear")
 hookimpl = pluggy.HookimplMarker("gridclear")
@@ -24,6 +25,11 @@ hookimpl = pluggy.HookimplMarker("gridclear")
 @hookspec(firstresult=True)
 def gridclear_read(source: Any) -> Case | None:
     """Return the case if `source`, a path or an object, is in this plugin's format."""
+
+
+@hookspec
+def gridclear_engines() -> list[Engine] | None:
+    """Return the engines that this plugin offers. Every installed plugin is asked, whether it is in the run or not."""
 
 
 @hookspec

@@ -22,7 +22,7 @@ from gridclear.status import hold_to_gap
 from gridclear.unused import unused_warnings
 
 PluginOptions = Mapping[str, Mapping[str, Any]]
-_LIBRARIES = ("numpy", "scipy", "pandas", "pyscipopt", "highspy", "clarabel", "piqp")
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyscipopt", "highspy", "clarabel", "piqp", "gurobipy")
 
 
 def _options(
@@ -97,7 +97,8 @@ def start_run(
         if not composition:
             raise PluginError("the list of plugins is empty, so there is no model")
         given = _declared(case, composition)
-        run = Run(given, composition, _options(composition, case.options, options, registry), control)
+        parsed_options = _options(composition, case.options, options, registry)
+        run = Run(given, composition, parsed_options, control.with_engines(registry.engines(composition)))
         run.hooks.call("gridclear_prepare", run=run)
         # Preparation can make the data call for more plugins.
         more = set(registry.called_for(run.case)) - set(chosen) if plugins is None else set()
@@ -139,7 +140,8 @@ def audit_result(result: Result, registry: Registry, objects: Mapping[str, Plugi
         for t in p.tables
         for column in t.columns
     )
-    run = Run(result.case if typed else _declared(result.case, plugins, as_stored=True), plugins, options, Control())
+    case = result.case if typed else _declared(result.case, plugins, as_stored=True)
+    run = Run(case, plugins, options, Control().with_engines(registry.engines(plugins)))
     result.case = run.case
     audit = Audit(run.case)
     try:

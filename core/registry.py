@@ -14,6 +14,7 @@ import pluggy
 from gridclear import hooks
 from gridclear.errors import GridclearError, PluginError, suggestion
 from gridclear.plugin import Plugin
+from gridclear.solvers.interface import Engine, engine_fault
 
 if TYPE_CHECKING:
     from gridclear.cases.case import Case
@@ -71,6 +72,20 @@ class Hooks:
             ) from error
 
 
+def _is_built_in(plugin: Plugin) -> bool:
+    return type(plugin).__module__.startswith("gridclear.")
+
+
+def _engines_of(plugin: Plugin, taken: Collection[str]) -> dict[str, Engine]:
+    engines: dict[str, Engine] = {}
+    for offered in Hooks([plugin]).call("gridclear_engines"):
+        for engine in offered if isinstance(offered, list | tuple) else [offered]:
+            if fault := engine_fault(engine, [*taken, *engines]):
+                raise PluginError(f"plugin {plugin.name!r} is broken: {fault}")
+            engines[engine.name] = engine
+    return engines
+
+
 class Registry:
     """The installed plugins. One that fails to load is set aside until a run asks for it."""
 
@@ -104,18 +119,36 @@ class Registry:
             )
         return self.plugins[plugin]
 
-    @cached_property
-    def file_hooks(self) -> Hooks:
-        """The hooks of every sound plugin that reads or writes files."""
+    def _sound(self, *hooks: str) -> list[Plugin]:
+        """The installed plugins with any of these hooks. One that cannot be registered is set aside."""
         sound = []
         for plugin in self.plugins.values():
-            if plugin.implements("gridclear_read") or plugin.implements("gridclear_write"):
+            if any(map(plugin.implements, hooks)):
                 try:
                     Hooks([plugin])
                     sound.append(plugin)
                 except PluginError as error:
                     self.broken[plugin.name] = str(error)
-        return Hooks(sound)
+        return sound
+
+    @cached_property
+    def file_hooks(self) -> Hooks:
+        """The hooks of every sound plugin that reads or writes files."""
+        return Hooks(self._sound("gridclear_read", "gridclear_write"))
+
+    def engines(self, composition: Iterable[Plugin] = ()) -> list[Engine]:
+        """Those of the installed plugins and of the composition's. Only a fault of the latter stops the run."""
+        own = {plugin.name: plugin for plugin in composition if plugin.implements("gridclear_engines")}
+        installed = [plugin for plugin in self._sound("gridclear_engines") if plugin.name not in own]
+        by_name: dict[str, Engine] = {}
+        for plugin in [*sorted(installed, key=lambda plugin: not _is_built_in(plugin)), *own.values()]:
+            try:
+                by_name |= _engines_of(plugin, taken=by_name)
+            except PluginError as error:
+                if plugin.name in own:
+                    raise
+                self.broken[plugin.name] = str(error)
+        return list(by_name.values())
 
     def called_for(self, case: Case) -> list[str]:
         names = []

@@ -147,7 +147,7 @@ class Result:
         """Write atomically: a folder of `parquet` (the default) or `csv` tables, an `.xlsx` workbook or an `.html`
         report.
         """
-        from gridclear.api import write
+        from gridclear.writing import write
 
         write(self, path, format)
 

@@ -17,6 +17,7 @@ from gridclear.plugin import Plugin
 from gridclear.registry import Hooks
 from gridclear.result import Result
 from gridclear.solvers.control import Control
+from gridclear.solvers.extended import solve_extended
 from gridclear.solvers.routing import solve_program
 from gridclear.status import hold_to_gap
 
@@ -117,8 +118,6 @@ class Run:
         if solution is not None:
             return solution
         if model.extend_scip:
-            from gridclear.solvers.scip_extension import solve_extended
-
             return Solution(model, *solve_extended(model, self.control))
         program = model.program()
         return Solution(

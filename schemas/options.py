@@ -1,6 +1,6 @@
 """Options of plugins, settings of a run, and the contents of `case.toml`."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -18,7 +18,7 @@ class Options(BaseModel):
 class Settings(Options):
     """How a run is solved."""
 
-    solver: Literal["auto", "scip", "highs", "clarabel", "piqp"] = "auto"
+    solver: str = Field("auto", description="The engine to try first")
     gap: float | None = Field(None, ge=0, lt=1, description="Relative gap at which a search stops")
     time_limit: float | None = Field(None, gt=0, description="Seconds of searching")
     workers: int | None = Field(None, ge=1, description="Processes; the default is one for each core")

@@ -5,9 +5,11 @@ import pytest
 from cases import random_grid, solved
 from pytest import approx
 
+from gridclear.engine import Limits
 from gridclear.modelling.program import Program
-from gridclear.solvers import highs
+from gridclear.plugins.engines import highs
 from gridclear.solvers.control import Control
+from gridclear.solvers.strategies.convex import unchecked_answer
 
 
 def another_librarys_solve():
@@ -31,6 +33,6 @@ def test_highs_solves_with_other_threads_come_before_and_after(periods):
 def test_an_error_of_highs_is_not_passed_over():
     program = Program.empty().with_columns(1, upper=1.0, cost=-1.0)
     with pytest.raises(highs.Refused, match="no_such_option"):
-        highs.load(program, Control(), no_such_option=True)
+        highs.load(program, Limits(), no_such_option=True)
     too_large = program.with_rows([[1e16]], upper=1.0)
-    assert highs.solve_continuous(too_large, Control()).notes == ("highs: passModel failed",)
+    assert unchecked_answer(highs.Highs(), too_large, Control()).notes == ("highs: passModel failed",)

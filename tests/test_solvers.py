@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import gridclear
+from gridclear.engine import Limits, Steering
 from gridclear.modelling.program import Answer
-from gridclear.solvers import highs
-from gridclear.solvers.control import Control
+from gridclear.plugins.engines.highs import Highs
 from gridclear.solvers.routing import solve_continuous
-from gridclear.solvers.strategies import convex, discrete, working_set
+from gridclear.solvers.strategies import discrete, working_set
 from gridclear.solvers.strategies.certificate import optimality_error
 from gridclear.solvers.strategies.pieces import independent_pieces
 
@@ -19,8 +19,8 @@ from gridclear.solvers.strategies.pieces import independent_pieces
 @given(st.integers(0, 10_000), st.integers(1, 6))
 def test_the_working_set_agrees_with_the_plain_simplex_method(seed, periods):
     program = gridclear.build(random_grid(seed, 12, periods, storage=True)).program()
-    answer = working_set.solve(program, Control())
-    assert answer.objective == approx(highs.solve_continuous(program, Control()).objective)
+    answer = working_set.solve(Highs(), program, Limits())
+    assert answer.objective == approx(Highs().solve(program, Limits()).objective)
     assert optimality_error(program, answer.x, answer.duals) < 1e-7
 
 
@@ -30,7 +30,7 @@ def test_presolve_restores_valid_duals(seed):
     caps = np.eye(program.columns)[[0, 0, 1, 2]] * rng.uniform(0.5, 2, (4, 1))
     caps[3, 3] = 1.0
     program = program.fixed(np.array([3]), 1.0).with_rows(caps, upper=rng.uniform(5, 30, 4))
-    answer = solve_continuous(program, Control())
+    answer = solve_continuous(program, gridclear.prepare("example:three-node").control)
     assert optimality_error(program, answer.x, answer.duals) < 1e-7
 
 
@@ -48,10 +48,10 @@ def test_storage_keeps_periods_together():
 
 
 def test_an_engine_that_claims_a_wrong_optimum_is_overruled(monkeypatch):
-    def wrong(program, control):
+    def wrong(engine, program, limits):
         return Answer("optimal", np.zeros(program.columns), np.zeros(program.rows), 0.0, 0.0, "highs")
 
-    monkeypatch.setitem(convex._ENGINES, "highs", wrong)
+    monkeypatch.setattr(Highs, "solve", wrong)
     result = solved(random_grid(2))
     assert result.total_cost == approx(oracle.dispatch(random_grid(2))[0])
     assert any("fell back to clarabel" in note for note in result.notes)
@@ -81,5 +81,5 @@ def test_lazy_limits_and_neighbourhood_search_agree_with_plain_highs():
     result = solved(grid, gap=1e-6)
     assert (result.status, result.total_cost) == (
         "optimal",
-        approx(highs.solve_discrete(program, Control(requested_gap=1e-7)).objective, rel=2e-6),
+        approx(Highs().search(program, Limits(requested_gap=1e-7), Steering()).objective, rel=2e-6),
     )

@@ -7,7 +7,7 @@ from pytest import approx
 import gridclear
 from gridclear import Plugin, diagnosis, hookimpl
 from gridclear.modelling.program import Answer
-from gridclear.solvers import scip
+from gridclear.plugins.engines.scip import Scip
 
 UNITS = "id,capacity,marginal_cost,committable,min_output; g,100,10,yes,40; h,30,50,no,0"
 
@@ -32,14 +32,12 @@ def test_optimal_needs_its_gap_whoever_claims_it(gap, status):
 @pytest.fixture
 def erring_presolve(monkeypatch):
     """SCIP 10.0's presolve does this on some commitments with losses."""
-    solve = scip.solve
-    monkeypatch.setattr(
-        scip,
-        "solve",
-        lambda p, control, start=None: (
-            solve(p, control, start) if control.cautious else Answer("infeasible", engine="scip")
-        ),
-    )
+    search = Scip.search
+
+    def erring(engine, program, limits, steering):
+        return search(engine, program, limits, steering) if limits.cautious else Answer("infeasible")
+
+    monkeypatch.setattr(Scip, "search", erring)
 
 
 def test_an_infeasible_that_is_not_confirmed_is_checked_again(erring_presolve):

@@ -8,6 +8,9 @@ import pytest
 from cases import loaded, solved
 
 import gridclear
+from gridclear.plugins.engines.gurobi import Gurobi
+
+SEARCHING = ["highs", "scip", *["gurobi"] * (Gurobi().unavailable() is None)]
 
 
 def hard_commitment():
@@ -34,14 +37,14 @@ def assert_priced(result):
     assert result.nodes["price"].between(20, 90).all()
 
 
-@pytest.mark.parametrize("solver", ["highs", "scip"])
+@pytest.mark.parametrize("solver", SEARCHING)
 def test_a_time_limit_returns_the_incumbent_with_prices(solver):
     result = solved(hard_commitment(), solver=solver, gap=0, time_limit=3)
     assert_priced(result)
     assert "stopped by the time limit" in result.notes
 
 
-@pytest.mark.parametrize("solver", ["highs", "scip"])
+@pytest.mark.parametrize("solver", SEARCHING)
 def test_ctrl_c_keeps_the_incumbent(solver):
     sent = []
 

@@ -249,7 +249,7 @@ class Case:
 
     def write(self, path: str | Path, format: str | None = None) -> None:
         """Write the case atomically as `parquet` (the default) or `csv` tables, or as an `.xlsx` workbook."""
-        from gridclear.api import write
+        from gridclear.writing import write
 
         write(self, path, format)
 

@@ -63,7 +63,7 @@ def parser() -> argparse.ArgumentParser:
     solve = command("solve", "clear a case, verify the result and write it")
     solve.add_argument("case", metavar="CASE", help=_CASE)
     _composition(solve)
-    solve.add_argument("--solver", default="auto", choices=["auto", "scip", "highs", "clarabel", "piqp"])
+    solve.add_argument("--solver", default="auto", metavar="NAME", help="auto, or an engine that `plugins` lists")
     solve.add_argument("--gap", type=float, metavar="G", help="relative gap at which a search stops, such as 0.005")
     solve.add_argument("--time-limit", type=float, metavar="S", help="seconds of searching; the best solution is kept")
     _hardware(solve)

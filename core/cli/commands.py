@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from gridclear import api, catalogue, pipeline
+from gridclear import api, catalogue, pipeline, writing
 from gridclear.cli import display
 from gridclear.errors import GridclearError, GridclearWarning, refuse_warnings
 from gridclear.files.parquet import read_parquet
@@ -108,7 +108,7 @@ def convert(arguments: Namespace) -> int:
     source, target = arguments.source, Path(arguments.target)
     if (Path(source) / "summary.json").is_file():
         api.read_result(source).write(target, arguments.format)
-    elif target.suffix in (".lp", ".mps", ".cip"):
+    elif target.suffix in writing.MODEL_ENDINGS:
         run = _start(source, arguments).run
         display.print_warnings(run.warnings, sys.stderr)
         run.build(lazy=False).write(target)
@@ -142,7 +142,7 @@ def report(arguments: Namespace) -> int:
 
     folder = Path(arguments.folder)
     item = read_parquet(folder / TABLE_FILE) if (folder / TABLE_FILE).is_file() else api.read_result(folder)
-    api.write(item, arguments.output or folder / REPORT_FILE, "html")
+    writing.write(item, arguments.output or folder / REPORT_FILE, "html")
     print(f"wrote {arguments.output or folder / REPORT_FILE}")
     return 0
 
@@ -152,8 +152,10 @@ def plugins(arguments: Namespace) -> int:
     if arguments.name:
         print(display.plugin_page(registry.get(arguments.name)))
     else:
+        solvers = ", ".join(["auto", *(engine.name for engine in registry.engines())])
         broken = {name: f"BROKEN: {reason}" for name, reason in registry.broken.items()}
         print(display.aligned({name: plugin.description for name, plugin in registry.plugins.items()} | broken))
+        print(f"\nfor --solver: {display.printable(solvers)}")
     return 0
 
 

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
 from gridclear.arrays import TEXT, Array, widened
+from gridclear.cases.case import Case
 from gridclear.errors import suggestion
 from gridclear.modelling.blocks import Constraints, Cost, Variables
 from gridclear.modelling.expression import Expression, Relation
 from gridclear.modelling.program import Program
-
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from pathlib import Path
-
-    from gridclear.cases.case import Case
+from gridclear.modelling.scip_form import ScipProblem, readable_names
 
 Over = str | Iterable[Any] | None
 
@@ -258,17 +255,24 @@ class Model:
             shedding=shedding,
         )
 
+    def scip_problem(self) -> ScipProblem:
+        """With readable names, after the plugins' SCIP hooks."""
+        names = (readable_names(blocks.values()) for blocks in (self.variables, self.constraints))
+        problem = ScipProblem.of(self.program(), *names)
+        if self.extend_scip:
+            cells = np.append(problem.variables, 0.0)
+            self.extend_scip(problem.scip, {name: cells[block.index] for name, block in self.variables.items()})
+        return problem
+
     def to_scip(self) -> Any:
         """The model as a `pyscipopt.Model` with readable names, after the plugins' SCIP hooks."""
-        from gridclear.modelling.export import scip_model
-
-        return scip_model(self).scip
+        return self.scip_problem().scip
 
     def write(self, path: str | Path) -> None:
         """Export as `.lp`, `.mps` or `.cip`, by the file's ending."""
-        from gridclear.modelling.export import write_model
+        from gridclear.writing import write_model
 
-        write_model(self, path)
+        write_model(self, Path(path))
 
     def __repr__(self) -> str:
         variables, constraints = ", ".join(self.variables), ", ".join(self.constraints)

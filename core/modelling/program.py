@@ -78,6 +78,18 @@ class Program:
         return limited
 
     @property
+    def curved_rows(self) -> Array:
+        """A mask of the rows that hold squares."""
+        return np.zeros(self.rows, dtype=bool) if self.squares is None else np.diff(self.squares.indptr) > 0
+
+    @property
+    def hessian(self) -> Sparse:
+        """Of the objective, by columns."""
+        curved = np.flatnonzero(self.quadratic)
+        starts = np.searchsorted(curved, np.arange(self.columns + 1))
+        return sp.csc_matrix((2 * self.quadratic[curved], curved, starts), shape=(self.columns, self.columns))
+
+    @property
     def pattern(self) -> Sparse:
         """Positive where a row holds a column."""
         return abs(self.matrix) if self.squares is None else abs(self.matrix) + abs(self.squares)

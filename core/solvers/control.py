@@ -1,115 +1,62 @@
-"""What every engine is told: when to stop, and where to report."""
+"""How a run is solved: its limits, its engines, and which of them was asked for."""
 
 from __future__ import annotations
 
-import mmap
-import os
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
-from gridclear.modelling.program import relative_gap
+from gridclear.errors import GridclearError, refusal, suggestion
 from gridclear.schemas import Settings
-
-DEFAULT_GAP = 1e-4
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from gridclear.solvers.interface import Engine, Kind
+from gridclear.solvers.limits import Limits, cores
 
 
-@dataclass(frozen=True)
-class Control:
+@dataclass(frozen=True, kw_only=True)
+class Control(Limits):
+    """A run's limits and engines. Its methods make variants of it for the steps of an algorithm."""
+
+    engines: tuple[Engine, ...] = ()
     engine: str = "auto"
-    requested_gap: float | None = None
-    deadline: float = float("inf")
-    """On the clock of `time.monotonic`."""
-    workers: int = 1
-    progress: Callable[[str], None] | None = None
     scheduler: str | None = None
-    cautious: bool = False
-    """For a second opinion: no presolve, and another continuous engine first."""
-    # Shared memory, so that forked workers see Ctrl-C too.
-    _interrupt: mmap.mmap = field(default_factory=lambda: mmap.mmap(-1, 1))
 
     @classmethod
     def of(cls, settings: Settings, progress: Callable[[str], None] | None = None) -> Control:
-        deadline = time.monotonic() + (settings.time_limit or float("inf"))
-        return cls(settings.solver, settings.gap, deadline, settings.workers or cores(), progress, settings.scheduler)
-
-    @property
-    def gap(self) -> float:
-        return DEFAULT_GAP if self.requested_gap is None else self.requested_gap
-
-    @property
-    def interrupted(self) -> bool:
-        return self._interrupt[0] == 1
-
-    @property
-    def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(self.deadline - time.monotonic(), 0.0)
-
-    @property
-    def expired(self) -> bool:
-        return self.remaining <= 0
-
-    @property
-    def why_stopped(self) -> str:
-        return "interrupted" if self.interrupted else "stopped by the time limit"
-
-    def interrupt(self) -> None:
-        self._interrupt[0] = 1
-
-    def say(self, message: str) -> None:
-        if self.progress:
-            self.progress(message)
-
-    def replace(self, **changes: Any) -> Control:
-        return replace(self, **changes)
-
-    def within(self, seconds: float) -> Control:
-        return self.replace(deadline=min(self.deadline, time.monotonic() + seconds))
-
-    def share(self, fraction: float) -> Control:
-        """A control that leaves the rest of the remaining time to later steps."""
-        return self.within(self.remaining * fraction)
-
-    def unhurried(self) -> Control:
-        """For the short solves that finish an answer: they run even after the time limit or Ctrl-C."""
-        return self.replace(deadline=float("inf"), _interrupt=mmap.mmap(-1, 1), progress=None, scheduler=None)
-
-    def inner(self) -> Control:
-        """For the many small solves inside an algorithm: quiet, on one core, on the fastest engine."""
-        return self.replace(
-            engine="auto" if self.engine == "scip" else self.engine, workers=1, progress=None, scheduler=None
+        return cls(
+            engine=settings.solver,
+            requested_gap=settings.gap,
+            deadline=time.monotonic() + (settings.time_limit or float("inf")),
+            workers=settings.workers or cores(),
+            progress=progress,
+            scheduler=settings.scheduler,
         )
 
-    @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
-        """Ctrl-C ends the search and keeps the best solution; a second one aborts."""
-        if (
-            threading.current_thread() is not threading.main_thread()
-            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-        ):
-            yield
-            return
+    def with_engines(self, engines: Iterable[Engine]) -> Control:
+        """Refuses at once if the engine that was asked for is unknown, or cannot run here."""
+        control = self.replace(engines=tuple(engines))
+        if control.asked is None and self.engine != "auto":
+            names = ["auto", *(engine.name for engine in control.engines)]
+            advice = suggestion(self.engine, names) or f"; choose among {', '.join(names)}"
+            raise refusal("settings", f"no solver is named {self.engine!r}{advice}")
+        if control.asked is not None and (reason := control.asked.unavailable()):
+            raise GridclearError(f"the solver {self.engine} cannot run: {reason}")
+        return control
 
-        def on_interrupt(*_: object) -> None:
-            self.interrupt()
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+    @property
+    def asked(self) -> Engine | None:
+        return next((engine for engine in self.engines if engine.name == self.engine), None)
 
-        signal.signal(signal.SIGINT, on_interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+    def engines_for(self, kind: Kind) -> list[Engine]:
+        """In the order to try them: the one asked for, then the automatic ones by their rank."""
+        able = [e for e in self.engines if kind in e.solves and (e.automatic or e.name == self.engine)]
+        if not able:
+            raise GridclearError(f"no engine solves programs of the kind {kind!r}; see `gridclear plugins`")
+        return sorted(able, key=lambda engine: (engine.name != self.engine, engine.solves[kind], engine.name))
 
+    def unhurried(self) -> Control:
+        return super().unhurried().replace(scheduler=None)
 
-def search_progress(best: float, bound: float) -> str:
-    if abs(best) >= 1e20:
-        return f"no solution yet, bound {bound:,.2f}"
-    return f"best {best:,.2f}, bound {bound:,.2f}, gap {relative_gap(best, bound):.3%}"
+    def inner(self) -> Control:
+        """For the many small solves inside an algorithm: quiet, on one core, on an engine that gives prices."""
+        engine = self.engine if self.asked and self.asked.prices else "auto"
+        return self.replace(engine=engine, workers=1, progress=None, scheduler=None)

@@ -1,4 +1,6 @@
-"""Sends a program to the engines that suit it, and prices the answer."""
+"""Sends a program to the engines that declare its kind, and prices the answer."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -6,21 +8,22 @@ from gridclear.arrays import Array
 from gridclear.errors import GridclearError
 from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
 from gridclear.solvers.control import Control
-from gridclear.solvers.strategies import discrete
-from gridclear.solvers.strategies.convex import suits_working_set
+from gridclear.solvers.interface import Engine, Kind, Steering, search_kind, searched
+from gridclear.solvers.strategies import discrete, working_set
 from gridclear.solvers.strategies.parts import Task, solve_parts
 from gridclear.solvers.strategies.pieces import Piece, independent_pieces, joined
 from gridclear.solvers.strategies.presolve import Presolved
 
 _SMALLEST_PIECE = 1_500
-_SCIP_RESCUE_UP_TO = 2_000
+_RESCUE_UP_TO = 2_000  # Columns.
+_RESCUE_SECONDS = 60
 
 
 def solve_continuous(
     program: Program, control: Control, start: Array | None = None, start_duals: Array | None = None, bound: bool = True
 ) -> Answer:
     """Solve as if nothing were discrete. `start` and `bound` matter only where rows hold squares."""
-    presolved = Presolved(program.relaxed(), keep_shape=suits_working_set(program))
+    presolved = Presolved(program.relaxed(), keep_shape=working_set.suits(program))
     reduced = presolved.program
     if presolved.infeasible:
         return Answer("infeasible", engine="presolve")
@@ -44,28 +47,38 @@ def solve_continuous(
         if answer.status == "infeasible":
             return answer
     whole = presolved.restored(joined(reduced, pieces, answers))
-    unused = control.scheduler and len(pieces) == 1
-    return (
-        whole.noting("the model is small, or its periods are linked, so it was solved here and not on the cluster")
-        if unused
-        else whole
-    )
+    if control.scheduler and len(pieces) == 1:
+        return whole.noting(
+            "the model is small, or its periods are linked, so it was solved here and not on the cluster"
+        )
+    return whole
+
+
+def _first_to_answer(kind: Kind, control: Control, search_on: Callable[[Engine], Answer]) -> Answer:
+    """Tries the engines in turn, and says so if the first choice did not serve."""
+    engines, failures = control.engines_for(kind), list[str]()
+    if control.asked is not None and control.asked not in engines:
+        failures.append(f"{control.engine} cannot solve this model")
+    for engine in engines:
+        answer = search_on(engine)
+        if answer.status != "no_solution" or control.expired:
+            return answer.noting(f"fell back to {engine.name}, because {'; '.join(failures)}") if failures else answer
+        failures += answer.notes or [f"{engine.name} found no solution"]
+    return answer.noting(*failures)
 
 
 def search(program: Program, control: Control, start: Array | None = None, seeded: bool = True) -> Answer:
     """Branch and bound, without prices. `seeded` suits models whose relaxation is tight."""
     if control.expired:
         return Answer("no_solution")
-    linear = program.squares is None and not program.quadratic.any() and not len(program.exclusive)
-    if linear and control.engine != "scip":
-        answer = discrete.solve(program, control, start, seeded)
-        if answer.status != "no_solution" or control.expired:
-            return answer
-    from gridclear.solvers import scip
+    kind = search_kind(program)
 
-    answer = scip.solve(program, control, start)
-    able = control.engine in ("auto", "scip")
-    return answer if able else answer.noting(f"fell back to scip, because {control.engine} cannot solve this model")
+    def search_on(engine: Engine) -> Answer:
+        if seeded and engine.steerable and kind == "integer":
+            return discrete.solve(engine, program, control, start)
+        return searched(engine, program, control, Steering(start))
+
+    return _first_to_answer(kind, control, search_on)
 
 
 def priced(program: Program, found: Answer, control: Control) -> Answer:
@@ -84,29 +97,37 @@ def priced(program: Program, found: Answer, control: Control) -> Answer:
     return answer.noting(*found.notes)
 
 
+def _require_search(control: Control) -> None:
+    if control.asked is not None and not control.asked.searches:
+        *others, last = ["auto", *sorted(engine.name for engine in control.engines if engine.searches)]
+        raise GridclearError(
+            f"{control.engine} cannot solve a model with integer variables; use --solver {', '.join(others)} or {last}"
+        )
+
+
+def _rescued(program: Program, failure: Answer, control: Control) -> Answer:
+    """A global search is the last resort for a small continuous program."""
+    engine = control.engines_for("global")[0]
+    found = searched(engine, program, control.within(_RESCUE_SECONDS), Steering())
+    return priced(program, found, control).noting(*failure.notes, f"fell back to {engine.name}")
+
+
 def solve_program(
     program: Program, control: Control, start: Array | None = None, globally: bool = False, bound: bool = True
 ) -> Answer:
-    """Solve and price any program. `globally` sends nonconvex rows to SCIP instead of a local method."""
+    """Solve and price any program. `globally` sends nonconvex rows to a global search instead of a local method."""
     if (program.quadratic < 0).any():
         raise GridclearError(
             "the objective has a concave square, so the model has no market prices; use the SCIP hook for it"
         )
     if program.is_discrete:
-        if control.engine in ("clarabel", "piqp"):
-            raise GridclearError(
-                f"{control.engine} cannot solve a model with integer variables; use --solver auto, highs or scip"
-            )
+        _require_search(control)
         return priced(program, search(program, control, start), control)
-    if control.engine == "scip" or globally:
-        local = (
-            None
-            if program.squares is None
-            else solve_continuous(program, control.replace(engine="auto"), bound=False).x
-        )
-        return priced(program, search(program, control.replace(engine="scip"), local), control)
+    curved, only_searches = program.squares is not None, control.asked is not None and not control.asked.prices
+    if only_searches or (globally and curved):
+        local = solve_continuous(program, control.replace(engine="auto"), bound=False).x if curved else None
+        return priced(program, search(program, control, local), control)
     answer = solve_continuous(program, control, start, bound=bound)
-    if answer.status == "no_solution" and not control.expired and program.columns <= _SCIP_RESCUE_UP_TO:
-        rescued = search(program, control.within(60).replace(engine="scip"))
-        return priced(program, rescued, control).noting(*answer.notes, "fell back to scip")
+    if answer.status == "no_solution" and not control.expired and program.columns <= _RESCUE_UP_TO:
+        return _rescued(program, answer, control)
     return answer

@@ -19,7 +19,7 @@ from gridclear.files.parquet import write_parquet
 from gridclear.registry import Registry
 from gridclear.result import Result
 from gridclear.schemas.study import Study
-from gridclear.solvers.control import cores
+from gridclear.solvers.limits import cores
 from gridclear.solvers.parallel.forked import WorkerDied, must_spawn, parallel_map
 from gridclear.solvers.parallel.spawned import spawned_map
 from gridclear.studies import plan

@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gridclear import GridclearError
+from gridclear.algorithm import Answer, Control, Program, solve_continuous, solve_program
 from gridclear.arrays import Array, membership
-from gridclear.modelling.program import Answer, Program
 from gridclear.plugins.benders.domains import with_target
 from gridclear.plugins.benders.options import BendersOptions
 from gridclear.plugins.mpec_disjunctive import Game, Played
 from gridclear.plugins.mpec_disjunctive.response import evaluate
-from gridclear.solvers.control import Control
-from gridclear.solvers.routing import solve_continuous, solve_program
 
 _FIRST_BOUND = -1e5  # α's lower bound in the dissertation's runs. It is only shown: the first master has no cut.
 _MOST_POINTS = 200_000

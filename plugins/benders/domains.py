@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array, membership
-from gridclear.modelling.program import Answer, Program
+from gridclear.engine import Hints
 from gridclear.plugins.mpec_disjunctive import Game, LocalSearch, Played
 from gridclear.plugins.mpec_disjunctive.relaxation import LinearProbe, Relaxation
 from gridclear.plugins.mpec_disjunctive.tree import Domain, Tree
-from gridclear.solvers import highs
-from gridclear.solvers.control import Control
 
 _MOST_ITERATIONS = 300
 _ENOUGH_TO_SPLIT = (
@@ -84,11 +83,10 @@ class _Decomposition:
         empty = Program.empty().with_columns(
             count + 1, np.append(least, -np.inf), np.append(most, np.inf), np.append(self.cost, 1.0)
         )
-        master = highs.load(
+        master = self.control.engines_for("warm_linear")[0].simplex(
             empty.with_rows(inherited.cuts[:, :-1], inherited.cuts[:, -1]),
             self.control.unhurried(),
-            presolve="off",
-            primal_feasibility_tolerance=1e-9,
+            Hints(presolve=False, primal_tolerance=1e-9),
         )
         lower, upper = (
             np.concatenate([own, whole[len(own) :]])
@@ -103,18 +101,9 @@ class _Decomposition:
             if game.program.objective(point) < value:
                 best, value = point, game.program.objective(point)
             new = np.array(found)
-            rows = sp.csr_array(new[:, :-1])
-            master.addRows(
-                len(found),
-                new[:, -1],
-                np.full(len(found), np.inf),
-                rows.nnz,
-                rows.indptr,
-                rows.indices,
-                rows.data,
-            )
+            master.add_rows(sp.csr_array(new[:, :-1]), new[:, -1], np.full(len(found), np.inf))
             cuts += found
-            proposal = highs.run_continuous(master)
+            proposal = master.solve()
             if proposal.status == "infeasible" or proposal.duals is None or best is None:
                 break
             stalled = proposal.objective <= bound + 1e-10

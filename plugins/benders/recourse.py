@@ -5,13 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, Sparse, membership
-from gridclear.modelling.program import Program
+from gridclear.algorithm import Control, Program, column_components, parallel_map, solve_continuous
+from gridclear.arrays import Array, Sparse, grouped, membership
 from gridclear.schemas.results import Status
-from gridclear.solvers.control import Control
-from gridclear.solvers.parallel.forked import parallel_map
-from gridclear.solvers.routing import solve_continuous
-from gridclear.solvers.strategies.pieces import column_components, grouped
 
 _BATCH_COLUMNS = 3_000
 

@@ -9,13 +9,20 @@ import pandas as pd
 import scipy.sparse as sp
 
 from gridclear import PluginError, Result, Run, Solution
+from gridclear.algorithm import (
+    Answer,
+    Control,
+    Program,
+    joined_engines,
+    relative_gap,
+    search,
+    search_progress,
+    solve_continuous,
+)
 from gridclear.arrays import Array
-from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
 from gridclear.plugins.benders.options import BendersOptions
 from gridclear.plugins.benders.recourse import Recourse
 from gridclear.plugins.mpec_disjunctive import hold, require_convex
-from gridclear.solvers.control import Control, search_progress
-from gridclear.solvers.routing import search, solve_continuous
 
 _TOWARDS_CENTRE = 0.5
 _INSIDE = 1e-3  # At a vertex duals are degenerate and cuts weak, so a second cut is taken this far inside.
@@ -35,7 +42,7 @@ class _Search:
         self.bound = -np.inf
         self.failure = Answer("no_solution")
         self.log: list[dict[str, object]] = []
-        self.iterations = options.iterations
+        self.iterations, self.engine = options.iterations, ""
 
     def cut_at(self, x: Array, estimates: Array | None = None) -> float:
         """Add the cuts of a trial point, those alone that `estimates` falls short of; returns its value."""
@@ -75,6 +82,7 @@ class _Search:
     def accept(self, proposal: Answer, phase: str) -> bool:
         if proposal.status == "infeasible" or proposal.status == "unbounded":
             self.failure, self.iterations = proposal, 0
+        self.engine = joined_engines(self.engine, proposal.engine)
         if self.has_cuts:
             self.bound = max(self.bound, proposal.bound)
         self.log.append(
@@ -166,7 +174,7 @@ def solve(run: Run, options: BendersOptions) -> Result:
                 answer = answer.replace(
                     status="optimal" if proven else "feasible",
                     bound=min(state.bound, answer.objective),
-                    engine=joined_engines("highs", answer.engine),
+                    engine=joined_engines(state.engine, answer.engine),
                 )
     if answer.solved and sized:
         answer = answer.noting(

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridclear import Model, Run, Solution
+from gridclear.algorithm import Program, can_fork, parallel_map
 from gridclear.arrays import Array
-from gridclear.modelling.program import Program
 from gridclear.plugins.dcflow import Grid, lines
 from gridclear.plugins.dcflow.losses import add_loss_curve
 from gridclear.plugins.extension.corridors import Corridors
-from gridclear.solvers.parallel.forked import can_fork, parallel_map
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridclear import Model, Plugin, PluginError, Result, Run, hookimpl
+from gridclear.algorithm import joined_engines, relative_gap
 from gridclear.arrays import Array
-from gridclear.modelling.program import joined_engines, relative_gap
 from gridclear.plugins.dcflow import Grid
 from gridclear.plugins.extension import outcome
 from gridclear.plugins.extension.corridors import Corridors
 from gridclear.plugins.extension.evaluation import Evaluator
-from gridclear.solvers.control import DEFAULT_GAP
 
 
 def _angles_apart(grid: Grid, span: Array, start: Array, end: Array, own_span: Array) -> Array:
@@ -172,7 +171,7 @@ def solve(run: Run) -> Result:
     before, circuits = plain.solve(), _Circuits.of(run, corridors)
     # By default the gap is relative to the costs: welfare is so much larger that whole circuits would vanish in it.
     share = min(abs(before.total_cost) / max(abs(before.objective), 1.0), 1.0) if before.solved else 1.0
-    gap = DEFAULT_GAP * share / 100 if run.control.requested_gap is None else run.control.gap
+    gap = run.control.gap * share / 100 if run.control.requested_gap is None else run.control.gap
     planning = run.variant(
         without=["extension"], adding=[_NewCircuits(circuits)], control=run.control.replace(requested_gap=gap)
     )

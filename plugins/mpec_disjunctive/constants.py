@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array, Sparse, membership
-from gridclear.modelling.program import Answer, Program
 from gridclear.plugins.mpec_disjunctive.game import Game
 from gridclear.plugins.mpec_disjunctive.relaxation import LinearProbe
-from gridclear.solvers.control import Control
 
 _TANGENTS = 12
 GUESS = 20.0  # Where no constant can be proven: this many times the highest price or total capacity in the data.

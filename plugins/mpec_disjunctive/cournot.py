@@ -13,15 +13,14 @@ import scipy.sparse as sp
 from pydantic import Field
 
 from gridclear import Audit, Case, Expression, Model, Options, Plugin, PluginError, Problem, Result, Run, hookimpl
+from gridclear.algorithm import Answer, Program, solve_program
 from gridclear.arrays import Array
 from gridclear.errors import listed
-from gridclear.modelling.program import Answer, Program
 from gridclear.plugins.market import Demands, trading_areas
 from gridclear.plugins.mpec_disjunctive import leadership
 from gridclear.plugins.mpec_disjunctive.deviations import AreaDemand, cost_corners, greatest_gain
 from gridclear.plugins.mpec_disjunctive.options import Firms, firm_names, firm_problems, known_firms
 from gridclear.plugins.mpec_disjunctive.ownership import owned_columns
-from gridclear.solvers.routing import solve_program
 
 _MOST_ROUNDS = 20
 _TOLERANCE = 1e-5  # Of a firm's revenue.

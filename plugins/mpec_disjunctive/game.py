@@ -18,10 +18,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from gridclear.algorithm import Program, reach, typical, typical_sizes, without_placeholders
 from gridclear.arrays import Array, membership
-from gridclear.modelling.program import Program
 from gridclear.plugins.mpec_disjunctive.options import PriceRules
-from gridclear.solvers.strategies.scaling import reach, typical, typical_sizes, without_placeholders
 
 OPEN, AT_BOUND, UNPRICED = 0, 1, 2
 """The sides of a pair: undecided, the slack is zero, the multiplier is zero."""

@@ -6,16 +6,21 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Audit, Model, Result, Run, Solution
+from gridclear.algorithm import (
+    Answer,
+    Control,
+    Program,
+    explain_infeasibility,
+    rechecked,
+    solve_continuous,
+    solve_program,
+)
 from gridclear.arrays import Array
-from gridclear.diagnosis import explain_infeasibility, rechecked
-from gridclear.modelling.program import Answer, Program
 from gridclear.plugins.market import Units
 from gridclear.plugins.mpec_disjunctive import stackelberg
 from gridclear.plugins.mpec_disjunctive.methods import Method
 from gridclear.plugins.mpec_disjunctive.options import LeaderOptions, PriceRules, firm_names
 from gridclear.plugins.mpec_disjunctive.ownership import constant_cost, owned_columns, owned_rows, require_convex
-from gridclear.solvers.control import Control
-from gridclear.solvers.routing import solve_continuous, solve_program
 
 CONFLICTS = {"losses": "losses make the market nonconvex, so its KKT conditions no longer describe it"}
 

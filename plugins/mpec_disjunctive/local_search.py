@@ -2,12 +2,10 @@
 
 import numpy as np
 
+from gridclear.algorithm import Answer, Control, solve_continuous, solve_program
 from gridclear.arrays import Array
-from gridclear.modelling.program import Answer
 from gridclear.plugins.mpec_disjunctive.game import AT_BOUND, UNPRICED, Game
 from gridclear.plugins.mpec_disjunctive.response import at_extreme_prices, cleared_point, evaluate
-from gridclear.solvers.control import Control
-from gridclear.solvers.routing import solve_continuous, solve_program
 
 _ZERO = 1e-6
 _MOST_FLIPS = 60

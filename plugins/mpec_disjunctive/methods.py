@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gridclear.modelling.program import Answer
+from gridclear.algorithm import Answer, Control
 from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
 from gridclear.plugins.mpec_disjunctive.options import MpecOptions
-from gridclear.solvers.control import Control
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,8 @@ Method = Callable[[LocalSearch, Control], Played]
 def solve_game(known: LocalSearch, control: Control, options: MpecOptions) -> Played:
     from gridclear.plugins.mpec_disjunctive import disjunctive, tree
 
-    default = "big_m" if options.revenue != "exact" else "sos1" if control.engine == "scip" else "branch"
+    takes_pairs = control.asked is not None and "global" in control.asked.solves
+    default = "big_m" if options.revenue != "exact" else "sos1" if takes_pairs else "branch"
     if (complementarity := options.complementarity or default) != "branch":
         return Played(disjunctive.solve(known.game, control, known, options, complementarity), {})
     search = tree.Tree(known.game, control, known)

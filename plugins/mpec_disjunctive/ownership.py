@@ -5,11 +5,9 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from gridclear import Case, Model, PluginError
+from gridclear.algorithm import Block, Program, convex_sides
 from gridclear.arrays import Array
-from gridclear.modelling.blocks import Block
-from gridclear.modelling.program import Program
 from gridclear.schemas.tables import STANDARD_TABLES
-from gridclear.solvers.strategies.successive import convex_sides
 
 
 def has_owners(case: Case, table: str) -> bool:

@@ -2,13 +2,9 @@
 
 import numpy as np
 
+from gridclear.algorithm import Answer, Control, Program, joined_engines, optimality_error, solve_continuous
 from gridclear.arrays import Array
-from gridclear.modelling.program import Answer, Program
-from gridclear.solvers import highs
-from gridclear.solvers.control import Control
-from gridclear.solvers.interior import load_piqp, run_piqp
-from gridclear.solvers.routing import solve_continuous
-from gridclear.solvers.strategies.certificate import optimality_error
+from gridclear.engine import Hints
 
 _PROBE_UP_TO = 4_000  # Rows. Beyond them a simplex solve without an objective can stall.
 
@@ -20,27 +16,26 @@ class LinearProbe:
         self._program = program.relaxed().replace(
             cost=np.zeros(program.columns), quadratic=np.zeros(program.columns), offset=0.0
         )
-        self._highs = highs.load(
-            self._program, control.unhurried(), presolve="off", simplex_iteration_limit=2000 + 3 * program.rows
-        )
-        self._columns = np.arange(program.columns, dtype=np.int32)
+        self.engine = control.engines_for("warm_linear")[0]
+        hints = Hints(presolve=False, most_iterations=2000 + 3 * program.rows)
+        self._simplex = self.engine.simplex(self._program, control.unhurried(), hints)
         self._lower = self._program.lower
         self._upper = self._program.upper
         self._cost = self._program.cost
 
     def solve(self, lower: Array | None = None, upper: Array | None = None, cost: Array | None = None) -> Answer:
         if lower is not None and upper is not None:
-            changed = self._columns[(lower != self._lower) | (upper != self._upper)]
-            self._highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
+            changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
+            self._simplex.change_bounds(changed, lower[changed], upper[changed])
             self._lower, self._upper = lower.copy(), upper.copy()
         if cost is not None:
-            changed = self._columns[cost != self._cost]
-            self._highs.changeColsCost(len(changed), changed, cost[changed])
+            changed = np.flatnonzero(cost != self._cost)
+            self._simplex.change_costs(changed, cost[changed])
             self._cost = cost
-        answer = highs.run_continuous(self._highs)
+        answer = self._simplex.solve()
         if answer.status == "no_solution":
-            self._highs.clearSolver()
-            answer = highs.run_continuous(self._highs)
+            self._simplex.forget_basis()
+            answer = self._simplex.solve()
         return answer
 
     def extreme(self, direction: Array) -> float:
@@ -52,22 +47,23 @@ class LinearProbe:
 class Relaxation:
     def __init__(self, program: Program, control: Control) -> None:
         self.program, self.control = program.relaxed(), control.inner()
-        self._piqp = load_piqp(self.program)
-        self._piqp.settings.max_iter = 40
-        self._piqp.settings.preconditioner_reuse_on_update = True
+        warm = control.engines_for("warm_quadratic")[0]
+        self._under_bounds = warm.under_bounds(self.program)
         self._probe = LinearProbe(self.program, control)
+        other = next(engine for engine in self.control.engines_for("quadratic") if engine is not warm)
+        self._second_opinion = self.control.replace(engine=other.name)
+        self.engines = joined_engines(warm.name, self._probe.engine.name)
 
     def solve(self, lower: Array, upper: Array, feasible: bool = False) -> Answer:
         """The simplex method decides feasibility, which interior points do slowly, unless the caller knows."""
         probing = not feasible and self.program.rows <= _PROBE_UP_TO
         if (lower > upper).any() or (probing and self._probe.solve(lower, upper).status == "infeasible"):
             return Answer("infeasible")
-        self._piqp.update(x_l=lower, x_u=upper)
-        answer = run_piqp(self._piqp, self.program)
+        answer = self._under_bounds(lower, upper)
         bounded = self.program.replace(lower=lower, upper=upper)
         x, duals = answer.x, answer.duals
         if answer.status == "optimal" or (
             x is not None and duals is not None and optimality_error(bounded, x, duals) < 1e-7
         ):
             return answer.replace(status="optimal", bound=min(answer.bound, answer.objective))
-        return solve_continuous(bounded, self.control.replace(engine="clarabel"))
+        return solve_continuous(bounded, self._second_opinion)

@@ -3,11 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
+from gridclear.algorithm import Answer, Control, solve_continuous
 from gridclear.arrays import Array
-from gridclear.modelling.program import Answer
 from gridclear.plugins.mpec_disjunctive.game import Game
-from gridclear.solvers.control import Control
-from gridclear.solvers.routing import solve_continuous
 
 _AT_BOUND = 1e-7
 
@@ -55,7 +53,7 @@ def at_extreme_prices(game: Game, point: Array, sense: int, control: Control) ->
         row_upper=zero,
         matrix=sp.csr_array(change.matrix),
     )
-    answer = solve_continuous(change, control.replace(engine="highs"))
+    answer = solve_continuous(change, control.replace(engine="auto"))
     if not answer.solved:
         return answer
     moved = point.copy()

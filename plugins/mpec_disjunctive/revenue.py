@@ -3,12 +3,11 @@
 import numpy as np
 
 from gridclear import GridclearError
+from gridclear.algorithm import Control, Program
 from gridclear.arrays import membership
-from gridclear.modelling.program import Program
 from gridclear.plugins.mpec_disjunctive.constants import Constants, appended, picking, under_tangents
 from gridclear.plugins.mpec_disjunctive.game import Game
 from gridclear.plugins.mpec_disjunctive.relaxation import LinearProbe
-from gridclear.solvers.control import Control
 
 _MOST_LEVELS = 20_000
 

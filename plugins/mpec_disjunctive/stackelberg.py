@@ -7,17 +7,13 @@ import pandas as pd
 import scipy.sparse as sp
 
 from gridclear import Model, PluginError
+from gridclear.algorithm import Answer, Control, Program, independent_pieces, joined, optimality_error, solve_continuous
 from gridclear.arrays import Array, membership
-from gridclear.modelling.program import Answer, Program
 from gridclear.plugins.mpec_disjunctive.game import Game
 from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
 from gridclear.plugins.mpec_disjunctive.methods import Method
 from gridclear.plugins.mpec_disjunctive.options import PriceRules
 from gridclear.plugins.mpec_disjunctive.response import at_extreme_prices, clear_market, evaluate
-from gridclear.solvers.control import Control
-from gridclear.solvers.routing import solve_continuous
-from gridclear.solvers.strategies.certificate import optimality_error
-from gridclear.solvers.strategies.pieces import independent_pieces, joined
 
 _TANGENT_POINTS = 17
 

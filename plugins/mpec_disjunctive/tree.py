@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from gridclear.algorithm import Answer, Control
 from gridclear.arrays import Array
-from gridclear.modelling.program import Answer
 from gridclear.plugins.mpec_disjunctive.game import AT_BOUND, OPEN, UNPRICED, Game
 from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
 from gridclear.plugins.mpec_disjunctive.relaxation import Relaxation
-from gridclear.solvers.control import Control
 
 EXACT_GAP = 1e-6
 _NOISE = 2e-8  # In per unit.
@@ -188,5 +187,5 @@ class Tree:
         return best.replace(
             status="optimal" if proven else "feasible",
             bound=min(bound, best.objective),
-            engine="piqp+highs",
+            engine=self._relaxation.engines,
         )

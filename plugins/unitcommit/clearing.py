@@ -1,10 +1,8 @@
 """Chooses between the exact and the staged solve, and between the two kinds of price."""
 
 from gridclear import GridclearError, Model, Run, Solution
-from gridclear.modelling.program import Answer, Program
+from gridclear.algorithm import Answer, Control, Program, solve_continuous, solve_program
 from gridclear.plugins.unitcommit.staged import solve_staged
-from gridclear.solvers.control import Control
-from gridclear.solvers.routing import solve_continuous, solve_program
 
 _EXACT_QP_UP_TO = 300  # Quadratic terms. SCIP slows sharply beyond them.
 _EXACT_LOSSES_UP_TO = 50  # Lines with losses, times periods.
@@ -33,7 +31,8 @@ def _staged_then_exact(program: Program, control: Control) -> Answer:
     curved_terms = 0 if program.squares is None else program.squares.nnz
     small = curved_terms <= _EXACT_LOSSES_UP_TO and (program.quadratic != 0).sum() <= _EXACT_QP_UP_TO
     staged = solve_staged(program, control.share(0.5) if small else control)
-    if not small or staged.status in ("infeasible", "unbounded") or control.engine in ("clarabel", "piqp"):
+    can_search = control.asked is None or control.asked.searches
+    if not (small and can_search) or staged.status in ("infeasible", "unbounded"):
         return staged
     exact = solve_program(program, control.within(_EXACT_LOSSES_SECONDS), staged.x)
     priced = exact.solved and exact.duals is not None
@@ -42,12 +41,20 @@ def _staged_then_exact(program: Program, control: Control) -> Answer:
     return staged
 
 
+def _is_for_stages(program: Program, control: Control) -> bool:
+    """Losses and large quadratic programs are, unless the engine that was asked for is meant to search them whole."""
+    asked = control.asked
+    if program.squares is not None:
+        return asked is None or asked.prices
+    searches_it = asked is not None and "integer_quadratic" in asked.solves
+    return bool((program.quadratic != 0).sum() > _EXACT_QP_UP_TO) and not searches_it
+
+
 def _schedule(run: Run, model: Model, program: Program) -> Answer:
     method, control = run.options["unitcommit"].method, run.control
-    hard = program.squares is not None or (program.quadratic != 0).sum() > _EXACT_QP_UP_TO
     if program.is_discrete and method == "staged":
         return solve_staged(program, control)
-    if program.is_discrete and method == "auto" and hard and control.engine != "scip" and not model.solve_globally:
+    if program.is_discrete and method == "auto" and _is_for_stages(program, control) and not model.solve_globally:
         return _staged_then_exact(program, control)
     return solve_program(program, control, globally=model.solve_globally, bound=model.wants_bound)
 

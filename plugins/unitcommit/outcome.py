@@ -4,14 +4,11 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Result, Run, Solution
+from gridclear.algorithm import Control, column_components, parallel_map, pieces_by, search, solve_continuous
 from gridclear.arrays import Array
 from gridclear.plugins.market import report_if_reached
 from gridclear.plugins.unitcommit.fleet import Fleet, given_limits
 from gridclear.plugins.unitcommit.limits import reserve_providers
-from gridclear.solvers.control import Control
-from gridclear.solvers.parallel.forked import parallel_map
-from gridclear.solvers.routing import search, solve_continuous
-from gridclear.solvers.strategies.pieces import column_components, pieces_by
 
 _SECONDS_PER_UNIT = 10
 PER_UNIT_CONSTRAINTS = frozenset(

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from pydantic import Field
 
 from gridclear import Case, Model, Options, Plugin, PluginError, Problem, Result, Run, hookimpl
+from gridclear.algorithm import joined_engines, relative_gap
 from gridclear.arrays import Array
-from gridclear.modelling.program import joined_engines, relative_gap
 from gridclear.plugins.market import summarise
 from gridclear.plugins.unitcommit.checks import hours_in_state
 from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet

@@ -10,12 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from gridclear.algorithm import (
+    Answer,
+    Control,
+    Program,
+    defined_columns,
+    joined_engines,
+    linearised,
+    near_relaxation,
+    search,
+    solve_continuous,
+)
 from gridclear.arrays import Array
-from gridclear.modelling.program import Answer, Program, joined_engines
-from gridclear.solvers.control import Control
-from gridclear.solvers.routing import search, solve_continuous
-from gridclear.solvers.strategies.neighbourhoods import near_relaxation
-from gridclear.solvers.strategies.successive import defined_columns, linearised
 
 _COMMITMENT_SECONDS = 120  # For all rounds, unless the run has a time limit.
 _COMMITMENT_GAP = 2e-3

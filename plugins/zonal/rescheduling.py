@@ -6,11 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from gridclear import Expression, Model, Options, Plugin, Run, Solution, hookimpl
+from gridclear.algorithm import Answer, Control, solve_continuous, typical
 from gridclear.arrays import Array
-from gridclear.modelling.program import Answer
-from gridclear.solvers.control import Control
-from gridclear.solvers.routing import solve_continuous
-from gridclear.solvers.strategies.scaling import typical
 
 _RELUCTANCE = 3e-6  # Of a typical marginal cost, for each MWh moved: of equally cheap changes, take the smallest.
 _UNBOOKED = "reluctance_"

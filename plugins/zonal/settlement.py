@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Result, Run
-from gridclear.modelling.program import joined_engines
-from gridclear.solvers.strategies.pieces import worst
+from gridclear.algorithm import joined_engines, worst
 
 _MOVED = ("generators", "storages")
 # Whatever rests on prices comes from the market: the grid stage's are paid to nobody.

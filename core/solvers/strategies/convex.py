@@ -1,73 +1,66 @@
-"""Solves one convex program with linear rows: picks an engine, checks its answer, and falls back."""
+"""Solves one convex program: picks an engine, checks its answer, and falls back."""
 
-from collections.abc import Callable
-from functools import partial
+import numpy as np
 
 from gridclear.modelling.program import Answer, Program
-from gridclear.solvers import interior
 from gridclear.solvers.control import Control
+from gridclear.solvers.interface import Engine, Kind, attempt, continuous_kind
+from gridclear.solvers.strategies import working_set
 from gridclear.solvers.strategies.certificate import TOLERANCE, optimality_error
+from gridclear.solvers.strategies.per_unit import solve_in_per_unit
 from gridclear.solvers.strategies.polish import polished
 
-_SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex method is too slow.
 _POLISH_UP_TO = 4_000
 
 
-def suits_working_set(program: Program) -> bool:
-    linear = program.squares is None and not program.quadratic.any()
-    return linear and program.defining is not None and int(program.defining.sum()) > _SIMPLEX_UP_TO
+def _in_order(control: Control, kind: Kind) -> list[Engine]:
+    engines = control.engines_for(kind)
+    if not control.cautious:
+        return engines
+    # The first verdict of infeasibility came from the first engine that can give one.
+    second = [engine for engine in engines if engine.proves_infeasibility][1:2]
+    return [*second, *(engine for engine in engines if engine not in second)]
 
 
-def _highs(program: Program, control: Control) -> Answer:
-    from gridclear.solvers import highs
-    from gridclear.solvers.strategies import working_set
-
-    if suits_working_set(program):
-        try:
-            answer = working_set.solve(program, control)
-        except highs.Refused as error:
-            return Answer("no_solution", engine="highs", notes=(str(error),))
-        if answer is not None or control.engine != "highs":
-            return answer or Answer("no_solution")
-    return highs.solve_continuous(program, control)
-
-
-_ENGINES: dict[str, Callable[[Program, Control], Answer]] = {
-    "highs": _highs,
-    "piqp": interior.solve_piqp,
-    "piqp, cautious": partial(interior.solve_piqp, cautious=True),
-    "clarabel": interior.solve_clarabel,
-}
+def unchecked_answer(engine: Engine, program: Program, control: Control) -> Answer:
+    """The engine's own answer, by the route that suits it."""
+    if continuous_kind(program) in engine.interior:
+        answer = solve_in_per_unit(engine, program, control)
+        return polished(program, answer) if program.squares is None and program.columns <= _POLISH_UP_TO else answer
+    if "warm_linear" in engine.solves and working_set.suits(program):
+        answer = attempt(engine, program, lambda: working_set.solve(engine, program, control))
+        # The plain simplex method is slow on such a grid, so it runs only if the engine was asked for.
+        if answer.status != "no_solution" or engine is not control.asked:
+            return answer
+    return attempt(engine, program, lambda: engine.solve(program, control))
 
 
-def _engine_order(program: Program, control: Control) -> list[str]:
-    # Near a kink of a linear program interior points can miss a price by some cents, and PIQP by more than Clarabel.
-    order = (
-        ["piqp", "clarabel", "piqp, cautious", "highs"] if program.quadratic.any() else ["highs", "clarabel", "piqp"]
-    )
-    if control.cautious:  # The first verdict of infeasibility was Clarabel's for a quadratic program, else HiGHS's.
-        return sorted(order, key=lambda name: name != ("highs" if program.quadratic.any() else "clarabel"))
-    return sorted(order, key=lambda name: name != control.engine)
+def _checked(engine: Engine, program: Program, answer: Answer) -> Answer:
+    """Optimal if it meets the KKT conditions, whatever the engine says; otherwise a failure."""
+    if answer.x is None:
+        return answer
+    if answer.duals is None:
+        return Answer("no_solution", notes=(f"{engine.name}: its answer has no duals",))
+    if optimality_error(program, answer.x, answer.duals) > TOLERANCE:
+        return Answer("no_solution", notes=(f"{engine.name}: its answer misses the optimality conditions",))
+    objective = program.objective(answer.x)
+    gap = max(answer.objective - answer.bound, 0.0)
+    return answer.replace(status="optimal", objective=objective, bound=objective - (gap if np.isfinite(gap) else 0.0))
 
 
-def solve_convex(program: Program, control: Control, polish: bool = True) -> Answer:
-    failures: list[str] = []
-    for name in _engine_order(program, control):
+def solve_convex(program: Program, control: Control) -> Answer:
+    """For linear rows."""
+    kind, asked = continuous_kind(program), control.asked
+    unable = asked is not None and asked.prices and kind not in asked.solves
+    failures = [f"{control.engine}: it does not solve {kind} programs"] * unable
+    for engine in _in_order(control, kind):
         if control.expired:
             break
-        answer = _ENGINES[name](program, control)
-        if polish and name != "highs" and program.columns <= _POLISH_UP_TO:
-            answer = polished(program, answer)
-        if answer.x is not None and answer.duals is not None:
-            error = optimality_error(program, answer.x, answer.duals)
-            if error > TOLERANCE:
-                failures.append(f"{name}: its answer misses the optimality conditions")
-                continue
-            answer = answer.replace(status="optimal")
-        elif answer.status == "no_solution":
+        answer = _checked(engine, program, unchecked_answer(engine, program, control))
+        if answer.status == "no_solution":
             failures += answer.notes
-            continue
-        return (
-            answer.noting(f"fell back to {name} after {'; '.join(failures)}") if failures and answer.solved else answer
-        )
+        elif failures and answer.solved:
+            return answer.noting(f"fell back to {engine.name} after {'; '.join(failures)}")
+        else:
+            return answer
     return Answer("no_solution", notes=() if control.expired else (f"every engine failed: {'; '.join(failures)}",))

@@ -1,74 +1,68 @@
-"""Mixed-integer linear programs on HiGHS: a first solution from the relaxation, and lazy line limits."""
+"""Mixed-integer linear programs on a steerable engine: a first solution from the relaxation, and lazy line limits.
+
+Neither changes what is proven. A bound found without some line limits holds with them too, and a solution
+counts only once it keeps them all.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control
+from gridclear.solvers.interface import Engine, Steering, searched
 from gridclear.solvers.strategies.condensed import Condensed
 from gridclear.solvers.strategies.convex import solve_convex
 from gridclear.solvers.strategies.neighbourhoods import Incumbent
 from gridclear.solvers.strategies.presolve import Presolved
 
-_SEEDED_FROM = 500  # Free integer columns. HiGHS does smaller searches at once.
+_SEEDED_FROM = 500  # Free integer columns. An engine does smaller searches at once.
 _LAZY_FROM = 1_000  # Dependent columns.
 _NEARLY_BINDING = 0.1
+_LIMITS_PER_PERIOD = 200
 _ROUGH_GAP = 0.1
 _PATIENCE = 6  # Fruitless neighbourhoods before the full search starts.
 
 
 def _relaxation(program: Program, control: Control) -> Answer:
-    from gridclear.solvers import highs
-
-    presolved = Presolved(program.relaxed())
+    presolved, control = Presolved(program.relaxed()), control.replace(engine="auto")
     if presolved.infeasible or not presolved.program.columns:
         return Answer("no_solution")
-    if program.defining is not None:
-        return solve_convex(program.relaxed(), control.replace(engine="auto"))
-    return presolved.restored(highs.solve_continuous(presolved.program, control))
+    if program.defining is not None:  # Presolve would make the periods differ, and the working set needs them alike.
+        return solve_convex(program.relaxed(), control)
+    return presolved.restored(solve_convex(presolved.program, control))
 
 
 def _full_search(incumbent: Incumbent) -> Answer:
-    from gridclear.solvers import highs
-
+    steering = Steering(incumbent.best.x, lambda: incumbent.finished, partner=incumbent)
     try:
-        answer = highs.solve_discrete(
-            incumbent.program,
-            incumbent.control.replace(progress=None),
-            incumbent.best.x,
-            lambda: incumbent.finished,
-            incumbent,
-        )
+        answer = searched(incumbent.engine, incumbent.program, incumbent.control.replace(progress=None), steering)
     finally:
         incumbent.closed = True
     incumbent.offer(answer)
-    incumbent.bound = max(incumbent.bound, answer.bound)
+    incumbent.raise_bound(answer.bound)
     return answer
 
 
-def _seeded_search(program: Program, control: Control, start: Array | None) -> Answer:
-    """The relaxation of a tight model is nearly the bound, so the effort goes first into good solutions."""
-    from gridclear.solvers import highs
+def _is_ripe(incumbent: Incumbent) -> bool:
+    """For the full search: the neighbourhoods have stalled, or only the bound is still missing."""
+    return incumbent.failures >= _PATIENCE or incumbent.gap < 1.3 * incumbent.control.gap
 
+
+def _seeded_search(engine: Engine, program: Program, control: Control, start: Array | None) -> Answer:
+    """The relaxation of a tight model is nearly the bound, so the effort goes first into good solutions."""
     large = (program.integer & (program.lower < program.upper)).sum() >= _SEEDED_FROM
     relaxed = _relaxation(program, control) if large else Answer("no_solution")
     if not relaxed.solved:
-        return highs.solve_discrete(program, control, start)
-    incumbent, last = Incumbent(program, relaxed, control), None
+        return searched(engine, program, control, Steering(start))
+    incumbent, last = Incumbent(engine, program, relaxed, control), None
     if start is None:
         incumbent.start()
     else:
-        incumbent.offer(Answer("feasible", start, objective=program.objective(start), engine="highs"))
+        incumbent.offer(Answer("feasible", start, objective=program.objective(start), engine=engine.name))
     with ThreadPoolExecutor(1) as helper:
         helping = helper.submit(incumbent.improve, 1, lambda: control.workers == 1)
         try:
-            incumbent.improve(
-                0,
-                lambda: (
-                    incumbent.failures >= _PATIENCE
-                    or incumbent.best.replace(bound=incumbent.bound).gap < 1.3 * control.gap
-                ),
-            )
+            incumbent.improve(0, lambda: _is_ripe(incumbent))
             last = None if incumbent.finished else _full_search(incumbent)
         finally:
             incumbent.closed = True
@@ -79,17 +73,21 @@ def _seeded_search(program: Program, control: Control, start: Array | None) -> A
     return incumbent.best.replace(status="optimal" if proven else "feasible", bound=incumbent.bound)
 
 
-def _within_limits(condensed: Condensed, control: Control, start: Array | None) -> Answer:
+def _limit_nearly_binding(condensed: Condensed, x: Array) -> None:
+    condensed.limit(condensed.beyond_limits(x, _NEARLY_BINDING, _LIMITS_PER_PERIOD))
+
+
+def _within_limits(engine: Engine, condensed: Condensed, control: Control, start: Array | None) -> Answer:
     """Search, and add the limits that the solution breaks, until it breaks none."""
     mended = Answer("no_solution")
     while True:
-        answer = _seeded_search(condensed.program, control, None if start is None else start[condensed.columns])
+        answer = _seeded_search(engine, condensed.program, control, None if start is None else start[condensed.columns])
         if answer.x is None:
             return mended.replace(status="feasible") if mended.solved else answer
         x = condensed.expanded(answer.x)
         if not len(condensed.beyond_limits(x)):
             return answer.replace(x=x)
-        condensed.limit(condensed.beyond_limits(x, _NEARLY_BINDING, most_per_period=200))
+        _limit_nearly_binding(condensed, x)
         # The same commitment can often meet the overloaded lines by dispatch alone.
         again = solve_convex(condensed.full.with_choices_of(x), control.unhurried().replace(engine="auto"))
         if again.solved:
@@ -99,26 +97,21 @@ def _within_limits(condensed: Condensed, control: Control, start: Array | None) 
         control.say("adding line limits that the solution breaks")
 
 
-def solve(program: Program, control: Control, start: Array | None, seeded: bool) -> Answer:
-    from gridclear.solvers import highs
-
-    if not seeded:
-        return highs.solve_discrete(program, control, start)
-    condensed = (
-        Condensed.of(program) if program.dependent is not None and program.dependent.sum() > _LAZY_FROM else None
-    )
+def solve(engine: Engine, program: Program, control: Control, start: Array | None) -> Answer:
+    large_grid = program.dependent is not None and program.dependent.sum() > _LAZY_FROM
+    condensed = Condensed.of(program) if large_grid else None
     if condensed is None:
-        return _seeded_search(program, control, start)
+        return _seeded_search(engine, program, control, start)
     guess = _relaxation(program, control)
     if guess.status == "infeasible":
         return guess
     if guess.x is not None:
-        condensed.limit(condensed.beyond_limits(guess.x, _NEARLY_BINDING, most_per_period=200))
+        _limit_nearly_binding(condensed, guess.x)
     # Rough searches find most of the limits that matter, and leave a solution in hand should time run out.
-    rough = _within_limits(condensed, control.replace(requested_gap=max(control.gap, _ROUGH_GAP)), start)
+    rough = _within_limits(engine, condensed, control.replace(requested_gap=max(control.gap, _ROUGH_GAP)), start)
     if not rough.solved or rough.gap <= control.gap:
         return rough
-    answer = _within_limits(condensed, control, rough.x)
+    answer = _within_limits(engine, condensed, control, rough.x)
     best = answer if answer.objective <= rough.objective else rough
     best = best.replace(bound=max(answer.bound, rough.bound))
     return best.replace(status="optimal" if answer.status == "optimal" or best.gap <= control.gap else "feasible")

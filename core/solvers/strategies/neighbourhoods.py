@@ -2,23 +2,18 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program, relative_gap
-from gridclear.solvers.control import Control, search_progress
+from gridclear.solvers.control import Control
+from gridclear.solvers.interface import Engine, Steering, searched
+from gridclear.solvers.limits import search_progress
 from gridclear.solvers.strategies.pieces import column_components
 
 _SECONDS_PER_TRY = 6.0
 _FIRST_SHARE = 0.25
-_SMALL_SEARCH: dict[str, Any] = {
-    "mip_allow_restart": False,
-    "mip_max_nodes": 200,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_pscost_minreliable": 2,
-}
 
 
 def near_relaxation(program: Program, relaxed: Array) -> Program:
@@ -29,10 +24,10 @@ def near_relaxation(program: Program, relaxed: Array) -> Program:
 
 
 class Incumbent:
-    """The best solution and bound so far. Threads share it: HiGHS releases the interpreter lock."""
+    """The best solution and bound so far. Threads share it, while the engine releases the interpreter lock."""
 
-    def __init__(self, program: Program, relaxed: Answer, control: Control) -> None:
-        self.program, self.control, self.relaxed = program, control, relaxed.point
+    def __init__(self, engine: Engine, program: Program, relaxed: Answer, control: Control) -> None:
+        self.engine, self.program, self.control, self.relaxed = engine, program, control, relaxed.point
         self.best = self._previous = Answer("no_solution")
         self.bound = relaxed.objective
         self.failures, self.closed = 0, False
@@ -50,8 +45,12 @@ class Incumbent:
         """
 
     @property
+    def gap(self) -> float:
+        return relative_gap(self.best.objective, self.bound)
+
+    @property
     def proven(self) -> bool:
-        return self.best.solved and relative_gap(self.best.objective, self.bound) <= self.control.gap
+        return self.gap <= self.control.gap
 
     @property
     def finished(self) -> bool:
@@ -69,11 +68,12 @@ class Incumbent:
                 self._previous, self.best = self.best, answer
             self.control.say(search_progress(self.best.objective if self.best.solved else np.inf, self.bound))
 
-    def _search(self, part: Program, seconds: float, gap: float) -> Answer:
-        from gridclear.solvers import highs
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
 
+    def _search(self, part: Program, seconds: float, gap: float) -> Answer:
         control = self.control.within(seconds).replace(requested_gap=gap, progress=None)
-        answer = highs.solve_discrete(part, control, self.best.x, lambda: self.finished, **_SMALL_SEARCH)
+        answer = searched(self.engine, part, control, Steering(self.best.x, lambda: self.finished, brief=True))
         self.offer(answer)
         return answer
 

@@ -1,11 +1,13 @@
 """Solves the independent parts of a continuous program: here, in worker processes, or on a cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 
 from gridclear.arrays import Array
 from gridclear.errors import GridclearError
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control
+from gridclear.solvers.interface import Engine, Kind, continuous_kind
 from gridclear.solvers.parallel.cluster import cluster_map
 from gridclear.solvers.parallel.forked import must_spawn, parallel_map
 from gridclear.solvers.parallel.spawned import spawned_map
@@ -21,8 +23,17 @@ _BATCHES = 128
 
 Task = tuple[Program, Array | None, Array | None, bool]
 """A part, its starting values and duals, and whether it needs a bound."""
-_Batch = tuple[list[Task], str, bool, float]
-"""For another process: tasks, and what `Control` says of engine, caution and seconds."""
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Tasks for another process, with as much of the control as can travel."""
+
+    tasks: list[Task]
+    engines: tuple[Engine, ...]
+    engine: str
+    cautious: bool
+    seconds: float
 
 
 def _solve_part(task: Task, control: Control) -> Answer:
@@ -36,15 +47,15 @@ def _solve_part(task: Task, control: Control) -> Answer:
 
 
 def _solve_batch(batch: _Batch) -> list[Answer]:
-    tasks, engine, cautious, seconds = batch
-    control = Control(engine, cautious=cautious).within(seconds)
-    return [_solve_part(task, control) for task in tasks]
+    control = Control(engines=batch.engines, engine=batch.engine, cautious=batch.cautious).within(batch.seconds)
+    return [_solve_part(task, control) for task in batch.tasks]
 
 
 def _batches(tasks: list[Task], control: Control) -> list[_Batch]:
     size = -(-len(tasks) // _BATCHES)
-    settings = control.engine, control.cautious, control.remaining
-    return [(tasks[first : first + size], *settings) for first in range(0, len(tasks), size)]
+    engines = tuple(engine for engine in control.engines if engine.automatic or engine is control.asked)
+    settings = engines, control.engine, control.cautious, control.remaining
+    return [_Batch(tasks[first : first + size], *settings) for first in range(0, len(tasks), size)]
 
 
 def _on_cluster(tasks: list[Task], control: Control) -> list[Answer]:
@@ -77,8 +88,8 @@ def solve_parts(
         return [_solve_part(task(pieces[0]), control)]
     if control.scheduler:
         return _on_cluster(list(map(task, pieces)), control)
-    # Threads serve for HiGHS, which lets go of the interpreter lock.
-    needs_processes = program.squares is not None or program.quadratic.any() or control.engine == "piqp"
+    kind: Kind = "quadratic" if program.squares is not None else continuous_kind(program)
+    needs_processes = not control.engines_for(kind)[0].releases_lock
     if needs_processes and must_spawn() and control.workers > 1 and program.columns >= _SPAWNED_FROM:
         return _spawned(list(map(task, pieces)), control)
     each = control.replace(workers=1, progress=None)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, Sparse
+from gridclear.arrays import Array, Sparse, grouped
 from gridclear.modelling.program import Answer, Program, joined_engines
 from gridclear.schemas.results import Status
 
@@ -11,12 +11,6 @@ Piece = tuple[Array, Array]
 """The positions of its rows and of its columns."""
 
 _WORST_FIRST: tuple[Status, ...] = ("infeasible", "no_solution", "unbounded", "feasible", "locally_optimal", "optimal")
-
-
-def grouped(labels: Array, count: int) -> list[Array]:
-    """The positions that carry each label from 0 to `count - 1`."""
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.searchsorted(labels[order], np.arange(count + 1)))[1:-1]
 
 
 def column_components(pattern: Sparse, labels: Array) -> Array:

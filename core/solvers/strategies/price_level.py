@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from gridclear.arrays import Array, Sparse, membership
 from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control
+from gridclear.solvers.interface import Hints
 from gridclear.solvers.strategies.pieces import column_components
 from gridclear.solvers.strategies.successive import linearised
 
@@ -152,24 +153,18 @@ class _Shifts:
     """Changes of the duals that maximise a weighted sum of the prices."""
 
     def __init__(self, change: Program, balance: Array, control: Control) -> None:
-        from gridclear.solvers import highs
-
         self._scale = float(np.abs(change.cost).max(initial=0)) or 1.0
         stops = membership(np.flatnonzero(balance), change.rows).T
         stopped = change.replace(cost=change.cost / self._scale).with_columns(
             2 * int(balance.sum()), cost=_FAR, entries=sp.hstack([stops, -stops])
         )
-        # Devex pricing: the default's weights take longer to set up than a second solve takes in all.
-        self._highs = highs.load(
-            stopped, control.unhurried(), dual_feasibility_tolerance=1e-10, simplex_dual_edge_weight_strategy=1
-        )
+        hints = Hints(brief=True, dual_tolerance=1e-10)
+        self._simplex = control.engines_for("warm_linear")[0].simplex(stopped, control.unhurried(), hints)
 
     def towards(self, weights: Array) -> Array | None:
         """Infinite where a price has no limit; None if the engine fails."""
-        from gridclear.solvers import highs
-
-        self._highs.changeRowsBounds(len(weights), np.arange(len(weights), dtype=np.int32), weights, weights)
-        duals = highs.run_continuous(self._highs).duals
+        self._simplex.change_row_bounds(np.arange(len(weights)), weights, weights)
+        duals = self._simplex.solve().duals
         return (
             None if duals is None else np.where(np.abs(duals) > _OPEN, np.copysign(np.inf, duals), duals * self._scale)
         )

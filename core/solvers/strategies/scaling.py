@@ -60,12 +60,6 @@ def typical_sizes(program: Program) -> tuple[float, float]:
     return size, 4 * typical(program.cost if program.cost.any() else program.quadratic * size, 0.9)
 
 
-def shrinking_factor(program: Program) -> float:
-    """What brings costs far above the usual size down to it; else 1."""
-    size = typical(program.cost)
-    return float(_power_of_two(np.array(_USUAL_COST / size))) if size > _COST_RANGE * _USUAL_COST else 1.0
-
-
 @dataclass(frozen=True)
 class Levelled:
     """A program whose independent periods all have costs of a usual size.

@@ -6,10 +6,9 @@ import scipy.sparse as sp
 from gridclear.arrays import Array
 from gridclear.modelling.program import Answer, Program, joined_engines
 from gridclear.solvers.control import Control
-from gridclear.solvers.interior import solve_clarabel
 from gridclear.solvers.parallel.forked import parallel_map
 from gridclear.solvers.strategies.certificate import TOLERANCE, optimality_error
-from gridclear.solvers.strategies.convex import solve_convex
+from gridclear.solvers.strategies.convex import solve_convex, unchecked_answer
 
 _MOST_STEPS = 60
 _RESIDUAL = 5e-3  # MW in a large program; a small one is cheap enough to go on to rounding error.
@@ -127,7 +126,7 @@ def _is_global(program: Program, answer: Answer) -> bool:
 
 def solve_relaxation(program: Program, control: Control) -> Answer:
     relaxation = convex_relaxation(program)
-    answer = solve_clarabel(relaxation, control)
+    answer = unchecked_answer(control.engines_for("conic")[0], relaxation, control)
     if (
         answer.x is not None
         and answer.duals is not None

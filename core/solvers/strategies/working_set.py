@@ -2,7 +2,8 @@
 
 Periods are first solved one by one, each from the last one's basis. That shows which lines bind and
 which units are near the margin. The coupled program starts with those alone, and takes in other rows
-and columns until none is violated or priced wrongly.
+and columns until none is violated or priced wrongly. Its answer then meets the optimality conditions
+of the whole program, so a poor first guess costs time but cannot change the optimum.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -10,51 +11,71 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, Sparse
+from gridclear.arrays import Array, grouped
 from gridclear.modelling.program import Answer, Program
-from gridclear.solvers import highs as engine
-from gridclear.solvers.control import Control
+from gridclear.solvers.interface import Engine, Hints, Simplex
+from gridclear.solvers.limits import Limits
 from gridclear.solvers.strategies.condensed import Condensed
-from gridclear.solvers.strategies.pieces import grouped
 
+_SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex method is too slow.
 _NEAR_MARGIN = 0.12  # Of the mean cost.
+_NEAR_LIMIT = 0.02
 _MOST_ENTRIES = 20_000_000
 _LARGE = 5_000  # Rows from which presolve pays, and a solve is long enough to need Ctrl-C.
 
 
-def _same_structure(first: Program, second: Program) -> bool:
-    return (
-        all(
-            np.array_equal(getattr(first.matrix, name), getattr(second.matrix, name))
-            for name in ("indptr", "indices", "data")
-        )
-        and first.columns == second.columns
-    )
+def suits(program: Program) -> bool:
+    linear = program.squares is None and not program.quadratic.any()
+    return linear and program.defining is not None and int(program.defining.sum()) > _SIMPLEX_UP_TO
 
 
-def _period_by_period(program: Program, control: Control) -> tuple[Array, Array]:
-    """A first point, with whatever links the periods idle, and a mask of the columns worth keeping free."""
+def _same_matrix(first: Program, second: Program) -> bool:
+    arrays = ((getattr(first.matrix, name), getattr(second.matrix, name)) for name in ("indptr", "indices", "data"))
+    return first.columns == second.columns and all(np.array_equal(mine, theirs) for mine, theirs in arrays)
+
+
+class _Successor:
+    """Solves one program after another, from the last basis wherever the matrix is the same."""
+
+    def __init__(self, engine: Engine, limits: Limits) -> None:
+        self._engine, self._limits = engine, limits
+        self._loaded: tuple[Program, Simplex] | None = None
+
+    def solve(self, program: Program) -> Answer:
+        if self._loaded is None or not _same_matrix(program, self._loaded[0]):
+            self._loaded = program, self._engine.simplex(program, self._limits, Hints(brief=True))
+            return self._loaded[1].solve()
+        simplex, columns = self._loaded[1], np.arange(program.columns)
+        simplex.change_costs(columns, program.cost)
+        simplex.change_bounds(columns, program.lower, program.upper)
+        simplex.change_row_bounds(np.arange(program.rows), program.row_lower, program.row_upper)
+        return simplex.solve()
+
+
+def _links_between_periods(program: Program) -> tuple[Array, Array]:
+    """Each row's period, or -1 if it spans several; and a mask of the columns in such rows or without a period."""
     entries = sp.coo_array(program.matrix)
-    periods, row_period = program.period[entries.col], np.full(program.rows, -1)
-    row_period[entries.row] = periods
-    row_period[entries.row[periods != row_period[entries.row]]] = -1
-    free = program.period < 0
-    free[entries.col[row_period[entries.row] < 0]] = True
+    entry_period, row_period = program.period[entries.col], np.full(program.rows, -1)
+    row_period[entries.row] = entry_period
+    row_period[entries.row[entry_period != row_period[entries.row]]] = -1
+    linking = program.period < 0
+    linking[entries.col[row_period[entries.row] < 0]] = True
+    return row_period, linking
+
+
+def _period_by_period(engine: Engine, program: Program, limits: Limits) -> tuple[Array, Array]:
+    """A first point, with whatever links the periods idle, and a mask of the columns worth keeping free."""
+    row_period, free = _links_between_periods(program)
     x = np.clip(0.0, program.lower, program.upper)
     idle, count = program.fixed(free, x[free]), int(program.period.max()) + 1
     near = _NEAR_MARGIN * np.abs(program.cost[program.cost != 0]).mean() if program.cost.any() else np.inf
-    highs, loaded = None, None
+    successor = _Successor(engine, limits)
     for rows, columns in zip(grouped(row_period, count), grouped(program.period, count), strict=True):
-        if not len(columns) or control.expired:
+        if not len(columns) or limits.expired:
             continue
-        for source in (idle, program):
+        for source in (idle, program):  # A period may need its stores.
             part = source.part(rows, columns)
-            if highs is not None and loaded is not None and _same_structure(part, loaded):
-                engine.change_vectors(highs, part)
-            else:
-                highs = engine.load(part, control, simplex_dual_edge_weight_strategy=1)
-                loaded = part
-            answer = engine.run_continuous(highs)
+            answer = successor.solve(part)
             if answer.x is not None and answer.duals is not None:
                 x[columns] = answer.x
                 free[columns] |= np.abs(part.reduced_costs(answer.x, answer.duals)) < near
@@ -64,64 +85,87 @@ def _period_by_period(program: Program, control: Control) -> tuple[Array, Array]
     return x, free
 
 
-def _entries(matrix: Sparse) -> tuple[int, Array, Array, Array]:
-    return matrix.nnz, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+class _WorkingSet:
+    """The condensed program on its free columns. The others rest at `base`, and come in as moves from there."""
+
+    def __init__(self, engine: Engine, condensed: Condensed, start: Array, free: Array, limits: Limits) -> None:
+        self.condensed, program = condensed, condensed.program
+        self._movable = program.lower < program.upper
+        self._free = free & self._movable
+        self._base = np.where(self._free, 0.0, np.clip(start, program.lower, program.upper))
+        self._columns = np.flatnonzero(self._free)
+        resting = program.matrix @ self._base
+        shifted = program.replace(row_lower=program.row_lower - resting, row_upper=program.row_upper - resting)
+        first = shifted.part(np.arange(program.rows), self._columns)
+        self.entries = first.matrix.nnz
+        self.simplex = engine.simplex(first, limits, Hints(presolve=first.rows > _LARGE, long=first.rows > _LARGE))
+
+    def point(self, moves: Array) -> Array:
+        x = self._base.copy()
+        x[self._columns] += moves
+        return x
+
+    @property
+    def resting(self) -> Array:
+        return np.flatnonzero(self._movable & ~self._free)
+
+    def priced_wrongly(self, x: Array, duals: Array) -> Array:
+        """The resting columns that would gain by moving."""
+        program = self.condensed.program
+        reduced = program.reduced_costs(x, duals)
+        gains = ((x > program.lower) & (reduced > 1e-7)) | ((x < program.upper) & (reduced < -1e-7))
+        return np.flatnonzero(self._movable & ~self._free & gains)
+
+    def take_columns(self, columns: Array) -> None:
+        program, base = self.condensed.program, self._base[columns]
+        entries = program.matrix[:, columns]
+        self.simplex.add_columns(
+            entries, program.cost[columns], program.lower[columns] - base, program.upper[columns] - base
+        )
+        self._free[columns], self._columns = True, np.concatenate([self._columns, columns])
+        self.entries += entries.nnz
+
+    def take_limits(self, violated: Array) -> None:
+        new = slice(self.condensed.program.rows, None)
+        self.condensed.limit(violated)
+        program = self.condensed.program
+        entries, resting = program.matrix[new][:, self._columns], program.matrix[new] @ self._base
+        self.simplex.add_rows(entries, program.row_lower[new] - resting, program.row_upper[new] - resting)
+        self.entries += entries.nnz
 
 
-def solve(program: Program, control: Control) -> Answer | None:
-    """None if the program has no such structure, or turns out too dense for it."""
+def _first_set(engine: Engine, program: Program, limits: Limits) -> _WorkingSet | None:
     start, free = np.zeros(program.columns), np.ones(program.columns, dtype=bool)
     several = program.dependent is not None and len(np.unique(program.period[program.dependent])) > 1
-    with ThreadPoolExecutor(1) as beside:  # HiGHS releases the interpreter lock, so the two overlap.
+    with ThreadPoolExecutor(1) as beside:  # The two overlap if the engine releases the interpreter lock.
         condensing = beside.submit(Condensed.of, program)
         if several:
-            start, free = _period_by_period(program, control)
+            start, free = _period_by_period(engine, program, limits)
     if (condensed := condensing.result()) is None:
         return None
     if several:
-        condensed.limit(condensed.beyond_limits(start, margin=0.02))
-    small = condensed.program
-    movable = small.lower < small.upper
-    free = free[condensed.columns] & movable
-    base = np.where(free, 0.0, np.clip(start[condensed.columns], small.lower, small.upper))
-    columns = np.flatnonzero(free)
-    known = small.matrix @ base
-    first = small.replace(row_lower=small.row_lower - known, row_upper=small.row_upper - known).part(
-        np.arange(small.rows), columns
-    )
-    highs = engine.load(first, control, presolve="on" if first.rows > _LARGE else "off")
-    if first.rows > _LARGE:
-        engine.stop_on_request(highs.cbSimplexInterrupt, control)
-    while highs.getNumNz() < _MOST_ENTRIES and not control.expired:
-        answer = engine.run_continuous(highs)
-        violated, entering = np.empty(0, dtype=int), np.flatnonzero(movable & ~free)
-        if answer.x is not None and answer.duals is not None:
-            x = base.copy()
-            x[columns] += answer.x
-            whole, reduced = condensed.expanded(x), small.reduced_costs(x, answer.duals)
-            violated = condensed.beyond_limits(whole)
-            entering = np.flatnonzero(
-                movable & ~free & (((x > small.lower) & (reduced > 1e-7)) | ((x < small.upper) & (reduced < -1e-7)))
-            )
-            if not len(violated) + len(entering):
-                objective = program.objective(whole)
-                return answer.replace(
-                    x=whole, duals=condensed.expanded_duals(answer.duals), objective=objective, bound=objective
-                )
-        elif not len(entering):
-            return answer if answer.status == "infeasible" else None
-        bounds = (bound[entering] - base[entering] for bound in (small.lower, small.upper))
-        highs.addCols(len(entering), small.cost[entering], *bounds, *_entries(sp.csc_array(small.matrix[:, entering])))
-        free[entering], columns = True, np.concatenate([columns, entering])
+        condensed.limit(condensed.beyond_limits(start, _NEAR_LIMIT))
+    return _WorkingSet(engine, condensed, start[condensed.columns], free[condensed.columns], limits)
+
+
+def solve(engine: Engine, program: Program, limits: Limits) -> Answer:
+    """Without a solution or a note if the program has no such structure, or turns out too dense for it."""
+    working = _first_set(engine, program, limits)
+    while working is not None and working.entries < _MOST_ENTRIES and not limits.expired:
+        answer, condensed = working.simplex.solve(), working.condensed
+        if answer.x is None or answer.duals is None:
+            if not len(working.resting):
+                return answer if answer.status == "infeasible" else Answer("no_solution")
+            working.take_columns(working.resting)
+            continue
+        x = working.point(answer.x)
+        whole = condensed.expanded(x)
+        violated, entering = condensed.beyond_limits(whole), working.priced_wrongly(x, answer.duals)
+        if not len(violated) + len(entering):
+            objective, duals = program.objective(whole), condensed.expanded_duals(answer.duals)
+            return answer.replace(x=whole, duals=duals, objective=objective, bound=objective)
+        working.take_columns(entering)
         if len(violated):
-            condensed.limit(violated)
-            small, new = condensed.program, slice(small.rows, None)
-            known = small.matrix[new] @ base
-            highs.addRows(
-                len(violated),
-                small.row_lower[new] - known,
-                small.row_upper[new] - known,
-                *_entries(small.matrix[new][:, columns]),
-            )
-        control.say(f"{len(condensed.limited)} line limits in the working set")
-    return None
+            working.take_limits(violated)
+        limits.say(f"{len(condensed.limited)} line limits in the working set")
+    return Answer("no_solution")

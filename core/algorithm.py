@@ -1,0 +1,45 @@
+"""All that it takes to write an algorithm, beside `Run`. See docs/extending.md."""
+
+from gridclear.diagnosis import explain_infeasibility, rechecked
+from gridclear.modelling.blocks import Block
+from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
+from gridclear.solvers.control import Control
+from gridclear.solvers.limits import search_progress
+from gridclear.solvers.parallel.forked import can_fork, parallel_map
+from gridclear.solvers.routing import search, solve_continuous, solve_program
+from gridclear.solvers.strategies.certificate import optimality_error
+from gridclear.solvers.strategies.neighbourhoods import near_relaxation
+from gridclear.solvers.strategies.pieces import column_components, independent_pieces, joined, pieces_by, worst
+from gridclear.solvers.strategies.scaling import reach, typical, typical_sizes, without_placeholders
+from gridclear.solvers.strategies.successive import convex_sides, defined_columns, linearised
+
+__all__ = [
+    "Answer",
+    "Block",
+    "Control",
+    "Program",
+    "can_fork",
+    "column_components",
+    "convex_sides",
+    "defined_columns",
+    "explain_infeasibility",
+    "independent_pieces",
+    "joined",
+    "joined_engines",
+    "linearised",
+    "near_relaxation",
+    "optimality_error",
+    "parallel_map",
+    "pieces_by",
+    "reach",
+    "rechecked",
+    "relative_gap",
+    "search",
+    "search_progress",
+    "solve_continuous",
+    "solve_program",
+    "typical",
+    "typical_sizes",
+    "without_placeholders",
+    "worst",
+]

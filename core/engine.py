@@ -1,0 +1,19 @@
+"""All that it takes to write an engine. See docs/extending.md."""
+
+from gridclear.modelling.program import Answer, Program
+from gridclear.modelling.scip_form import ScipProblem
+from gridclear.solvers.interface import Engine, Hints, Partner, Simplex, Steering
+from gridclear.solvers.limits import Limits, search_progress
+
+__all__ = [
+    "Answer",
+    "Engine",
+    "Hints",
+    "Limits",
+    "Partner",
+    "Program",
+    "ScipProblem",
+    "Simplex",
+    "Steering",
+    "search_progress",
+]

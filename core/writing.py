@@ -1,0 +1,39 @@
+"""Writes cases, results and models, in a format of the core or of a plugin."""
+
+from pathlib import Path
+from typing import Any
+
+from gridclear.cases.case import Case
+from gridclear.errors import GridclearError
+from gridclear.files import case_folder, result_folder
+from gridclear.files.atomic import atomic_file
+from gridclear.modelling.model import Model
+from gridclear.registry import Registry
+
+MODEL_ENDINGS = (".lp", ".mps", ".cip")
+
+
+def write(item: Any, path: str | Path, format: str | None = None) -> None:
+    path = Path(path)
+    ending = path.suffix[1:].lower()
+    if format is None and ending in case_folder.TABLE_FORMATS:
+        raise GridclearError(
+            f"{path} would be a folder of tables; name a folder, and choose the format with --format {ending}"
+        )
+    if format not in case_folder.TABLE_FORMATS and (format or ending):
+        if Registry().file_hooks.call("gridclear_write", item=item, path=path, format=format or ending):
+            return
+        if format or ending in ("m", "nc", "json", "xls", "html"):
+            raise GridclearError(f"no installed plugin writes a {type(item).__name__.lower()} as {format or ending!r}")
+    if isinstance(item, Case):
+        case_folder.write_case_folder(item, path, format or "parquet")
+    else:
+        result_folder.write_result_folder(item, path, format or "parquet")
+
+
+def write_model(model: Model, path: Path) -> None:
+    if path.suffix not in MODEL_ENDINGS:
+        raise GridclearError(f"cannot export to {path.name}: the name must end in .lp, .mps or .cip")
+    scip = model.to_scip()
+    with atomic_file(path) as staging:
+        scip.writeProblem(str(staging), verbose=False)

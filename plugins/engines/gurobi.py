@@ -1,0 +1,155 @@
+"""Gurobi, for those who hold a licence. It runs only when it is asked for."""
+
+import os
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.arrays import Array
+from gridclear.engine import Answer, Engine, Limits, Program, Steering, search_progress
+
+_started = threading.local()
+
+
+def _environment() -> Any:
+    """One for each thread and process, as Gurobi demands. Starting one may take a call to a licence server."""
+    import gurobipy
+
+    if getattr(_started, "process", None) != os.getpid():
+        environment = gurobipy.Env(empty=True)
+        environment.setParam("OutputFlag", 0)
+        environment.start()
+        _started.environment, _started.process = environment, os.getpid()
+    return _started.environment
+
+
+def _sides(program: Program, among: Array) -> list[tuple[str, Array, Array]]:
+    """Gurobi's rows have one side, so a range becomes two: each sense with its rows and their limits."""
+    equal = program.row_lower == program.row_upper
+    masks = (
+        ("=", equal, program.row_upper),
+        ("<", ~equal & np.isfinite(program.row_upper), program.row_upper),
+        (">", ~equal & np.isfinite(program.row_lower), program.row_lower),
+    )
+    return [(sense, np.flatnonzero(mask & among), limit[mask & among]) for sense, mask, limit in masks]
+
+
+def _add_curved_rows(model: Any, x: Any, program: Program) -> None:
+    from gurobipy import LinExpr, QuadExpr
+
+    assert program.squares is not None
+    variables = np.array(x.tolist(), dtype=object)
+    for sense, rows, limits in _sides(program, program.curved_rows):
+        for row, limit in zip(rows, limits, strict=True):
+            linear, squares = program.matrix[[row]], program.squares[[row]]
+            left = QuadExpr(LinExpr(linear.data.tolist(), variables[linear.indices].tolist()))
+            squared = variables[squares.indices].tolist()
+            left.addTerms(squares.data.tolist(), squared, squared)
+            model.addQConstr(left, sense, limit)
+
+
+def _load(model: Any, program: Program) -> tuple[Any, list[tuple[Array, Any]]]:
+    """Returns the variables, and the positions of each sense's linear rows with their constraints."""
+    from gurobipy import GRB
+
+    types = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
+    x = model.addMVar(program.columns, lb=program.lower, ub=program.upper, vtype=types)
+    squares = sp.diags_array(program.quadratic, format="csr") if program.quadratic.any() else None
+    model.setMObjective(squares, program.cost, program.offset, x, x, x)
+    constraints = [
+        (rows, model.addMConstr(program.matrix[rows], x, sense, limits))
+        for sense, rows, limits in _sides(program, ~program.curved_rows)
+        if len(rows)
+    ]
+    if program.squares is not None:
+        _add_curved_rows(model, x, program)
+    for pair in program.exclusive:
+        model.addSOS(GRB.SOS_TYPE1, x[pair].tolist())
+    return x, constraints
+
+
+def _watcher(limits: Limits) -> Callable[[Any, int], None]:
+    from gurobipy import GRB
+
+    def watch(model: Any, where: int) -> None:
+        if limits.interrupted:
+            model.terminate()
+        elif limits.progress and where == GRB.Callback.MIP:
+            limits.say(search_progress(model.cbGet(GRB.Callback.MIP_OBJBST), model.cbGet(GRB.Callback.MIP_OBJBND)))
+
+    return watch
+
+
+def _optimise(model: Any, limits: Limits) -> None:
+    from gurobipy import GRB
+
+    model.Params.TimeLimit = min(limits.remaining, GRB.INFINITY)
+    model.Params.Threads = limits.workers
+    if limits.cautious:
+        model.Params.Presolve = 0
+    model.optimize(_watcher(limits))
+    if model.Status == GRB.INF_OR_UNBD:  # Presolve cannot tell the two apart while it makes dual reductions.
+        model.Params.DualReductions = 0
+        model.optimize(_watcher(limits))
+    if model.Status == GRB.INTERRUPTED:  # Gurobi takes Ctrl-C for itself.
+        limits.interrupt()
+
+
+def _without_solution(model: Any) -> Answer:
+    from gurobipy import GRB
+
+    if model.Status in (GRB.INFEASIBLE, GRB.UNBOUNDED):
+        return Answer("infeasible" if model.Status == GRB.INFEASIBLE else "unbounded")
+    names = (name for name in dir(GRB.Status) if name.isupper() and getattr(GRB.Status, name) == model.Status)
+    return Answer("no_solution", notes=(f"gurobi: {next(names, 'no solution').lower().replace('_', ' ')}",))
+
+
+class Gurobi(Engine):
+    name = "gurobi"
+    solves = {"linear": 0, "quadratic": 0, "integer": 0, "integer_quadratic": 0, "global": 0}
+    interior = ("quadratic",)
+    releases_lock = True
+
+    def unavailable(self) -> str | None:
+        try:
+            import gurobipy
+        except ImportError:
+            return 'it is not installed; install gridclear with the extra, pip install ".[gurobi]"'
+        try:
+            _environment()
+        except gurobipy.GurobiError as error:
+            return f"its licence was not accepted: {error}"
+        return None
+
+    def solve(self, program: Program, limits: Limits) -> Answer:
+        from gurobipy import GRB, Model
+
+        with Model(env=_environment()) as model:
+            x, constraints = _load(model, program)
+            model.Params.BarConvTol = 1e-10
+            _optimise(model, limits)
+            if model.Status not in (GRB.OPTIMAL, GRB.SUBOPTIMAL):
+                return _without_solution(model)
+            duals = np.zeros(program.rows)
+            for rows, constraint in constraints:
+                duals[rows] += constraint.Pi
+            return Answer("optimal", x.X, duals, model.ObjVal, model.ObjVal)
+
+    def search(self, program: Program, limits: Limits, steering: Steering) -> Answer:
+        from gurobipy import GRB, Model
+
+        with Model(env=_environment()) as model:
+            x, _ = _load(model, program)
+            model.Params.MIPGap = limits.gap
+            if steering.start is not None:
+                x.Start = steering.start
+            _optimise(model, limits)
+            if not model.SolCount or model.Status == GRB.UNBOUNDED:
+                return _without_solution(model)
+            proven = model.Status == GRB.OPTIMAL
+            # A convex model without integers has no tree, and so no bound of its own.
+            bound = model.ObjBound if model.IsMIP or not proven else getattr(model, "ObjBound", model.ObjVal)
+            return Answer("optimal" if proven else "feasible", x.X, None, model.ObjVal, bound)

@@ -1,0 +1,88 @@
+"""SCIP through PySCIPOpt: any program, including SOS1, mixed-integer quadratic and nonconvex ones.
+
+It only searches: its duals are unreliable after presolve.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gridclear.algorithm import typical
+from gridclear.arrays import Array
+from gridclear.engine import Answer, Engine, Limits, Program, ScipProblem, Steering, search_progress
+
+_USUAL_COST = 32.0
+_INFINITE = 1e19
+
+
+def _shrinking_factor(program: Program) -> float:
+    """A quadratic cost is a row here, and rows hold to an absolute tolerance that large sums of money cannot meet."""
+    size = typical(program.cost)
+    return _USUAL_COST / size if program.quadratic.any() and size > 8 * _USUAL_COST else 1.0
+
+
+def _watcher(limits: Limits, factor: float) -> Any:
+    """Reports the bounds, and gives Python the chance to see Ctrl-C."""
+    import pyscipopt
+
+    class Watcher(pyscipopt.Eventhdlr):
+        def eventinit(self) -> None:
+            events = pyscipopt.SCIP_EVENTTYPE
+            self.model.catchEvent(events.LPEVENT | events.NODESOLVED | events.PRESOLVEROUND, self)
+
+        def eventexec(self, event: Any) -> None:
+            if limits.interrupted:
+                self.model.interruptSolve()
+            elif limits.progress and self.model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
+                limits.say(search_progress(self.model.getPrimalbound() / factor, self.model.getDualbound() / factor))
+
+    return Watcher()
+
+
+def _answer(problem: ScipProblem, factor: float) -> Answer:
+    scip = problem.scip
+    status, bound = scip.getStatus(), scip.getDualbound()
+    bound = bound / factor if abs(bound) < _INFINITE else -np.inf
+    if status in ("infeasible", "unbounded"):
+        return Answer(status)
+    if not scip.getNSols() or abs(scip.getPrimalbound()) >= _INFINITE:
+        return Answer("no_solution", bound=bound, notes=(f"scip: {status}",))
+    best, proven = scip.getBestSol(), status in ("optimal", "gaplimit")
+    x = np.array([scip.getSolVal(best, variable) for variable in problem.variables])
+    return Answer("optimal" if proven else "feasible", x, None, scip.getSolObjVal(best) / factor, bound)
+
+
+def _run(problem: ScipProblem, program: Program, limits: Limits, start: Array | None, factor: float) -> Answer:
+    """`factor` is what the costs were scaled by."""
+    import pyscipopt
+
+    scip = problem.scip
+    continuous = not program.is_discrete and program.squares is None and limits.requested_gap is None
+    scip.setParam("limits/gap", 1e-7 if continuous else limits.gap)
+    scip.setParam("limits/time", min(limits.remaining, 1e20))
+    scip.setParam("misc/catchctrlc", False)
+    if limits.cautious:
+        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.includeEventhdlr(_watcher(limits, factor), "gridclear", "progress and interrupts")
+    if start is not None:
+        solution = scip.createSol()
+        problem.fill(solution, program, start)
+        scip.addSol(solution)
+    scip.optimize()
+    return _answer(problem, factor)
+
+
+class Scip(Engine):
+    name = "scip"
+    solves = {"integer": 20, "integer_quadratic": 10, "global": 10, "scip_model": 10}
+    automatic = True
+
+    def search(self, program: Program, limits: Limits, steering: Steering) -> Answer:
+        factor = _shrinking_factor(program)
+        shrunk = program.replace(
+            cost=program.cost * factor, quadratic=program.quadratic * factor, offset=program.offset * factor
+        )
+        return _run(ScipProblem.of(shrunk), shrunk, limits, steering.start, factor)
+
+    def search_scip(self, problem: ScipProblem, program: Program, limits: Limits) -> Answer:
+        return _run(problem, program, limits, None, 1.0)
