@@ -6,11 +6,11 @@ The names below are the public API. They load on first use, which keeps `gridcle
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+from gridclear.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gridclear.api import build, prepare, read_case, read_result, solve, verify
-    from gridclear.audit import Audit
+    from gridclear.audit import Audit, price_tolerance
     from gridclear.cases.case import Case
     from gridclear.catalogue import examples
     from gridclear.errors import GridclearError, GridclearWarning, InputError, PluginError, Problem
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "api": ("build", "prepare", "read_case", "read_result", "solve", "verify"),
-    "audit": ("Audit",),
+    "audit": ("Audit", "price_tolerance"),
     "cases.case": ("Case",),
     "catalogue": ("examples",),
     "errors": ("GridclearError", "GridclearWarning", "InputError", "PluginError", "Problem"),
@@ -64,6 +64,7 @@ __all__ = [
     "examples",
     "hookimpl",
     "prepare",
+    "price_tolerance",
     "read_case",
     "read_result",
     "solve",

@@ -7,6 +7,8 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+__all__ = ["TEXT", "Array", "Sparse", "grouped", "membership", "widened"]
+
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
 """A `scipy.sparse.csr_array`."""

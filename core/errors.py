@@ -5,6 +5,18 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
+__all__ = [
+    "GridclearError",
+    "GridclearWarning",
+    "InputError",
+    "PluginError",
+    "Problem",
+    "listed",
+    "nearest",
+    "refusal",
+    "suggestion",
+]
+
 _MOST_SHOWN = 50
 
 

@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from gridclear import __version__
 from gridclear.audit import Audit, Check
 from gridclear.cases.case import Case
 from gridclear.cases.plausibility import case_warnings
@@ -20,6 +19,7 @@ from gridclear.run import Run
 from gridclear.solvers.control import Control
 from gridclear.status import hold_to_gap
 from gridclear.unused import unused_warnings
+from gridclear.version import __version__
 
 PluginOptions = Mapping[str, Mapping[str, Any]]
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyscipopt", "highspy", "clarabel", "piqp", "gurobipy")

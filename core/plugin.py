@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from gridclear import schemas
-
-if TYPE_CHECKING:
-    from gridclear.cases.case import Case
+from gridclear.cases.case import Case
 
 
 class Plugin:

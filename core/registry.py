@@ -7,17 +7,15 @@ from collections.abc import Collection, Iterable
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pluggy
 
 from gridclear import hooks
+from gridclear.cases.case import Case
 from gridclear.errors import GridclearError, PluginError, suggestion
 from gridclear.plugin import Plugin
 from gridclear.solvers.interface import Engine, engine_fault
-
-if TYPE_CHECKING:
-    from gridclear.cases.case import Case
 
 ENTRY_POINT_GROUP = "gridclear.plugins"
 PluginLike = str | Plugin | type[Plugin]

@@ -13,6 +13,7 @@ import pandas as pd
 from gridclear.arrays import TEXT, Array
 from gridclear.cases.case import Case
 from gridclear.errors import refusal
+from gridclear.presentation import formatted
 from gridclear.schemas.results import SOLVED, Summary
 
 _CATEGORICAL_FROM = 250_000  # Rows. As plain text, the keys of a year's tables take 150 MB.
@@ -147,7 +148,7 @@ class Result:
         """Write atomically: a folder of `parquet` (the default) or `csv` tables, an `.xlsx` workbook or an `.html`
         report.
         """
-        from gridclear.writing import write
+        from gridclear.export import write
 
         write(self, path, format)
 
@@ -166,17 +167,3 @@ class Result:
         warnings = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings)
         title = f"<p><b>gridclear result</b> with {escape(', '.join(self.tables))}</p>"
         return f"{title}{warnings}<table>{rows}</table><ul>{notes}</ul>"
-
-
-def formatted(name: str, value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return (
-            "unknown"
-            if not np.isfinite(value)
-            else f"{value:.4%}"
-            if name == "gap"
-            else f"{round(value, 4) + 0:,.{0 if abs(value) >= 1e9 else 2 if abs(value) >= 100 else 4}f}"
-        )
-    return str(value)

@@ -1,11 +1,10 @@
-"""The case: a set of validated tables, and the arrays that models read from them."""
+"""The case: a set of validated tables, and the ways to make another from it."""
 
 from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
-from functools import cached_property
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,24 +12,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import TEXT, Array
 from gridclear.cases.conform import conform
 from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
+from gridclear.cases.resampling import resampled
+from gridclear.cases.tables import Tables
 from gridclear.cases.time import selection
-from gridclear.cases.time.axis import likeliest
-from gridclear.cases.time.clock import Moments
-from gridclear.cases.time.source import Calendar, Source
 from gridclear.cases.time.spellings import is_zone
-from gridclear.cases.timeline import Timeline
-from gridclear.errors import GridclearError, InputError, Problem, refusal, suggestion
-from gridclear.schemas import Column, Table
+from gridclear.errors import GridclearError, InputError, Problem, refusal
+from gridclear.schemas import Table
 from gridclear.schemas.tables import STANDARD_TABLES
 
 _SETTINGS = "base_mva plugins options description timezone day_first unused notes warnings unread".split()
 
 
-class Case:
+class Case(Tables):
     """Input tables, checked on construction.
 
     Give DataFrames by keyword (`Case(nodes=..., generators=...)`) or in a mapping; a name with a dot,
@@ -63,18 +59,15 @@ class Case:
         given = {
             name: pd.DataFrame(f) for name, f in {**(tables or {}), **(series or {}), **frames}.items() if f is not None
         }
-        self.tables: dict[str, pd.DataFrame] = {name: frame for name, frame in given.items() if "." not in name}
-        self.series: dict[str, pd.DataFrame] = {name: frame for name, frame in given.items() if "." in name}
+        self.tables = {name: frame for name, frame in given.items() if "." not in name}
+        self.series = {name: frame for name, frame in given.items() if "." in name}
         self.base_mva = float(base_mva)
         self.plugins = list(plugins)
         self.options = {plugin: dict(values) for plugin, values in (options or {}).items()}
         self.description = description
         self.timezone = timezone
-        """The zone of the dates that state none."""
         self.day_first = day_first
-        """How `01/02/2024` is read, where the labels leave it open."""
         self.unused = [unused] if isinstance(unused, str) else list(unused)
-        """Files, tables and columns that are left unused on purpose."""
         self.origins = dict(origins or {})
         self.schemas = dict(STANDARD_TABLES)
         for table in declarations:
@@ -91,12 +84,6 @@ class Case:
         self.warnings = list(dict.fromkeys([*warnings, *found.warnings]))
         """What was doubtful in reading the case. A run adds its own."""
         self.unread = list(dict.fromkeys([*unread, *found.unread]))
-
-    def __getattr__(self, name: str) -> pd.DataFrame:
-        state = self.__dict__
-        if name in state.get("tables", ()) or name in state.get("schemas", ()):
-            return self.table(name)
-        raise AttributeError(f"the case has no table {name!r}")
 
     def __setattr__(self, name: str, value: Any) -> None:
         # `case.lines = frame` must reach the solver, not shadow the table.
@@ -118,78 +105,6 @@ class Case:
             for name, table in state["schemas"].items()
         }
         self.__dict__.update(state, schemas=schemas)
-
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        return self.series[name] if "." in name else self.table(name)
-
-    def table(self, name: str) -> pd.DataFrame:
-        """The table; an empty one if the case does not have it."""
-        if name in self.tables:
-            return self.tables[name]
-        return pd.DataFrame({"id": pd.array([], dtype=TEXT)})
-
-    def count(self, table: str) -> int:
-        return len(self.tables[table]) if table in self.tables else 0
-
-    def origin(self, name: str) -> Origin:
-        return self.origins.get(name) or Origin(name)
-
-    def ids(self, table: str) -> pd.Index:
-        """The table's ids; row numbers for a table without an `id` column."""
-        frame = self.table(table)
-        return pd.Index(frame["id"] if "id" in frame else range(1, len(frame) + 1), dtype=TEXT, name=None)
-
-    def _declared(self, table: str, name: str) -> Column:
-        declared = self.schemas[table].by_name if table in self.schemas else {}
-        if name in declared:
-            return declared[name]
-        frame = self.table(table)
-        if name in frame or f"{table}.{name}" in self.series:
-            return Column(
-                name, type="text" if name in frame and not pd.api.types.is_numeric_dtype(frame[name]) else "number"
-            )
-        raise GridclearError(f"{table} has no column {name!r}{suggestion(name, [*declared, *frame.columns])}")
-
-    def column(self, table: str, name: str) -> Array:
-        """A value for each row. Blanks take the default: failing that NaN, False or empty text."""
-        column, frame = self._declared(table, name), self.tables.get(table)
-        dtype, blank = {"text": (object, ""), "boolean": (bool, False)}.get(column.type, (float, np.nan))
-        fill = blank if column.default is None else column.default
-        if frame is None or name not in frame:
-            return np.full(self.count(table), fill, dtype=dtype)
-        values: Array = frame[name].to_numpy(dtype=dtype, na_value=fill)
-        return values
-
-    def values(self, table: str, name: str) -> Array:
-        """A read-only period x row array: the series where there is one, else the column."""
-        values = np.broadcast_to(self.column(table, name), (len(self.tables["periods"]), self.count(table)))
-        series = self.series.get(f"{table}.{name}")
-        if series is not None:
-            values = values.copy()
-            values[:, self.ids(table).get_indexer(series.columns)] = series.to_numpy()
-        return values
-
-    def positions(self, table: str, name: str) -> Array:
-        """For a column that names rows of another table, the positions of those rows."""
-        target = self._declared(table, name).refers_to
-        if target is None:
-            raise GridclearError(f"{table}.{name} does not refer to another table")
-        frame = self.table(table)
-        return self.ids(target).get_indexer(frame[name]) if name in frame else np.full(len(frame), -1)
-
-    @cached_property
-    def timeline(self) -> Timeline:
-        return Timeline.of(
-            self.ids("periods"), *(self.column("periods", c) for c in ("duration", "weight", "scenario"))
-        )
-
-    @cached_property
-    def moments(self) -> list[Moments]:
-        """The periods placed in time: one reading, none if they are not dated, two if day and month could swap."""
-        labels = Source(self.timeline.ids.to_numpy(dtype=object), self.origin("periods"))
-        readings = labels.readings(Calendar(self.timezone, self.day_first), self.timeline.duration[:, 0])
-        possible = [moments for moments in readings if not np.isnan(moments.start).any()]
-        return [moments.on_clock_of(self.timezone) for moments in likeliest(possible, self.timeline.chains)]
 
     def replace(self, tables: Mapping[str, Any] | None = None, **changes: Any) -> Case:
         """A checked copy with other tables, series or settings. None removes a table."""
@@ -228,9 +143,8 @@ class Case:
 
         Merged periods take the mean of each series and split ones keep its value, so energy is kept.
         """
-        from gridclear.cases.time.resampling import resampled
-
-        return resampled(self, step)
+        tables, note = resampled(self, step)
+        return self.replace(tables, notes=[*self.notes, note])
 
     def content_hash(self) -> str:
         digest = hashlib.sha256(repr(self.base_mva).encode())
@@ -249,7 +163,7 @@ class Case:
 
     def write(self, path: str | Path, format: str | None = None) -> None:
         """Write the case atomically as `parquet` (the default) or `csv` tables, or as an `.xlsx` workbook."""
-        from gridclear.writing import write
+        from gridclear.export import write
 
         write(self, path, format)
 

@@ -127,6 +127,11 @@ def to_booleans(cells: Array) -> tuple[Array, Array]:
     return truth, np.isnan(truth) & np.array([word not in _BLANKS for word in words], dtype=bool)
 
 
+def true_throughout(means: Array) -> Array:
+    """From the mean of a boolean column: a line that is out for part of a period is out."""
+    return np.asarray(1.0 * (means > 1 - 1e-9))
+
+
 def undeclared(cells: Array, decimal_comma: bool) -> Array:
     """A column of unknown meaning: numbers if that loses nothing (`007` would lose), else text."""
     if any(not isinstance(cell, str) for cell in cells):  # A spreadsheet's cells have their types already.

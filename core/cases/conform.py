@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from gridclear.arrays import Array
@@ -11,14 +9,12 @@ from gridclear.cases import long_tables, validation
 from gridclear.cases.conform_series import conform_series
 from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings
+from gridclear.cases.tables import Tables
 from gridclear.errors import Problem
 from gridclear.schemas import Table
 
-if TYPE_CHECKING:
-    from gridclear.cases.case import Case
 
-
-def conform(case: Case, as_stored: bool) -> Findings:
+def conform(case: Tables, as_stored: bool) -> Findings:
     """Replace the case's frames with typed ones; the case is usable only if no problem is found.
 
     `as_stored` takes headers, labels and the order of the periods to mean just what they say.
@@ -49,7 +45,7 @@ def conform(case: Case, as_stored: bool) -> Findings:
     return findings
 
 
-def _take_series_from_tables(case: Case, exempt: Exemptions, findings: Findings) -> None:
+def _take_series_from_tables(case: Tables, exempt: Exemptions, findings: Findings) -> None:
     for name, frame in list(case.tables.items()):
         origin, table = case.origin(name), case.schemas.get(name)
         if table is None and not exempt.cover(name, None, origin.file):
@@ -64,7 +60,7 @@ def _take_series_from_tables(case: Case, exempt: Exemptions, findings: Findings)
                 (case.series if "." in key else case.tables)[key], case.origins[key] = part, part_origin
 
 
-def _ohms_to_per_unit(case: Case, table: str, column: str) -> list[Problem]:
+def _ohms_to_per_unit(case: Tables, table: str, column: str) -> list[Problem]:
     """On the row's own voltage, or else on the one that its two nodes share."""
     frame, voltage = case.tables[table], np.full(case.count(table), np.nan)
     if {"from_node", "to_node"} <= set(frame) and "id" in case.nodes and case.ids("nodes").is_unique:
@@ -79,7 +75,7 @@ def _ohms_to_per_unit(case: Case, table: str, column: str) -> list[Problem]:
     return case.origin(table).problems(~(voltage > 0) & ~np.isnan(ohms), column, message)
 
 
-def _table_problems(case: Case, table: Table, unreadable: dict[str, Array], broken_series: set[str]) -> list[Problem]:
+def _table_problems(case: Tables, table: Table, unreadable: dict[str, Array], broken_series: set[str]) -> list[Problem]:
     frame, origin = case.tables[table.name], case.origin(table.name)
     if sums := validation.rows_of_sums(frame, table, origin):
         return sums
@@ -103,7 +99,7 @@ def _table_problems(case: Case, table: Table, unreadable: dict[str, Array], brok
     return problems + _rule_problems(case, table, unreadable) if usable else problems
 
 
-def _rule_problems(case: Case, table: Table, unreadable: dict[str, Array]) -> list[Problem]:
+def _rule_problems(case: Tables, table: Table, unreadable: dict[str, Array]) -> list[Problem]:
     def lookup(name: str) -> Array:
         varies = f"{table.name}.{name}" in case.series
         return case.values(table.name, name) if varies else case.column(table.name, name)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from gridclear.cases.layouts import Layout, laid_out
 from gridclear.cases.meanings import likely_table
 from gridclear.cases.origin import Origin
 from gridclear.cases.series import Target, typed_series
+from gridclear.cases.tables import Tables
 from gridclear.cases.time import periods as time_axis
 from gridclear.cases.time.alignment import Alignment, aligned
 from gridclear.cases.time.periods import Periods
@@ -26,19 +26,16 @@ from gridclear.cases.units import factor, parse_unit
 from gridclear.errors import listed, suggestion
 from gridclear.schemas import Column
 
-if TYPE_CHECKING:
-    from gridclear.cases.case import Case
-
 Pending = dict[str, tuple[Target, Layout]]
 
 
-def _named_with_unit(case: Case, table: str, wanted: str) -> tuple[Column, str] | None:
+def _named_with_unit(case: Tables, table: str, wanted: str) -> tuple[Column, str] | None:
     """`quantity [kW]` is the series; `quantity (old)` is a copy beside it."""
     found = headers.with_unit(wanted, case.schemas[table].columns if table in case.schemas else ())
     return found if found and parse_unit(found[1]) and f"{table}.{found[0].name}" not in case.series else None
 
 
-def _target(case: Case, name: str, as_stored: bool) -> tuple[Target, str | None]:
+def _target(case: Tables, name: str, as_stored: bool) -> tuple[Target, str | None]:
     """What a series of this name gives, and the unit that the name states."""
     table, _, wanted = name.partition(".")
     columns = case.schemas[table].columns if table in case.schemas else ()
@@ -52,7 +49,7 @@ def _target(case: Case, name: str, as_stored: bool) -> tuple[Target, str | None]
     return Target(f"{table}.{column.name}", column, ids, True), unit
 
 
-def _misplaced(case: Case, target: Target, origin: Origin, pending: Pending) -> str | None:
+def _misplaced(case: Tables, target: Target, origin: Origin, pending: Pending) -> str | None:
     """Why there can be no such series."""
     table = target.name.partition(".")[0]
     if table not in case.tables:
@@ -67,7 +64,7 @@ def _misplaced(case: Case, target: Target, origin: Origin, pending: Pending) -> 
     return headers.wrong_unit(wrong[0], target.column) if wrong else None
 
 
-def _lay_out_all(case: Case, exempt: Exemptions, findings: Findings, as_stored: bool) -> tuple[Pending, set[str]]:
+def _lay_out_all(case: Tables, exempt: Exemptions, findings: Findings, as_stored: bool) -> tuple[Pending, set[str]]:
     """The series that can be read, and the names of the others."""
     labels = case.ids("periods").fillna("").to_numpy(dtype=object) if case.count("periods") else None
     pending: Pending = {}
@@ -89,13 +86,13 @@ def _lay_out_all(case: Case, exempt: Exemptions, findings: Findings, as_stored: 
     return pending, broken
 
 
-def _needs_ids(case: Case, table: str) -> bool:
+def _needs_ids(case: Tables, table: str) -> bool:
     return case.count(table) > 0 and any(
         column.name == "id" and column.required for column in case.schemas[table].columns
     )
 
 
-def _adopt_zone(case: Case, sources: list[Source], findings: Findings) -> None:
+def _adopt_zone(case: Tables, sources: list[Source], findings: Findings) -> None:
     """A zone that one header names holds for the files that name none."""
     calendar = Calendar(None, case.day_first)
     dated = [(source, dates[0]) for source in sources if (dates := source.dates(calendar)) and dates[0].has_days]
@@ -115,13 +112,13 @@ def _adopt_zone(case: Case, sources: list[Source], findings: Findings) -> None:
             findings.notes.append(message)
 
 
-def _declared_source(case: Case) -> Source:
+def _declared_source(case: Tables) -> Source:
     origin = case.origin("periods")
     labels = case.ids("periods").fillna("").to_numpy(dtype=object)
     return Source(labels, origin, "id", zone_in_header(origin.columns.get("id", "")))
 
 
-def _periods(case: Case, sources: list[Source], findings: Findings) -> Periods | None:
+def _periods(case: Tables, sources: list[Source], findings: Findings) -> Periods | None:
     """From the table of periods, or else from the series, all of which are free of stray labels."""
     declared = _declared_source(case) if case.count("periods") else None
     if declared and (problems := stray_problems(declared, declared=True)):
@@ -143,14 +140,14 @@ def _periods(case: Case, sources: list[Source], findings: Findings) -> Periods |
     )
 
 
-def _loses_energy(case: Case, target: Target, alignment: Alignment, pending: Pending) -> bool:
+def _loses_energy(case: Tables, target: Target, alignment: Alignment, pending: Pending) -> bool:
     """A plain mean is wrong for a column whose mean is weighted by another that varies."""
     weights = target.column.weighted_by.removeprefix("1/")
     return alignment.averages and f"{target.name.partition('.')[0]}.{weights}" in pending
 
 
 def _typed(
-    case: Case, name: str, pending: Pending, periods: Periods, exempt: Exemptions, findings: Findings
+    case: Tables, name: str, pending: Pending, periods: Periods, exempt: Exemptions, findings: Findings
 ) -> tuple[pd.DataFrame, Origin] | None:
     target, layout = pending[name]
     alignment = aligned(layout.source, periods, Calendar(case.timezone, case.day_first), findings)
@@ -163,7 +160,7 @@ def _typed(
     return typed_series(layout, alignment, case.ids("periods"), target, exempt, findings)
 
 
-def conform_series(case: Case, exempt: Exemptions, findings: Findings, as_stored: bool) -> set[str]:
+def conform_series(case: Tables, exempt: Exemptions, findings: Findings, as_stored: bool) -> set[str]:
     """Returns the names of the series that cannot be used, and `periods` if its faults are reported here."""
     pending, broken = _lay_out_all(case, exempt, findings, as_stored)
     case.series = {}

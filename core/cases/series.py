@@ -9,12 +9,12 @@ import pandas as pd
 
 from gridclear.arrays import TEXT, Array
 from gridclear.cases import cells, headers
+from gridclear.cases.cells import true_throughout
 from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings, Unread
 from gridclear.cases.layouts import Layout
 from gridclear.cases.origin import Origin, shown
 from gridclear.cases.time.alignment import Alignment
-from gridclear.cases.time.resampling import true_throughout
 from gridclear.cases.time.spellings import is_summary
 from gridclear.cases.units import factor, parse_unit
 from gridclear.cases.validation import out_of_range

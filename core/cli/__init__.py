@@ -22,7 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _escape_what_cannot_be_printed()
     arguments = parser().parse_args(argv)
     try:
-        from gridclear.cli import commands
+        # Here, so that `--help` needs no heavy import.
+        from gridclear.cli import commands, display
 
         status: int = getattr(commands, arguments.command)(arguments)
     except (GridclearError, OSError, MemoryError) as error:
@@ -30,10 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 141
         if os.environ.get("GRIDCLEAR_TRACEBACK"):
             raise
-        if messages := getattr(error, "warnings", ()):
-            from gridclear.cli.display import print_warnings
-
-            print_warnings(messages, sys.stderr)
+        display.print_warnings(getattr(error, "warnings", ()), sys.stderr)
         print(f"gridclear: {'out of memory' if isinstance(error, MemoryError) else error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from gridclear import __version__
+from gridclear.version import __version__
 
 _CASE = "a case folder, a file of a supported format, or example:NAME"
 _DATE = r"\d{4}-\d\d(?:-\d\d(?:[T ]\d\d?:\d\d(?::\d\d)?(?:Z|[+-]\d\d:\d\d)?)?)?"

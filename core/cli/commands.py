@@ -7,13 +7,15 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from gridclear import api, catalogue, pipeline, writing
+from gridclear import api, catalogue, export, pipeline
 from gridclear.cli import display
 from gridclear.errors import GridclearError, GridclearWarning, refuse_warnings
 from gridclear.files.parquet import read_parquet
 from gridclear.files.result_folder import REPORT_FILE, check_output_folder
+from gridclear.presentation import warnings_of
 from gridclear.registry import Registry
 from gridclear.schemas.results import SOLVED
+from gridclear.studies import comparison
 
 
 def _composition(arguments: Namespace) -> dict[str, Any]:
@@ -67,8 +69,6 @@ def solve(arguments: Namespace) -> int:
 
 
 def compare(arguments: Namespace) -> int:
-    from gridclear.studies import comparison
-
     output = Path(arguments.output or Path("out") / Path(arguments.study).stem)
     with display.stdout_to_stderr(), warnings.catch_warnings():
         warnings.simplefilter("ignore", GridclearWarning)
@@ -80,8 +80,8 @@ def compare(arguments: Namespace) -> int:
             progress=display.Progress(),
         )
     if arguments.strict:
-        refuse_warnings(comparison.warnings_of(table))
-    display.print_warnings(comparison.warnings_of(table), sys.stdout)
+        refuse_warnings(warnings_of(table))
+    display.print_warnings(warnings_of(table), sys.stdout)
     print(display.comparison_table(table))
     print(f"wrote {output / comparison.TABLE_FILE}; {table['reused'].sum()} of {len(table)} runs were reused")
     return 0 if table["status"].isin(SOLVED).all() else 1
@@ -108,7 +108,7 @@ def convert(arguments: Namespace) -> int:
     source, target = arguments.source, Path(arguments.target)
     if (Path(source) / "summary.json").is_file():
         api.read_result(source).write(target, arguments.format)
-    elif target.suffix in writing.MODEL_ENDINGS:
+    elif target.suffix in export.MODEL_ENDINGS:
         run = _start(source, arguments).run
         display.print_warnings(run.warnings, sys.stderr)
         run.build(lazy=False).write(target)
@@ -138,11 +138,10 @@ def verify(arguments: Namespace) -> int:
 
 
 def report(arguments: Namespace) -> int:
-    from gridclear.studies.comparison import TABLE_FILE
-
     folder = Path(arguments.folder)
-    item = read_parquet(folder / TABLE_FILE) if (folder / TABLE_FILE).is_file() else api.read_result(folder)
-    writing.write(item, arguments.output or folder / REPORT_FILE, "html")
+    table = folder / comparison.TABLE_FILE
+    item = read_parquet(table) if table.is_file() else api.read_result(folder)
+    export.write(item, arguments.output or folder / REPORT_FILE, "html")
     print(f"wrote {arguments.output or folder / REPORT_FILE}")
     return 0
 

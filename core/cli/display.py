@@ -10,9 +10,9 @@ from typing import TextIO
 import pandas as pd
 
 from gridclear.plugin import Plugin
-from gridclear.result import Result, formatted
+from gridclear.presentation import formatted, repeats_or_is_zero
+from gridclear.result import Result
 from gridclear.schemas.results import SOLVED
-from gridclear.studies.comparison import repeats_or_is_zero
 
 
 class Progress:

@@ -270,7 +270,7 @@ class Model:
 
     def write(self, path: str | Path) -> None:
         """Export as `.lp`, `.mps` or `.cip`, by the file's ending."""
-        from gridclear.writing import write_model
+        from gridclear.export import write_model
 
         write_model(self, Path(path))
 

@@ -12,14 +12,16 @@ import pandas as pd
 
 from gridclear import api
 from gridclear.cases.case import Case
-from gridclear.errors import GridclearError, listed
+from gridclear.errors import GridclearError
 from gridclear.files.atomic import atomic_file
 from gridclear.files.documents import parsed, read_toml
 from gridclear.files.parquet import write_parquet
+from gridclear.presentation import warnings_of
 from gridclear.registry import Registry
 from gridclear.result import Result
 from gridclear.schemas.study import Study
 from gridclear.solvers.limits import cores
+from gridclear.solvers.parallel.cluster import cluster_map
 from gridclear.solvers.parallel.forked import WorkerDied, must_spawn, parallel_map
 from gridclear.solvers.parallel.spawned import spawned_map
 from gridclear.studies import plan
@@ -67,8 +69,6 @@ def _locally(tasks: list[Task], workers: int) -> Iterator[tuple[int, Result | st
 
 def _on_cluster(tasks: list[Task], address: str, progress: Callable[[str], None] | None) -> Iterator[tuple[int, Any]]:
     """It waits for a worker as long as a run may take."""
-    from gridclear.solvers.parallel.cluster import cluster_map
-
     patience, open_tasks = max(arguments.get("time_limit") or np.inf for _, arguments in tasks), set(range(len(tasks)))
     for position, outcome in cluster_map(_solve, tasks, address, lambda waited: waited > patience, progress):
         open_tasks.remove(position)
@@ -87,25 +87,6 @@ def _row(outcome: Result | str) -> Row:
         if firms is not None and len(firms) <= _MOST_FIRMS:
             row |= {f"profit_{firm}": profit for firm, profit in zip(firms["firm"], firms["profit"], strict=True)}
     return row
-
-
-def warnings_of(table: pd.DataFrame) -> list[str]:
-    """Each warning of a comparison once, led by its variants unless all runs have it."""
-    variants: dict[str, list[str]] = {}
-    for variant, messages in zip(table["variant"], table.get("warnings", ()), strict=False):
-        for message in filter(None, messages.split("\n")):
-            variants.setdefault(message, []).append(variant)
-    return [
-        message if len(names) == len(table) else f"in {listed(dict.fromkeys(names))}: {message}"
-        for message, names in variants.items()
-    ]
-
-
-def repeats_or_is_zero(table: pd.DataFrame, figure: str) -> bool:
-    """Whether a comparison can be shown without this figure."""
-    if figure.startswith("net_welfare"):
-        return bool(table["net_welfare"].equals(table["welfare"]))
-    return figure == "co2_payments" and not table[figure].fillna(0).any()
 
 
 def _earlier(folder: Path) -> Result | None:

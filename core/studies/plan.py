@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gridclear import __version__
 from gridclear.cases.case import Case
 from gridclear.errors import refusal, suggestion
 from gridclear.registry import Registry
 from gridclear.schemas.study import Change, Study, Variant
+from gridclear.version import __version__
 
 _MOST_RUNS = 10_000
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from gridclear.algorithm import Control, Program, column_components, parallel_map, solve_continuous
 from gridclear.arrays import Array, Sparse, grouped, membership
-from gridclear.schemas.results import Status
+from gridclear.schemas import Status
 
 _BATCH_COLUMNS = 3_000
 

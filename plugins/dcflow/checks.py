@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from gridclear import Audit, Result
+from gridclear import Audit, Result, price_tolerance
 from gridclear.arrays import Array, membership
-from gridclear.audit import price_tolerance
 from gridclear.plugins.dcflow.grid import Grid
 from gridclear.plugins.market import connected_groups
 

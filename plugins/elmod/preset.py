@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from gridclear import Case, Options, Plugin, Run, hookimpl
-from gridclear.cases.cells import header_key
+from gridclear.reader import header_key
 
 # Start-up fuel is in MWh per MW. The steam mark-up follows from footnote 9; those of the gas plants are assumed.
 TECHNOLOGIES = pd.DataFrame(

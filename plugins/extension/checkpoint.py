@@ -10,8 +10,8 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from gridclear import Run
 from gridclear.errors import refusal
-from gridclear.files.atomic import atomic_file
-from gridclear.files.documents import read_json
+from gridclear.reader import read_json
+from gridclear.writer import atomic_file
 
 _VERSION = 1
 

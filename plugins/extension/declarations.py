@@ -6,7 +6,7 @@ from pydantic import Field
 
 from gridclear import Column, Rule, Table
 from gridclear.plugins.extension.finance import FinanceOptions
-from gridclear.schemas.columns import id_column, reference
+from gridclear.schemas import id_column, reference
 
 
 class ExtensionOptions(FinanceOptions):

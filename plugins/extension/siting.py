@@ -9,8 +9,7 @@ from gridclear.arrays import Array
 from gridclear.plugins.extension import site_commitment
 from gridclear.plugins.extension.finance import FinanceOptions
 from gridclear.plugins.extension.plausibility import warn_of_finance
-from gridclear.schemas.columns import id_column, reference
-from gridclear.schemas.tables import GENERATORS
+from gridclear.schemas import STANDARD_TABLES, id_column, reference
 
 _INHERITED = ("capacity", "marginal_cost", "availability", "firm", "technology", "emission_factor")
 
@@ -25,7 +24,7 @@ SITES = Table(
     "sites",
     id_column(),
     reference("node", "nodes", "Where the plant would be"),
-    *(GENERATORS.by_name[name] for name in _INHERITED),
+    *(STANDARD_TABLES["generators"].by_name[name] for name in _INHERITED),
     Column("investment", "Cost of building", unit="currency/MW", required=True, at_least=0),
     Column("unit_size", "The plant comes in whole units of this size; empty is any size", unit="MW", above=0),
     meaning="Candidate plants. `capacity` is the most that may be built.",

@@ -7,7 +7,7 @@ from typing import Any
 
 from gridclear import Case, Plugin, Result, hookimpl
 from gridclear.errors import refusal
-from gridclear.files.documents import read_json
+from gridclear.reader import read_json
 
 _BY_ENDING = {
     ".m": "matpower.read_matpower",

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from gridclear.arrays import Array
-from gridclear.cases.cells import as_text
 from gridclear.plugins.formats.source_table import SourceTable
+from gridclear.reader import as_text
 
 _POLYNOMIAL = 2
 

@@ -16,17 +16,10 @@ from openpyxl.utils import get_column_letter
 from openpyxl.utils.exceptions import IllegalCharacterError
 
 from gridclear import Case, GridclearError, InputError, Problem, Result
-from gridclear.cases.cells import Percentage, as_text, header_key
-from gridclear.cases.findings import Unread
-from gridclear.cases.origin import Origin
 from gridclear.errors import refusal
-from gridclear.files import case_folder
-from gridclear.files.atomic import atomic_file
-from gridclear.files.case_reading import CaseReading
-from gridclear.files.delimited import table_from_rows
-from gridclear.files.text import check_size
-from gridclear.schemas.options import CaseManifest
-from gridclear.schemas.tables import STANDARD_TABLES
+from gridclear.reader import CaseReading, Origin, Percentage, Unread, as_text, check_size, header_key, table_from_rows
+from gridclear.schemas import STANDARD_TABLES, CaseManifest
+from gridclear.writer import atomic_file, manifest_of, stored_tables
 
 _SETTINGS = "case"
 _OTHER_SETTINGS = ("case.toml", "settings", "options", "config")
@@ -199,8 +192,8 @@ def _stage_tables(result: Result, prefix: str = "") -> dict[str, pd.DataFrame]:
 def write_workbook(item: Case | Result, path: Path) -> None:
     if isinstance(item, Case):
         first = _SETTINGS
-        settings = case_folder.manifest_of(item)
-        tables = case_folder.stored_tables(item)
+        settings = manifest_of(item)
+        tables = stored_tables(item)
     else:
         first, settings, tables = "summary", item.summary, _stage_tables(item)
     titles = {

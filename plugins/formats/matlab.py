@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridclear.errors import refusal
-from gridclear.files.text import read_text
+from gridclear.reader import read_text
 
 _CODE = re.compile(r"""(?:[^%#'"]+|'[^']*'|"[^"]*")*""")
 _FUNCTION = re.compile(r"function\s+\[?\s*(\w+)\s*\]?\s*=\s*[^=;]+;?")

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gridclear.arrays import Array
-from gridclear.cases.origin import Origin
 from gridclear.plugins.formats.pandapower_net import UNIT_KINDS, Net
 from gridclear.plugins.formats.source_table import SourceTable, stacked
+from gridclear.reader import Origin
 
 _TERMS = {"no_load_cost": "cp0_eur", "marginal_cost": "cp1_eur_per_mw", "quadratic_cost": "cp2_eur_per_mw2"}
 

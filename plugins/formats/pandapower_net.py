@@ -9,11 +9,10 @@ import pandas as pd
 
 from gridclear import Problem
 from gridclear.arrays import Array
-from gridclear.cases.cells import to_text
-from gridclear.cases.origin import Origin
 from gridclear.errors import listed
 from gridclear.plugins.formats.islands import islands
 from gridclear.plugins.formats.source_table import SourceTable
+from gridclear.reader import Origin, to_text
 
 Part = tuple[dict[str, Any], Origin]
 UNIT_KINDS = ("ext_grid", "gen", "sgen")

@@ -8,9 +8,9 @@ import pandas as pd
 
 from gridclear import Case, InputError, Problem
 from gridclear.arrays import Array
-from gridclear.cases.cells import to_numbers
 from gridclear.errors import refusal
 from gridclear.plugins.formats.source_table import SourceTable, stacked
+from gridclear.reader import to_numbers
 
 _NODE = "system"
 _KEYS = {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"}

@@ -7,11 +7,11 @@ import pandas as pd
 
 from gridclear import Case, InputError
 from gridclear.arrays import Array
-from gridclear.cases.origin import Origin
 from gridclear.plugins.formats.pypsa_grid import BASE_MVA, line_table, link_table, node_table
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.pypsa_units import generator_table, storage_table
 from gridclear.plugins.formats.source_table import SourceTable
+from gridclear.reader import Origin
 
 _SERIES_SOURCES = {
     "lines.capacity": ("lines", "s_max_pu"),

@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Case, Problem
-from gridclear.cases import cells
-from gridclear.cases.findings import Unread
-from gridclear.cases.headers import header_keys
-from gridclear.cases.meanings import did_you_mean
-from gridclear.cases.origin import Origin
-from gridclear.cases.time.alignment import rows_for
 from gridclear.errors import nearest
-from gridclear.files.delimited import read_csv
-from gridclear.files.other_files import unread_files
 from gridclear.plugins.formats.pypsa_case import to_case
 from gridclear.plugins.formats.pypsa_network import COMPONENTS, UNSUPPORTED_COMPONENTS, Network
 from gridclear.plugins.formats.source_table import SourceTable
+from gridclear.reader import (
+    Origin,
+    Unread,
+    did_you_mean,
+    header_key,
+    header_keys,
+    read_csv,
+    rows_for,
+    to_text,
+    unread_files,
+)
 
 _HEADERS = ("name", "snapshot", "objective", "bus", "bus0", "period", "v_nom")
 _EXPORTED_HEADER = re.compile(
@@ -54,7 +57,7 @@ def _in_snapshot_order(
 ) -> tuple[pd.DataFrame, Origin] | None:
     """A series names its rows by the snapshots' numbers, or in older files by the snapshots themselves."""
     frame = frame.iloc[:, np.argsort(frame.columns != "", kind="stable")]
-    labels = pd.Index(cells.to_text(frame.iloc[:, 0].to_numpy()))
+    labels = pd.Index(to_text(frame.iloc[:, 0].to_numpy()))
     by_number = (
         len(labels) and labels[0] in numbers and (labels.isin(numbers).all() or labels[0] not in network.periods)
     )
@@ -82,7 +85,7 @@ def _misnamed_columns(network: Network) -> Iterator[Unread]:
     """PyPSA lets a table carry any column, so only those that look like an absent attribute are named."""
     for component, attributes in _DECISIVE.items():
         table = network[component]
-        absent = {cells.header_key(name): name for name in attributes.split() if name not in table}
+        absent = {header_key(name): name for name in attributes.split() if name not in table}
         for header in table.frame.columns:
             if re.search(r"(_pu|_eff|_opt|\d)$", header):  # PyPSA's own, such as x_pu and efficiency2.
                 continue
@@ -97,7 +100,7 @@ def read_pypsa_folder(folder: Path) -> Case:
     for name in (*COMPONENTS, *UNSUPPORTED_COMPONENTS, "snapshots"):
         if (path := folder / f"{name}.csv").exists():
             frame, origin = _read_table(path, _HEADERS, network.notes)
-            if name != "snapshots" and "name" not in map(cells.header_key, frame.columns):
+            if name != "snapshots" and "name" not in map(header_key, frame.columns):
                 frame = frame.set_axis(["name", *frame.columns[1:]], axis=1)
             network.components[name] = SourceTable(frame, origin, problems)
     snapshots, numbers = network["snapshots"], pd.Index(["0"])

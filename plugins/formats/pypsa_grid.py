@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from gridclear.arrays import Array
-from gridclear.cases.origin import Origin
 from gridclear.errors import suggestion
-from gridclear.files.delimited import read_csv
 from gridclear.plugins.formats.islands import islands
 from gridclear.plugins.formats.pypsa_commitment import note_implied_ramps
 from gridclear.plugins.formats.pypsa_limits import scaled
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.source_table import SourceTable, looked_up, stacked, without_defaults
+from gridclear.reader import Origin, read_csv
 
 BASE_MVA = 100.0
 

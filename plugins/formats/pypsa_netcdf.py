@@ -9,13 +9,11 @@ import pandas as pd
 
 from gridclear import Case, GridclearError
 from gridclear.arrays import Array
-from gridclear.cases.cells import to_text
-from gridclear.cases.origin import Origin
 from gridclear.errors import refusal
-from gridclear.files.text import MOST_CELLS, check_size
 from gridclear.plugins.formats.pypsa_case import to_case
 from gridclear.plugins.formats.pypsa_network import COMPONENTS, UNSUPPORTED_COMPONENTS, Network
 from gridclear.plugins.formats.source_table import SourceTable
+from gridclear.reader import MOST_CELLS, Origin, check_size, to_text
 
 
 def _values(variable: Any) -> Array:

@@ -8,11 +8,9 @@ import pandas as pd
 
 from gridclear import Problem
 from gridclear.arrays import Array
-from gridclear.cases import cells
-from gridclear.cases.findings import Unread
-from gridclear.cases.origin import Origin
 from gridclear.errors import listed, suggestion
 from gridclear.plugins.formats.source_table import SourceTable
+from gridclear.reader import Origin, Unread, to_numbers, to_text
 
 Columns = dict[str, Any]
 """A two-dimensional entry is snapshot x row, or one row for all snapshots."""
@@ -72,11 +70,11 @@ class Network:
         if (component, attribute) not in self.series or not len(table):
             return static
         frame, origin = self.series[component, attribute]
-        names = pd.Index(cells.to_text(frame.columns.to_numpy()))
+        names = pd.Index(to_text(frame.columns.to_numpy()))
         known = pd.Index(self.components[component].texts("name"))
         for name in names.difference(known)[:10]:
             self.problems.append(origin.problem(f"is not in {component}{suggestion(name, known)}", None, name))
-        numbers, unreadable = cells.to_numbers(frame.to_numpy(), origin.decimal_comma)
+        numbers, unreadable = to_numbers(frame.to_numpy(), origin.decimal_comma)
         # A gap is an error unless a blank is the attribute's own way of saying "none".
         for row, column in np.argwhere(unreadable if np.isnan(default) else np.isnan(numbers))[:10]:
             self.problems.append(origin.problem(f"{frame.iat[row, column]!r} is not a number", int(row), names[column]))
@@ -101,7 +99,7 @@ class Network:
         if (component, attribute) in self.series:
             frame, origin = self.series[component, attribute]
             names = table.texts("name")
-            in_series = pd.Index(names).isin(cells.to_text(frame.columns.to_numpy()))
+            in_series = pd.Index(names).isin(to_text(frame.columns.to_numpy()))
             self.problems += [origin.problem(message, None, name) for name in names[mask & in_series][:10]]
             mask = mask & ~in_series
         table.refuse(mask, attribute, message)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gridclear.arrays import Array
-from gridclear.cases.origin import Origin
 from gridclear.plugins.formats.pypsa_commitment import commitment_columns
 from gridclear.plugins.formats.pypsa_limits import finite_limit, scaled
 from gridclear.plugins.formats.pypsa_network import Columns, Network
 from gridclear.plugins.formats.source_table import looked_up, without_defaults
+from gridclear.reader import Origin
 
 # PyPSA's names for our columns, for the refusals of the case's own checks.
 _GENERATOR_NAMES = {

@@ -9,10 +9,9 @@ import pandas as pd
 
 from gridclear import Case, InputError, Problem
 from gridclear.arrays import Array
-from gridclear.cases.origin import Origin
 from gridclear.errors import refusal
-from gridclear.files.delimited import read_csv
 from gridclear.plugins.formats.source_table import SourceTable
+from gridclear.reader import Origin, read_csv
 
 _HEADERS = (
     "Bus ID",

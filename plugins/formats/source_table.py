@@ -9,15 +9,14 @@ import pandas as pd
 
 from gridclear import Problem
 from gridclear.arrays import Array
-from gridclear.cases import cells
-from gridclear.cases.origin import Origin
+from gridclear.reader import Origin, header_key, to_booleans, to_numbers, to_text
 
 
 class SourceTable:
     def __init__(self, frame: pd.DataFrame, origin: Origin, problems: list[Problem]) -> None:
         self.frame, self.problems = frame, problems
         self.origin = origin if origin.rows is not None else replace(origin, rows=range(1, len(frame) + 1))
-        self._positions = {cells.header_key(name): at for at, name in reversed(list(enumerate(frame.columns)))}
+        self._positions = {header_key(name): at for at, name in reversed(list(enumerate(frame.columns)))}
 
     @classmethod
     def of_records(cls, records: Any, file: str, problems: list[Problem]) -> "SourceTable":
@@ -32,11 +31,11 @@ class SourceTable:
         return len(self.frame)
 
     def __contains__(self, name: str) -> bool:
-        return cells.header_key(name) in self._positions
+        return header_key(name) in self._positions
 
     def cells(self, name: str, required: bool = False) -> Array:
         if name in self:
-            values: Array = self.frame.iloc[:, self._positions[cells.header_key(name)]].to_numpy()
+            values: Array = self.frame.iloc[:, self._positions[header_key(name)]].to_numpy()
             return values
         if required and len(self):
             self.problems.append(Problem(self.origin.file, "is missing", None, name))
@@ -48,19 +47,19 @@ class SourceTable:
     def numbers(self, name: str, default: Any = None) -> Array:
         """Without a default, the column and each of its cells are needed."""
         raw = self.cells(name, required=default is None)
-        numbers, unreadable = cells.to_numbers(raw, self.origin.decimal_comma)
+        numbers, unreadable = to_numbers(raw, self.origin.decimal_comma)
         self.problems += self.origin.problems(unreadable, name, "is not a number", raw)
         if default is None and name in self:
             self.refuse(np.isnan(numbers) & ~unreadable, name, "is empty")
         return np.where(np.isnan(numbers), 0.0 if default is None else default, numbers)
 
     def texts(self, name: str, required: bool = False) -> Array:
-        return cells.to_text(self.cells(name, required).astype(object))
+        return to_text(self.cells(name, required).astype(object))
 
     def flags(self, name: str, default: bool) -> Array:
         if name not in self:
             return np.full(len(self), default)
-        truth, unreadable = cells.to_booleans(self.cells(name))
+        truth, unreadable = to_booleans(self.cells(name))
         self.problems += self.origin.problems(unreadable, name, "is neither true nor false", self.cells(name))
         return np.where(np.isnan(truth), default, truth == 1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from gridclear import Case, Model, PluginError
 from gridclear.algorithm import Block, Program, convex_sides
 from gridclear.arrays import Array
-from gridclear.schemas.tables import STANDARD_TABLES
+from gridclear.schemas import STANDARD_TABLES
 
 
 def has_owners(case: Case, table: str) -> bool:

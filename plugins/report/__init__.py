@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gridclear import Plugin, Result, hookimpl
-from gridclear.registry import Hooks, Registry
+from gridclear.writer import added_figures
 
 __all__ = ["Report", "figures"]
 
@@ -22,14 +22,7 @@ def figures(item: Result | pd.DataFrame, plugins: Iterable[Any] = ()) -> dict[st
 
     if isinstance(item, pd.DataFrame):
         return algorithms.comparison(item)
-    registry = Registry()
-    known = registry.plugins | {plugin.name: plugin for plugin in map(registry.get, plugins)}
-    added = Hooks(known[name] for name in item.plugins if name in known).call("gridclear_figures", result=item)
-    return (
-        market.sections(item)
-        | algorithms.sections(item)
-        | {title: section for sections in added for title, section in sections.items()}
-    )
+    return market.sections(item) | algorithms.sections(item) | added_figures(item, plugins)
 
 
 class Report(Plugin):

@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 
 from gridclear import Result
 from gridclear.plugins.report.style import bars, figure, plain
-from gridclear.schemas.results import SOLVED
-from gridclear.studies.comparison import repeats_or_is_zero
+from gridclear.schemas import SOLVED
+from gridclear.writer import repeats_or_is_zero
 
 _MOST_BARS = 30
 _COMPARED = (

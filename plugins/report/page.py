@@ -8,9 +8,7 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from gridclear import PluginError, Result
-from gridclear.files.atomic import atomic_file
-from gridclear.result import formatted
-from gridclear.studies.comparison import warnings_of
+from gridclear.writer import atomic_file, formatted, warnings_of
 
 _MOST_ROWS = 200
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gridclear import Case, Column, Options, Problem, Rule, Table
 from gridclear.errors import suggestion
-from gridclear.schemas.columns import id_column
+from gridclear.schemas import id_column
 
 
 class UnitCommitOptions(Options):

@@ -6,9 +6,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from gridclear import Audit, Expression, Model, Options, Plugin, Problem, Result, Run, Solution, hookimpl
+from gridclear import (
+    Audit,
+    Expression,
+    Model,
+    Options,
+    Plugin,
+    Problem,
+    Result,
+    Run,
+    Solution,
+    hookimpl,
+    price_tolerance,
+)
 from gridclear.arrays import TEXT, Array, membership
-from gridclear.audit import price_tolerance
 from gridclear.plugins.dcflow import Grid, links
 from gridclear.plugins.market import Connections, connections
 from gridclear.plugins.zonal import schedule_flows

@@ -22,9 +22,9 @@ from gridclear import (
     Run,
     Solution,
     Table,
+    price_tolerance,
 )
 from gridclear.arrays import Array, Sparse, membership
-from gridclear.audit import price_tolerance
 from gridclear.plugins.dcflow import Grid, lines
 from gridclear.plugins.market import at_nodes
 from gridclear.plugins.zonal.design import GRID_ONLY, ZonalDesign, ZoneOptions, Zones

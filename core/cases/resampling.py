@@ -5,22 +5,20 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
 from gridclear.arrays import Array, Sparse
+from gridclear.cases.cells import true_throughout
+from gridclear.cases.tables import Tables
 from gridclear.cases.time import axis
 from gridclear.cases.time.clock import Moments
 from gridclear.cases.time.labels import shown_length
 from gridclear.cases.time.spellings import DAY, HOUR
 from gridclear.cases.units import factor
 from gridclear.errors import GridclearError
-
-if TYPE_CHECKING:
-    from gridclear.cases.case import Case
 
 _MOST_PERIODS = 2_000_000
 _SLIVER = 1e-3  # Seconds. Less of an overlap is rounding.
@@ -49,7 +47,7 @@ class _Spans:
     moments: Moments | None
 
     @classmethod
-    def of(cls, case: Case) -> _Spans:
+    def of(cls, case: Tables) -> _Spans:
         timeline = case.timeline
         stated = timeline.duration[:, 0] * HOUR
         for moments in case.moments:
@@ -99,7 +97,7 @@ class _Pieces:
         return np.flatnonzero(np.diff(self.new, prepend=-1))
 
 
-def _labels(case: Case, spans: _Spans, pieces: _Pieces) -> list[str]:
+def _labels(case: Tables, spans: _Spans, pieces: _Pieces) -> list[str]:
     """A new period's start; where that cannot be had, the old period in which it starts."""
     if spans.moments is not None:
         dated = spans.moments.labels_at(pieces.start[pieces.leading])
@@ -111,12 +109,7 @@ def _labels(case: Case, spans: _Spans, pieces: _Pieces) -> list[str]:
     return labels
 
 
-def true_throughout(means: Array) -> Array:
-    """From the mean of a boolean column: a line that is out for part of a period is out."""
-    return np.asarray(1.0 * (means > 1 - 1e-9))
-
-
-def _mean(case: Case, key: str, hours: Sparse) -> Array:
+def _mean(case: Tables, key: str, hours: Sparse) -> Array:
     """`hours` is new period x old period."""
     table, _, name = key.partition(".")
     values = case.series[key].to_numpy()
@@ -139,7 +132,8 @@ def _within_range(means: Array, values: Array) -> Array:
     return np.clip(means, values.min(axis=0), values.max(axis=0))
 
 
-def resampled(case: Case, step: str | float | timedelta) -> Case:
+def resampled(case: Tables, step: str | float | timedelta) -> tuple[dict[str, pd.DataFrame], str]:
+    """The new periods and series, and a note that says so."""
     seconds, timeline, spans = _seconds(step), case.timeline, _Spans.of(case)
     pieces = _Pieces.of(spans, timeline.chains, seconds)
     duration = pieces.share * timeline.duration[pieces.old, 0]
@@ -153,5 +147,4 @@ def resampled(case: Case, step: str | float | timedelta) -> Case:
         key: pd.DataFrame(_within_range(_mean(case, key, hours), frame.to_numpy()), labels, frame.columns)
         for key, frame in case.series.items()
     }
-    notes = [*case.notes, f"the case was then resampled to steps of {shown_length(seconds)}"]
-    return case.replace({"periods": periods, **series}, notes=notes)
+    return {"periods": periods, **series}, f"the case was then resampled to steps of {shown_length(seconds)}"

@@ -1,5 +1,6 @@
 """Writes cases, results and models, in a format of the core or of a plugin."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,8 @@ from gridclear.errors import GridclearError
 from gridclear.files import case_folder, result_folder
 from gridclear.files.atomic import atomic_file
 from gridclear.modelling.model import Model
-from gridclear.registry import Registry
+from gridclear.registry import Hooks, PluginLike, Registry
+from gridclear.result import Result
 
 MODEL_ENDINGS = (".lp", ".mps", ".cip")
 
@@ -37,3 +39,11 @@ def write_model(model: Model, path: Path) -> None:
     scip = model.to_scip()
     with atomic_file(path) as staging:
         scip.writeProblem(str(staging), verbose=False)
+
+
+def added_figures(result: Result, plugins: Iterable[PluginLike] = ()) -> dict[str, Any]:
+    """The report sections of the result's plugins. `plugins` supplies those that are not installed."""
+    registry = Registry()
+    known = registry.plugins | {plugin.name: plugin for plugin in map(registry.get, plugins)}
+    added = Hooks(known[name] for name in result.plugins if name in known).call("gridclear_figures", result=result)
+    return {title: section for sections in added for title, section in sections.items()}

@@ -1,0 +1,109 @@
+"""A case's tables, and the arrays that models read from them."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gridclear.arrays import TEXT, Array
+from gridclear.cases.origin import Origin
+from gridclear.cases.time.axis import likeliest
+from gridclear.cases.time.clock import Moments
+from gridclear.cases.time.source import Calendar, Source
+from gridclear.cases.timeline import Timeline
+from gridclear.errors import GridclearError, suggestion
+from gridclear.schemas import Column, Table
+
+
+class Tables:
+    """The part of a `Case` that its checks work on: the data and its look-up."""
+
+    tables: dict[str, pd.DataFrame]
+    series: dict[str, pd.DataFrame]
+    schemas: dict[str, Table]
+    origins: dict[str, Origin]
+    base_mva: float
+    timezone: str | None
+    """The zone of the dates that state none."""
+    day_first: bool | None
+    """How `01/02/2024` is read, where the labels leave it open."""
+    unused: list[str]
+    """Files, tables and columns that are left unused on purpose."""
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        state = self.__dict__
+        if name in state.get("tables", ()) or name in state.get("schemas", ()):
+            return self.table(name)
+        raise AttributeError(f"the case has no table {name!r}")
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.series[name] if "." in name else self.table(name)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The table; an empty one if the case does not have it."""
+        if name in self.tables:
+            return self.tables[name]
+        return pd.DataFrame({"id": pd.array([], dtype=TEXT)})
+
+    def count(self, table: str) -> int:
+        return len(self.tables[table]) if table in self.tables else 0
+
+    def origin(self, name: str) -> Origin:
+        return self.origins.get(name) or Origin(name)
+
+    def ids(self, table: str) -> pd.Index:
+        """The table's ids; row numbers for a table without an `id` column."""
+        frame = self.table(table)
+        return pd.Index(frame["id"] if "id" in frame else range(1, len(frame) + 1), dtype=TEXT, name=None)
+
+    def _declared(self, table: str, name: str) -> Column:
+        declared = self.schemas[table].by_name if table in self.schemas else {}
+        if name in declared:
+            return declared[name]
+        frame = self.table(table)
+        if name in frame or f"{table}.{name}" in self.series:
+            return Column(
+                name, type="text" if name in frame and not pd.api.types.is_numeric_dtype(frame[name]) else "number"
+            )
+        raise GridclearError(f"{table} has no column {name!r}{suggestion(name, [*declared, *frame.columns])}")
+
+    def column(self, table: str, name: str) -> Array:
+        """A value for each row. Blanks take the default: failing that NaN, False or empty text."""
+        column, frame = self._declared(table, name), self.tables.get(table)
+        dtype, blank = {"text": (object, ""), "boolean": (bool, False)}.get(column.type, (float, np.nan))
+        fill = blank if column.default is None else column.default
+        if frame is None or name not in frame:
+            return np.full(self.count(table), fill, dtype=dtype)
+        values: Array = frame[name].to_numpy(dtype=dtype, na_value=fill)
+        return values
+
+    def values(self, table: str, name: str) -> Array:
+        """A read-only period x row array: the series where there is one, else the column."""
+        values = np.broadcast_to(self.column(table, name), (len(self.tables["periods"]), self.count(table)))
+        series = self.series.get(f"{table}.{name}")
+        if series is not None:
+            values = values.copy()
+            values[:, self.ids(table).get_indexer(series.columns)] = series.to_numpy()
+        return values
+
+    def positions(self, table: str, name: str) -> Array:
+        """For a column that names rows of another table, the positions of those rows."""
+        target = self._declared(table, name).refers_to
+        if target is None:
+            raise GridclearError(f"{table}.{name} does not refer to another table")
+        frame = self.table(table)
+        return self.ids(target).get_indexer(frame[name]) if name in frame else np.full(len(frame), -1)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline.of(
+            self.ids("periods"), *(self.column("periods", c) for c in ("duration", "weight", "scenario"))
+        )
+
+    @cached_property
+    def moments(self) -> list[Moments]:
+        """The periods placed in time: one reading, none if they are not dated, two if day and month could swap."""
+        labels = Source(self.timeline.ids.to_numpy(dtype=object), self.origin("periods"))
+        readings = labels.readings(Calendar(self.timezone, self.day_first), self.timeline.duration[:, 0])
+        possible = [moments for moments in readings if not np.isnan(moments.start).any()]
+        return [moments.on_clock_of(self.timezone) for moments in likeliest(possible, self.timeline.chains)]
