@@ -1,8 +1,9 @@
 """Benders decomposition: of the Stackelberg MPEC (chapter 6), and of two-stage convex problems."""
 
 from gridclear import Audit, Plugin, Problem, Result, Run, hookimpl
+from gridclear.plugins.benders import classic, domains, two_stage
 from gridclear.plugins.benders.options import BendersOptions
-from gridclear.plugins.mpec_disjunctive import firm_problems, leadership
+from gridclear.plugins.games import firm_problems, leadership
 
 __all__ = ["Benders", "BendersOptions"]
 
@@ -26,8 +27,6 @@ class Benders(Plugin):
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
-        from gridclear.plugins.benders import classic, domains, two_stage
-
         options = run.options["benders"]
         if options.chosen_method == "two_stage":
             return two_stage.solve(run, options)

@@ -10,8 +10,7 @@ from gridclear.algorithm import Answer, Control, Program, solve_continuous, solv
 from gridclear.arrays import Array, membership
 from gridclear.plugins.benders.domains import with_target
 from gridclear.plugins.benders.options import BendersOptions
-from gridclear.plugins.mpec_disjunctive import Game, Played
-from gridclear.plugins.mpec_disjunctive.response import evaluate
+from gridclear.plugins.games import Game, Played, evaluate
 
 _FIRST_BOUND = -1e5  # α's lower bound in the dissertation's runs. It is only shown: the first master has no cut.
 _MOST_POINTS = 200_000

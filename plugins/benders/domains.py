@@ -13,9 +13,7 @@ import scipy.sparse as sp
 from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array, membership
 from gridclear.engine import Hints
-from gridclear.plugins.mpec_disjunctive import Game, LocalSearch, Played
-from gridclear.plugins.mpec_disjunctive.relaxation import LinearProbe, Relaxation
-from gridclear.plugins.mpec_disjunctive.tree import Domain, Tree
+from gridclear.plugins.games import Domain, Game, LinearProbe, LocalSearch, Played, Relaxation, Tree
 
 _MOST_ITERATIONS = 300
 _ENOUGH_TO_SPLIT = (

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridclear.plugins.mpec_disjunctive import LeaderOptions
+from gridclear.plugins.games import LeaderOptions
 
 
 class BendersOptions(LeaderOptions):

@@ -22,7 +22,7 @@ from gridclear.algorithm import (
 from gridclear.arrays import Array
 from gridclear.plugins.benders.options import BendersOptions
 from gridclear.plugins.benders.recourse import Recourse
-from gridclear.plugins.mpec_disjunctive import hold, require_convex
+from gridclear.plugins.games import hold, require_convex
 
 _TOWARDS_CENTRE = 0.5
 _INSIDE = 1e-3  # At a vertex duals are degenerate and cuts weak, so a second cut is taken this far inside.

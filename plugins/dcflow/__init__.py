@@ -3,8 +3,10 @@
 from gridclear import Audit, Case, Model, Plugin, Result, Run, Solution, hookimpl
 from gridclear.plugins.dcflow import checks, lines, links, plausibility
 from gridclear.plugins.dcflow.grid import DcFlowOptions, Grid
+from gridclear.plugins.dcflow.links import Links
+from gridclear.plugins.dcflow.losses import add_loss_curve
 
-__all__ = ["DcFlow", "DcFlowOptions", "Grid", "lines", "links"]
+__all__ = ["DcFlow", "DcFlowOptions", "Grid", "Links", "add_loss_curve", "lines", "links"]
 
 
 class DcFlow(Plugin):

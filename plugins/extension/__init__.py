@@ -1,7 +1,7 @@
 """Grid extension (chapter 4) and generation siting (3.4.2)."""
 
 from gridclear import Audit, Plugin, Problem, Result, Run, hookimpl
-from gridclear.plugins.extension import corridors, outcome, plausibility
+from gridclear.plugins.extension import corridors, exact, heuristics, outcome, plausibility
 from gridclear.plugins.extension.declarations import TABLES, ExtensionOptions
 from gridclear.plugins.extension.finance import annuity_factor, cost_of_equity, wacc
 
@@ -23,8 +23,6 @@ class Extension(Plugin):
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
-        from gridclear.plugins.extension import exact, heuristics
-
         return (exact.solve if run.options["extension"].method == "exact" else heuristics.solve)(run)
 
     @hookimpl

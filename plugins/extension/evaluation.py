@@ -9,8 +9,7 @@ import numpy as np
 from gridclear import Model, Run, Solution
 from gridclear.algorithm import Program, can_fork, parallel_map
 from gridclear.arrays import Array
-from gridclear.plugins.dcflow import Grid, lines
-from gridclear.plugins.dcflow.losses import add_loss_curve
+from gridclear.plugins.dcflow import Grid, add_loss_curve, lines
 from gridclear.plugins.extension.corridors import Corridors
 
 

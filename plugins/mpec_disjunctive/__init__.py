@@ -1,13 +1,18 @@
-"""The Stackelberg MPEC of chapter 5. Its KKT machinery also serves `benders` and `epec`."""
+"""The Stackelberg MPEC of chapter 5."""
 
 from gridclear import Audit, Plugin, Problem, Result, Run, hookimpl
-from gridclear.plugins.mpec_disjunctive import leadership
-from gridclear.plugins.mpec_disjunctive.game import Game
-from gridclear.plugins.mpec_disjunctive.leadership import hold
-from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
-from gridclear.plugins.mpec_disjunctive.methods import Played, solve_game
-from gridclear.plugins.mpec_disjunctive.options import LeaderOptions, MpecOptions, firm_problems
-from gridclear.plugins.mpec_disjunctive.ownership import require_convex
+from gridclear.plugins.games import (
+    Game,
+    LeaderOptions,
+    LocalSearch,
+    Played,
+    firm_problems,
+    hold,
+    leadership,
+    require_convex,
+)
+from gridclear.plugins.mpec_disjunctive.methods import solve_game
+from gridclear.plugins.mpec_disjunctive.options import MpecOptions
 
 __all__ = [
     "Game",

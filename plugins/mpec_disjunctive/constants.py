@@ -8,8 +8,7 @@ import scipy.sparse as sp
 
 from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array, Sparse, membership
-from gridclear.plugins.mpec_disjunctive.game import Game
-from gridclear.plugins.mpec_disjunctive.relaxation import LinearProbe
+from gridclear.plugins.games import Game, LinearProbe
 
 _TANGENTS = 12
 GUESS = 20.0  # Where no constant can be proven: this many times the highest price or total capacity in the data.

@@ -12,15 +12,13 @@ import pandas as pd
 import scipy.sparse as sp
 from pydantic import Field
 
-from gridclear import Audit, Case, Expression, Model, Options, Plugin, PluginError, Problem, Result, Run, hookimpl
+from gridclear import Audit, Expression, Model, Options, Plugin, PluginError, Problem, Result, Run, hookimpl
 from gridclear.algorithm import Answer, Program, solve_program
 from gridclear.arrays import Array
 from gridclear.errors import listed
+from gridclear.plugins.games import Firms, firm_problems, leadership, owned_columns, strategic_firms
 from gridclear.plugins.market import Demands, trading_areas
-from gridclear.plugins.mpec_disjunctive import leadership
 from gridclear.plugins.mpec_disjunctive.deviations import AreaDemand, cost_corners, greatest_gain
-from gridclear.plugins.mpec_disjunctive.options import Firms, firm_names, firm_problems, known_firms
-from gridclear.plugins.mpec_disjunctive.ownership import owned_columns
 
 _MOST_ROUNDS = 20
 _TOLERANCE = 1e-5  # Of a firm's revenue.
@@ -28,10 +26,6 @@ _TOLERANCE = 1e-5  # Of a firm's revenue.
 
 class CournotOptions(Options):
     firms: Firms = Field(None, description="The strategic firms, apart by commas; the default is all but `fringe`")
-
-
-def strategic_firms(case: Case, given: Firms) -> list[str]:
-    return firm_names(case, given) or [name for name in known_firms(case) if name.lower() != "fringe"]
 
 
 def _by_area(values: Array, areas: Array, count: int) -> Array:

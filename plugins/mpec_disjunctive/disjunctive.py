@@ -4,12 +4,10 @@ import numpy as np
 
 from gridclear.algorithm import Answer, Control, Program, search, solve_continuous
 from gridclear.arrays import Array
+from gridclear.plugins.games import AT_BOUND, EXACT_GAP, UNPRICED, Game, LocalSearch
 from gridclear.plugins.mpec_disjunctive.constants import GUESS, Constants, appended, picking
-from gridclear.plugins.mpec_disjunctive.game import AT_BOUND, UNPRICED, Game
-from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
 from gridclear.plugins.mpec_disjunctive.options import MpecOptions
 from gridclear.plugins.mpec_disjunctive.revenue import with_discrete_revenue
-from gridclear.plugins.mpec_disjunctive.tree import EXACT_GAP
 
 # The solvers meet their rows only to 1e-6 in per unit, so by default their bound may be this far off.
 _DEFAULT_GAP = 2e-5

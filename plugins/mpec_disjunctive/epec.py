@@ -11,12 +11,19 @@ from gridclear import Audit, Plugin, Problem, Result, Run, Solution, hookimpl
 from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array
 from gridclear.errors import listed
-from gridclear.plugins.mpec_disjunctive import leadership, stackelberg
-from gridclear.plugins.mpec_disjunctive.cournot import strategic_firms
+from gridclear.plugins.games import (
+    EXACT_GAP,
+    Firms,
+    PriceRules,
+    constant_cost,
+    firm_problems,
+    leadership,
+    owned_columns,
+    stackelberg,
+    strategic_firms,
+)
 from gridclear.plugins.mpec_disjunctive.methods import solve_game
-from gridclear.plugins.mpec_disjunctive.options import Firms, MpecOptions, PriceRules, firm_problems
-from gridclear.plugins.mpec_disjunctive.ownership import constant_cost, owned_columns
-from gridclear.plugins.mpec_disjunctive.tree import EXACT_GAP
+from gridclear.plugins.mpec_disjunctive.options import MpecOptions
 
 _MONEY_NOISE = 1e-4  # What a bound may be off by for a firm that earns nothing.
 

@@ -5,9 +5,8 @@ import numpy as np
 from gridclear import GridclearError
 from gridclear.algorithm import Control, Program
 from gridclear.arrays import membership
+from gridclear.plugins.games import Game, LinearProbe
 from gridclear.plugins.mpec_disjunctive.constants import Constants, appended, picking, under_tangents
-from gridclear.plugins.mpec_disjunctive.game import Game
-from gridclear.plugins.mpec_disjunctive.relaxation import LinearProbe
 
 _MOST_LEVELS = 20_000
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from gridclear import Audit, Case, Result
 from gridclear.arrays import Array, Sparse, membership
-from gridclear.plugins.dcflow import Grid
-from gridclear.plugins.dcflow.links import Links
+from gridclear.plugins.dcflow import Grid, Links
 
 _NOTICEABLE = 1e-6
 _ACROSS_BORDERS = 1e-6  # The weight of a link that the market has scheduled, beside one inside a zone.

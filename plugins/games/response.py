@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from gridclear.algorithm import Answer, Control, solve_continuous
 from gridclear.arrays import Array
-from gridclear.plugins.mpec_disjunctive.game import Game
+from gridclear.plugins.games.game import Game
 
 _AT_BOUND = 1e-7
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from gridclear.algorithm import Answer, Control
 from gridclear.arrays import Array
-from gridclear.plugins.mpec_disjunctive.game import AT_BOUND, OPEN, UNPRICED, Game
-from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
-from gridclear.plugins.mpec_disjunctive.relaxation import Relaxation
+from gridclear.plugins.games.game import AT_BOUND, OPEN, UNPRICED, Game
+from gridclear.plugins.games.local_search import LocalSearch
+from gridclear.plugins.games.relaxation import Relaxation
 
 EXACT_GAP = 1e-6
 _NOISE = 2e-8  # In per unit.

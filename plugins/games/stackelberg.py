@@ -1,5 +1,6 @@
 """Solves the leader's problem on a market program, part by independent part, and certifies the outcome."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,13 +10,24 @@ import scipy.sparse as sp
 from gridclear import Model, PluginError
 from gridclear.algorithm import Answer, Control, Program, independent_pieces, joined, optimality_error, solve_continuous
 from gridclear.arrays import Array, membership
-from gridclear.plugins.mpec_disjunctive.game import Game
-from gridclear.plugins.mpec_disjunctive.local_search import LocalSearch
-from gridclear.plugins.mpec_disjunctive.methods import Method
-from gridclear.plugins.mpec_disjunctive.options import PriceRules
-from gridclear.plugins.mpec_disjunctive.response import at_extreme_prices, clear_market, evaluate
+from gridclear.plugins.games.game import Game
+from gridclear.plugins.games.local_search import LocalSearch
+from gridclear.plugins.games.options import PriceRules
+from gridclear.plugins.games.response import at_extreme_prices, clear_market, evaluate
 
 _TANGENT_POINTS = 17
+
+
+@dataclass(frozen=True)
+class Played:
+    """A game's answer, in per unit, and tables on how it was found."""
+
+    answer: Answer
+    tables: dict[str, pd.DataFrame]
+
+
+Method = Callable[[LocalSearch, Control], Played]
+"""Its first argument holds the game and the best outcome known."""
 
 
 @dataclass

@@ -16,11 +16,11 @@ from gridclear.algorithm import (
     solve_program,
 )
 from gridclear.arrays import Array
+from gridclear.plugins.games import stackelberg
+from gridclear.plugins.games.options import LeaderOptions, PriceRules, firm_names
+from gridclear.plugins.games.ownership import constant_cost, owned_columns, owned_rows, require_convex
+from gridclear.plugins.games.stackelberg import Method
 from gridclear.plugins.market import Units
-from gridclear.plugins.mpec_disjunctive import stackelberg
-from gridclear.plugins.mpec_disjunctive.methods import Method
-from gridclear.plugins.mpec_disjunctive.options import LeaderOptions, PriceRules, firm_names
-from gridclear.plugins.mpec_disjunctive.ownership import constant_cost, owned_columns, owned_rows, require_convex
 
 CONFLICTS = {"losses": "losses make the market nonconvex, so its KKT conditions no longer describe it"}
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from gridclear.algorithm import Answer, Control, solve_continuous, solve_program
 from gridclear.arrays import Array
-from gridclear.plugins.mpec_disjunctive.game import AT_BOUND, UNPRICED, Game
-from gridclear.plugins.mpec_disjunctive.response import at_extreme_prices, cleared_point, evaluate
+from gridclear.plugins.games.game import AT_BOUND, UNPRICED, Game
+from gridclear.plugins.games.response import at_extreme_prices, cleared_point, evaluate
 
 _ZERO = 1e-6
 _MOST_FLIPS = 60

@@ -20,7 +20,7 @@ import scipy.sparse as sp
 
 from gridclear.algorithm import Program, reach, typical, typical_sizes, without_placeholders
 from gridclear.arrays import Array, membership
-from gridclear.plugins.mpec_disjunctive.options import PriceRules
+from gridclear.plugins.games.options import PriceRules
 
 OPEN, AT_BOUND, UNPRICED = 0, 1, 2
 """The sides of a pair: undecided, the slack is zero, the multiplier is zero."""

@@ -1,0 +1,40 @@
+"""What the strategic plugins share: who owns what, a leader's problem as one program, and the search over it.
+
+It is a library for `mpec_disjunctive`, `cournot`, `epec` and `benders`, and no plugin itself.
+"""
+
+from gridclear.plugins.games import leadership, stackelberg
+from gridclear.plugins.games.game import AT_BOUND, UNPRICED, Game
+from gridclear.plugins.games.leadership import hold
+from gridclear.plugins.games.local_search import LocalSearch
+from gridclear.plugins.games.options import Firms, LeaderOptions, PriceRules, firm_problems, strategic_firms
+from gridclear.plugins.games.ownership import constant_cost, owned_columns, require_convex
+from gridclear.plugins.games.relaxation import LinearProbe, Relaxation
+from gridclear.plugins.games.response import evaluate
+from gridclear.plugins.games.stackelberg import Played
+from gridclear.plugins.games.tree import EXACT_GAP, Domain, Tree
+
+__all__ = [
+    "AT_BOUND",
+    "EXACT_GAP",
+    "UNPRICED",
+    "Domain",
+    "Firms",
+    "Game",
+    "LeaderOptions",
+    "LinearProbe",
+    "LocalSearch",
+    "Played",
+    "PriceRules",
+    "Relaxation",
+    "Tree",
+    "constant_cost",
+    "evaluate",
+    "firm_problems",
+    "hold",
+    "leadership",
+    "owned_columns",
+    "require_convex",
+    "stackelberg",
+    "strategic_firms",
+]
