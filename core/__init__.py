@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gridclear.result import Result
     from gridclear.run import Run
     from gridclear.schemas import Column, Options, Rule, Table
+    from gridclear.state import Budget, Constant, Memory, State, Stock
     from gridclear.studies.comparison import compare
 
 _HOMES = {
@@ -37,18 +38,22 @@ _HOMES = {
     "plugin": ("Plugin",),
     "result": ("Result",),
     "run": ("Run",),
+    "state": ("Budget", "Constant", "Memory", "State", "Stock"),
     "studies.comparison": ("compare",),
     "schemas": ("Column", "Options", "Rule", "Table"),
 }
 
 __all__ = [
     "Audit",
+    "Budget",
     "Case",
     "Column",
+    "Constant",
     "Expression",
     "GridclearError",
     "GridclearWarning",
     "InputError",
+    "Memory",
     "Model",
     "Options",
     "Plugin",
@@ -58,6 +63,8 @@ __all__ = [
     "Rule",
     "Run",
     "Solution",
+    "State",
+    "Stock",
     "Table",
     "build",
     "compare",

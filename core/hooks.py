@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pluggy
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gridclear.arrays import Array
     from gridclear.audit import Audit
     from gridclear.cases.case import Case
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from gridclear.result import Result
     from gridclear.run import Run
     from gridclear.solvers.interface import Engine
+    from gridclear.state import State
 
 hookspec = pluggy.HookspecMarker("gridclear")
 hookimpl = pluggy.HookimplMarker("gridclear")
@@ -44,7 +47,12 @@ def gridclear_validate(run: Run) -> list[Problem] | None:
 
 @hookspec(firstresult=True)
 def gridclear_algorithm(run: Run) -> Result | None:
-    """Take over the run: build and clear models through `run`, and return the result."""
+    """Take over the run: drive inner runs, or build and clear models, and return the result."""
+
+
+@hookspec
+def gridclear_state(run: Run) -> list[State] | None:
+    """Return what the plugin carries from period to period, so that the horizon can be solved in windows."""
 
 
 @hookspec
@@ -75,6 +83,11 @@ def gridclear_add_violated(run: Run, model: Model, solution: Solution) -> None:
 @hookspec
 def gridclear_results(run: Run, solution: Solution, result: Result) -> None:
     """Add tables, columns and summary entries."""
+
+
+@hookspec
+def gridclear_join(run: Run, result: Result, windows: pd.DataFrame) -> None:
+    """Add the totals of a result whose periods were joined from windows. `windows` has each one's figures."""
 
 
 @hookspec

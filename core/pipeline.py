@@ -170,10 +170,10 @@ def _versions() -> dict[str, str]:
 
 
 def finish_run(run: Run, registry: Registry) -> Result:
-    """Solve, by the composition's algorithm if it has one, and verify."""
+    """Solve, by the composition's algorithms if it has any, and verify."""
     run.control.say("solving")
     with run.control.catching_interrupts():
-        result: Result = run.hooks.call("gridclear_algorithm", run=run) or run.solve()
+        result = run.drive()
     hold_to_gap(result, run.control)
     summary = result.summary
     if run.control.expired and summary["status"] in ("feasible", "no_solution"):

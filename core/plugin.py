@@ -3,10 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from gridclear import schemas
 from gridclear.cases.case import Case
+
+Level = Literal["study", "investment", "horizon", "clearing"]
+LEVELS: dict[Level, str] = {
+    "study": "repeat whole runs",
+    "investment": "choose what is built",
+    "horizon": "divide the horizon",
+    "clearing": "clear the market in a way of their own",
+}
+"""What the algorithms of each level do, from the outermost to the innermost."""
 
 
 class Plugin:
@@ -22,6 +31,8 @@ class Plugin:
     """Plugins that cannot run with this one, each with the reason."""
     suspends: ClassVar[Sequence[str]] = ()
     """Plugins whose hooks rest while this one takes their place. Their options still apply."""
+    algorithm_level: ClassVar[Level] = "clearing"
+    """Where its algorithm stands among others. One above `clearing` solves through `run.inner().drive()`."""
 
     def called_for(self, case: Case) -> bool:
         """Whether the case's data asks for this plugin when no list is given."""

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from importlib.metadata import entry_points
+from itertools import pairwise
 from typing import Any
 
 import pluggy
@@ -14,7 +15,7 @@ import pluggy
 from gridclear import hooks
 from gridclear.cases.case import Case
 from gridclear.errors import GridclearError, PluginError, suggestion
-from gridclear.plugin import Plugin
+from gridclear.plugin import LEVELS, Plugin
 from gridclear.solvers.interface import Engine, engine_fault
 
 ENTRY_POINT_GROUP = "gridclear.plugins"
@@ -68,6 +69,21 @@ class Hooks:
             raise PluginError(
                 f"plugin {culprit!r} failed in {hook} ({place}): {type(error).__name__}: {error}"
             ) from error
+
+
+def nested(plugins: Iterable[Plugin]) -> list[Plugin]:
+    """The algorithms among these, from the outermost to the innermost."""
+    algorithms = [plugin for plugin in plugins if plugin.implements("gridclear_algorithm")]
+    for plugin in (plugin for plugin in algorithms if plugin.algorithm_level not in LEVELS):
+        raise PluginError(f"plugin {plugin.name!r} is broken: its algorithm_level must be one of {', '.join(LEVELS)}")
+    algorithms.sort(key=lambda plugin: (list(LEVELS).index(plugin.algorithm_level), plugin.name))
+    for outer, inner in pairwise(algorithms):
+        if outer.algorithm_level == inner.algorithm_level:
+            raise PluginError(
+                f"{outer.name} cannot run with {inner.name}: both are algorithms that "
+                f"{LEVELS[outer.algorithm_level]}, so neither can drive the other"
+            )
+    return algorithms
 
 
 def _is_built_in(plugin: Plugin) -> bool:
@@ -176,11 +192,7 @@ class Registry:
         for _, plugin in sorted(chosen.items()):
             for name in sorted(plugin.conflicts.keys() & chosen.keys() - {plugin.name}):
                 raise PluginError(f"{plugin.name} cannot run with {name}: {plugin.conflicts[name]}")
-        algorithms = sorted(name for name, plugin in chosen.items() if plugin.implements("gridclear_algorithm"))
-        if len(algorithms) > 1:
-            raise PluginError(
-                f"{algorithms[0]} cannot run with {algorithms[1]}: both are algorithms, and only one can drive a run"
-            )
+        nested(chosen.values())
         try:
             return [
                 chosen[name]

@@ -32,7 +32,7 @@ class Result:
         """Results that this one builds on or compares with, such as `competitive`."""
         self.cases: dict[str, Case] = {}
         """Cases that the run made, such as `extended_case`."""
-        self._lump_sums: list[str] = []
+        self.lump_sums: list[str] = []
         """The transfers that were booked as one amount for all periods."""
         self._known_keys: dict[str, tuple[pd.Index, pd.Index, dict[str, Any]]] = {}
 
@@ -98,7 +98,7 @@ class Result:
             raise ValueError(f"the result already has a transfer named {name!r}")
         if received.ndim == 1:
             received = received * hours / hours.sum()
-            self._lump_sums.append(name)
+            self.lump_sums.append(name)
         self.add(over, transfer=self.transfers_to(over) + received)
         self.add_total(f"transfer_{name}", received)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,7 +14,7 @@ from gridclear.errors import PluginError
 from gridclear.modelling.model import Model
 from gridclear.modelling.solution import Solution
 from gridclear.plugin import Plugin
-from gridclear.registry import Hooks
+from gridclear.registry import Hooks, nested
 from gridclear.result import Result
 from gridclear.solvers.control import Control
 from gridclear.solvers.extended import solve_extended
@@ -33,6 +33,11 @@ class Run:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = {}
+        self.provisional = False
+        """Whether its result is only a step of an outer algorithm, and so needs no costly extras."""
+        self.staging: Callable[[Run, str], Run] | None = None
+        """What `stage` calls. An algorithm sets it on a run that covers only a part of the horizon."""
+        self._driving: frozenset[str] = frozenset()
         self._compose(plugins)
 
     def _compose(self, plugins: Sequence[Plugin]) -> None:
@@ -73,6 +78,46 @@ class Run:
             other.options = {**{plugin.name: plugin.Options() for plugin in adding}, **self.options}
             other._compose([*(plugin for name, plugin in self.plugins.items() if name not in without), *adding])
         return other
+
+    @property
+    def algorithms(self) -> list[str]:
+        """Those that `drive` would run, from the outermost. Within an algorithm's hook, those inside it."""
+        return [plugin.name for plugin in nested(self.plugins.values()) if plugin.name not in self._resting]
+
+    @property
+    def _resting(self) -> frozenset[str]:
+        return self._driving | self.suspended
+
+    def inner(self, case: Case | None = None, *, control: Control | None = None) -> Run:
+        """A variant without the algorithms that are driving this run."""
+        return self.variant(case, without=self._driving, control=control)
+
+    def stage(self, name: str) -> Run:
+        """This run for the solve that becomes `result.stages[name]`. In windows, each stage has a past of its own."""
+        return self if self.staging is None else self.staging(self, name)
+
+    def drive(self) -> Result:
+        """Solve by the outermost algorithm that is left, or without one."""
+        if not self.algorithms:
+            return self.solve()
+        algorithm, driven = self.plugins[self.algorithms[0]], self.variant()
+        driven._driving = self._driving | {algorithm.name}
+        result = Hooks([algorithm]).call("gridclear_algorithm", run=driven)
+        if result is None:
+            return driven.drive()
+        if not isinstance(result, Result):
+            raise PluginError(f"plugin {algorithm.name!r} is broken: its algorithm returned no Result")
+        if algorithm.algorithm_level != "clearing":
+            self._record(algorithm.name, result)
+        return result
+
+    def _record(self, algorithm: str, result: Result) -> None:
+        """An inner run's result does not know what drove it, and that algorithm's checks apply too."""
+        summary = result.summary
+        summary["plugins"] = list(dict.fromkeys([*summary["plugins"], algorithm]))
+        summary["options"] = summary["options"] | {algorithm: self.options[algorithm].model_dump(mode="json")}
+        if summary.get("audited_by"):
+            summary["audited_by"] = list(dict.fromkeys([*summary["audited_by"], algorithm]))
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:

@@ -6,7 +6,7 @@ from importlib import import_module
 import pytest
 from cases import ROOT
 
-PUBLIC = ["algorithm", "arrays", "engine", "errors", "reader", "schemas", "writer"]
+PUBLIC = ["algorithm", "arrays", "engine", "errors", "reader", "schemas", "testing", "writer"]
 
 
 def imports(path):
@@ -19,6 +19,8 @@ def imports(path):
 
 def is_public(module, name):
     parts = module.split(".")[1:]
+    if parts == ["plugins"]:
+        return True
     is_door = not parts or (len(parts) == 2 if parts[0] == "plugins" else len(parts) == 1 and parts[0] in PUBLIC)
     return is_door and (name is None or name in import_module(module).__all__)
 

@@ -15,7 +15,7 @@ import pandas as pd
 from gridclear.cases.conform import conform
 from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
-from gridclear.cases.resampling import resampled
+from gridclear.cases.resampling import merged, resampled
 from gridclear.cases.tables import Tables
 from gridclear.cases.time import selection
 from gridclear.cases.time.spellings import is_zone
@@ -145,6 +145,10 @@ class Case(Tables):
         """
         tables, note = resampled(self, step)
         return self.replace(tables, notes=[*self.notes, note])
+
+    def merge_periods(self, groups: Iterable[int]) -> Case:
+        """The case with the periods of each group merged as by `resample`. Groups are numbered in their new order."""
+        return self.replace(merged(self, np.array(list(groups), dtype=int)), as_stored=True)
 
     def content_hash(self) -> str:
         digest = hashlib.sha256(repr(self.base_mva).encode())

@@ -132,19 +132,33 @@ def _within_range(means: Array, values: Array) -> Array:
     return np.clip(means, values.min(axis=0), values.max(axis=0))
 
 
-def resampled(case: Tables, step: str | float | timedelta) -> tuple[dict[str, pd.DataFrame], str]:
-    """The new periods and series, and a note that says so."""
-    seconds, timeline, spans = _seconds(step), case.timeline, _Spans.of(case)
-    pieces = _Pieces.of(spans, timeline.chains, seconds)
-    duration = pieces.share * timeline.duration[pieces.old, 0]
-    hours = sp.csr_array((duration * timeline.weight[pieces.old, 0], (pieces.new, pieces.old)))
-    labels = pd.Index(_labels(case, spans, pieces), name="period")
-    periods = case.periods.iloc[pieces.old[pieces.leading]].reset_index(drop=True)
-    periods = periods.assign(id=labels, duration=np.bincount(pieces.new, duration))
+def _regrouped(case: Tables, old: Array, new: Array, share: Array, labels: list[str]) -> dict[str, pd.DataFrame]:
+    """The periods and series when, piece by piece, a share of an old period goes into a new one."""
+    duration = share * case.timeline.duration[old, 0]
+    hours = sp.csr_array((duration * case.timeline.weight[old, 0], (new, old)))
+    index, leading = pd.Index(labels, name="period"), old[np.unique(new, return_index=True)[1]]
+    periods = case.periods.iloc[leading].reset_index(drop=True).assign(id=index, duration=np.bincount(new, duration))
     if "weight" in periods:
         periods["weight"] = hours.sum(axis=1) / periods["duration"]
     series = {
-        key: pd.DataFrame(_within_range(_mean(case, key, hours), frame.to_numpy()), labels, frame.columns)
+        key: pd.DataFrame(_within_range(_mean(case, key, hours), frame.to_numpy()), index, frame.columns)
         for key, frame in case.series.items()
     }
-    return {"periods": periods, **series}, f"the case was then resampled to steps of {shown_length(seconds)}"
+    return {"periods": periods, **series}
+
+
+def resampled(case: Tables, step: str | float | timedelta) -> tuple[dict[str, pd.DataFrame], str]:
+    """The new periods and series, and a note that says so."""
+    seconds, spans = _seconds(step), _Spans.of(case)
+    pieces = _Pieces.of(spans, case.timeline.chains, seconds)
+    tables = _regrouped(case, pieces.old, pieces.new, pieces.share, _labels(case, spans, pieces))
+    return tables, f"the case was then resampled to steps of {shown_length(seconds)}"
+
+
+def merged(case: Tables, groups: Array) -> dict[str, pd.DataFrame]:
+    """The periods and series with each group as one period, which keeps the id of its first."""
+    count = len(case.timeline)
+    if groups.shape != (count,) or not np.array_equal(np.unique(groups), np.arange(groups.max() + 1)):
+        raise GridclearError(f"give a group for each of the {count} periods, numbered from 0 without gaps")
+    labels = case.timeline.ids[np.unique(groups, return_index=True)[1]].tolist()
+    return _regrouped(case, np.arange(count), groups, np.ones(count), labels)

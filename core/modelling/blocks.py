@@ -40,6 +40,11 @@ class Block:
         ids = [None] * len(cells) if self.ids is None else self.ids[cells % max(width, 1)].tolist()
         return list(zip(periods, ids, strict=True))
 
+    def bounds(self) -> tuple[Array, Array]:
+        """Lower and upper, in this block's shape; 0 where a cell is left out."""
+        lower, upper = (self.spread(np.pad(bound, (self.start, 0))) for bound in (self.lower, self.upper))
+        return lower, upper
+
     def spread(self, values: Array, fill: float = 0.0) -> Array:
         """A program's vector in this block's shape."""
         return np.where(self.index >= 0, values[self.index], fill) if len(values) else np.full(self.index.shape, fill)
@@ -68,3 +73,5 @@ class Cost:
     table: str | None
     is_transfer: bool = False
     """Whether the money only changes hands, and so is no part of the total cost."""
+    is_booked: bool = True
+    """False for a term that only steers the solve, and is nobody's money."""

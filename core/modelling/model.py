@@ -36,6 +36,8 @@ class Model:
         self.parts: dict[str, dict[str, Expression]] = {}
         self.complicating: list[str] = []
         """The variables whose fixing splits the model, for decomposition."""
+        self.private: set[str] = set()
+        """The constraints that bind each owner alone, and so still hold when it schedules itself at the prices."""
         self.dependent: tuple[Array, Array] | None = None
         """As many columns as equality rows that determine them; a solver may eliminate both."""
         self.shedding: list[str] = []
@@ -212,6 +214,16 @@ class Model:
         """
         self.add_cost(name, -Expression.of(received), over)
         self.costs[name].is_transfer = True
+
+    def add_incentive(self, name: str, expression: Any) -> None:
+        """A term of the objective that steers the solve, such as a tie-break. It appears in no account."""
+        self.add_cost(name, expression)
+        self.costs[name].is_booked = False
+
+    @property
+    def investments(self) -> list[Variables]:
+        """The complicating variables that hold for all periods."""
+        return [self.variables[name] for name in self.complicating if self.variables[name].periods is None]
 
     def program(self) -> Program:
         """The blocks stacked into one matrix, in the order they were added."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
-from gridclear.arrays import Array
+from gridclear.arrays import Array, membership, widened
 from gridclear.modelling.expression import Expression
 from gridclear.modelling.model import Model
 from gridclear.modelling.program import Answer, Program
@@ -71,12 +72,27 @@ class Solution:
         """What is received under each transfer of the model."""
         return {name: -self.value(term.expression) for name, term in self.model.costs.items() if term.is_transfer}
 
+    def by_period(self, expression: Expression) -> Array:
+        """The values with the periods as the first axis, also where the expression has added them up.
+
+        Each variable counts in its own period. What has none is spread over the periods by their hours.
+        """
+        values, hours = self.value(expression), self.model.hours[:, 0]
+        if values.ndim == 2:
+            return values
+        x, columns = self.answer.point, self.program.columns
+        terms = widened(expression.linear, columns) @ sp.diags_array(x)
+        if expression.squares is not None:
+            terms = terms + widened(expression.squares, columns) @ sp.diags_array(x**2)
+        timed = (terms @ membership(self.program.period, len(hours))).toarray().T
+        rest = values.ravel() - timed.sum(axis=0)
+        spread: Array = timed + np.outer(hours / hours.sum(), rest)
+        return spread.reshape(len(hours), *values.shape)
+
     def costs_by_row(self, table: str) -> Array:
-        """All costs charged to a table, as period x row. A cost without periods is spread by their hours."""
-        hours = self.model.hours
-        total = np.zeros((len(hours), self.model.case.count(table)))
+        """All costs charged to a table, as period x row."""
+        total = np.zeros((len(self.model.hours), self.model.case.count(table)))
         for term in self.model.costs.values():
             if term.table == table and not term.is_transfer:
-                values = self.value(term.expression)
-                total += values if values.ndim == 2 else values * hours / hours.sum()
+                total += self.by_period(term.expression)
         return total

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from gridclear import Audit, Column, Model, Options, Plugin, Problem, Result, Run, Solution, Table, hookimpl
+from gridclear import Audit, Budget, Column, Model, Options, Plugin, Problem, Result, Run, Solution, Table, hookimpl
 
 
 class CapOptions(Options):
@@ -19,11 +19,8 @@ def caps(run: Run) -> tuple[list[str], Any, Any]:
     zone = case.column("nodes", "zone")[case.positions("generators", "node")]
     covered = np.column_stack([np.ones(len(zone)), zone[:, None] == case.column("co2_caps", "zone")])
     limits = np.append(np.inf if limit is None else limit, case.column("co2_caps", "limit"))
-    return (
-        ["system", *case.column("co2_caps", "zone")],
-        limits,
-        covered * case.column("generators", "emission_factor")[:, None],
-    )
+    tonnes = covered * case.column("generators", "emission_factor")[:, None]
+    return ["system", *case.column("co2_caps", "zone")], limits, tonnes
 
 
 class Co2Cap(Plugin):
@@ -45,6 +42,10 @@ class Co2Cap(Plugin):
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
         names, limits, factors = caps(run)
         model.add_constraints("co2_cap", (model.hours * model["output"]).sum(axis=0) @ factors <= limits, names)
+
+    @hookimpl
+    def gridclear_state(self) -> list[Budget]:
+        return [Budget("co2_cap")]
 
     @hookimpl
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:

@@ -1,5 +1,7 @@
 """Benders decomposition: of the Stackelberg MPEC (chapter 6), and of two-stage convex problems."""
 
+import pandas as pd
+
 from gridclear import Audit, Plugin, Problem, Result, Run, hookimpl
 from gridclear.plugins.benders import classic, domains, two_stage
 from gridclear.plugins.benders.options import BendersOptions
@@ -36,6 +38,10 @@ class Benders(Plugin):
         return leadership.solve(
             run, "benders", options, lambda known, control: method(known.game, control, options), split=False
         )
+
+    @hookimpl
+    def gridclear_join(self, run: Run, result: Result, windows: pd.DataFrame) -> None:
+        leadership.join(result, windows, run.options[self.name])
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:

@@ -15,9 +15,11 @@ class Extension(Plugin):
     Options = ExtensionOptions
     tables = TABLES
     requires = ("dcflow",)
+    algorithm_level = "investment"
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
+        exact.refuse_inner_algorithms(run)
         plausibility.warn_of_extension(run)
         return corridors.problems(run.case, run.options["extension"])
 

@@ -154,8 +154,17 @@ class _NewCircuits(Plugin):
         model.add_cost("annuities", circuits.annuity * built)
 
 
+def refuse_inner_algorithms(run: Run) -> None:
+    inner = run.algorithms[run.algorithms.index("extension") + 1 :]
+    if inner and run.options["extension"].method == "exact":
+        raise PluginError(
+            f"extension.method=exact cannot run with {inner[0]}: it chooses the circuits and clears the market "
+            "in one model; use the default method"
+        )
+
+
 def solve(run: Run) -> Result:
-    plain = run.variant(without=["extension"], control=run.control.unhurried())
+    plain = run.inner(control=run.control.unhurried())
     corridors = Corridors.of(run.case, run.options["extension"])
     evaluator = Evaluator(plain, corridors)
     if evaluator.grid.switched_out is not None or any(term.is_transfer for term in evaluator.model.costs.values()):
@@ -172,9 +181,7 @@ def solve(run: Run) -> Result:
     # By default the gap is relative to the costs: welfare is so much larger that whole circuits would vanish in it.
     share = min(abs(before.total_cost) / max(abs(before.objective), 1.0), 1.0) if before.solved else 1.0
     gap = run.control.gap * share / 100 if run.control.requested_gap is None else run.control.gap
-    planning = run.variant(
-        without=["extension"], adding=[_NewCircuits(circuits)], control=run.control.replace(requested_gap=gap)
-    )
+    planning = run.inner(control=run.control.replace(requested_gap=gap)).variant(adding=[_NewCircuits(circuits)])
     solution = planning.clear(planning.build(lazy=False))
     if not solution.solved:
         return run.result(solution)

@@ -10,6 +10,7 @@ from gridclear.arrays import Array
 from gridclear.plugins.extension import outcome
 from gridclear.plugins.extension.checkpoint import Checkpoint
 from gridclear.plugins.extension.corridors import Corridors
+from gridclear.plugins.extension.driven import DrivenEvaluator
 from gridclear.plugins.extension.evaluation import Evaluation, Evaluator
 
 _TRIED_TOGETHER = 2  # Fixed, not the number of cores, so that the result is the same on every machine.
@@ -20,7 +21,10 @@ _LONGEST_CHAIN = 30
 class _Search:
     def __init__(self, run: Run, corridors: Corridors) -> None:
         self.run, self.corridors, self.options = run, corridors, run.options["extension"]
-        self.checkpoint, self.evaluator = Checkpoint(run), Evaluator(run, corridors)
+        self.checkpoint, self.evaluator = (
+            Checkpoint(run),
+            (DrivenEvaluator if run.algorithms else Evaluator)(run, corridors),
+        )
         self.state = self.checkpoint.load()
         self.names, self.to_year = run.case.ids("lines")[corridors.line], self.options.to_year(run.case)
         self._watches_prices = not self.evaluator.reuses_model
@@ -163,8 +167,7 @@ class _Search:
 
 
 def solve(run: Run) -> Result:
-    plain = run.variant(without=["extension"], control=run.control.unhurried())
-    before = plain.solve()
+    before = run.inner(control=run.control.unhurried()).drive()
     if not before.solved:
         run.note(
             "the search needs a solution on today's grid; set market.value_of_lost_load, or use extension.method=exact"
@@ -174,7 +177,7 @@ def solve(run: Run) -> Result:
     search = _Search(run, corridors)
     if not search.search():
         run.note("the search stopped before its stopping rule")
-    if not search.evaluator.reuses_model:
+    if not search.evaluator.reuses_model and not run.algorithms:
         run.note("another plugin depends on the lines' data, so each step built the model anew")
     result = outcome.result(run, before, corridors, search.added)
     if result.solved:

@@ -60,14 +60,14 @@ def result(run: Run, before: Result, corridors: Corridors, added: Array, built: 
     built = np.zeros(run.case.count("candidates"), dtype=int) if built is None else built
     case = corridors.extended(run.case, added)
     case = _with_candidates(case, built) if len(built) else case
-    after = run.variant(case, control=run.control.unhurried()).solve()
+    after = run.inner(case, control=run.control.unhurried()).drive()
     if not after.solved:
         return after
     upgrades = after.tables["upgrades"] = _upgrades(run.case, corridors, added, built)
     to_year = options.to_year(case)
     annuity = upgrades["cost"].sum() * options.annuity_factor
     after.summary.update(
-        objective=after.objective + annuity / to_year,
+        objective=(-after.welfare if run.algorithms else after.objective) + annuity / to_year,
         net_welfare=after.welfare - annuity / to_year,
         circuits_added=int(upgrades["circuits"].sum()),
         km_added=float(upgrades["km"].sum()),
@@ -84,7 +84,7 @@ def result(run: Run, before: Result, corridors: Corridors, added: Array, built: 
         )
         after.add("nodes", price_before=before.array("nodes", "price"))
     after.stages["before"] = before
-    kept = [name for name in run.plugins if name != "extension"]
+    kept = list(run.inner().plugins)
     after.cases["extended_case"] = case.replace(
         plugins=kept, options={name: run.options[name].model_dump(mode="json", exclude_defaults=True) for name in kept}
     )

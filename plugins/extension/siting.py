@@ -127,6 +127,7 @@ class Siting(Plugin):
         offered = (model["output"] + model.get("reserve", 0.0))[:, units]
         model.add_constraints("site_output", offered <= run.case.values("sites", "availability") * built, "sites")
         site_commitment.add_constraints(run, model, built, units)
+        model.private |= {"site_output", "site_min_output", "site_start"}
         model.add_cost("investment", (_annuity(run) * built).sum_by(units, run.case.count("generators")), "generators")
         if (total := run.options["siting"].total) is not None:
             model.add_constraints("total_built", built.sum() == total)

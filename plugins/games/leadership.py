@@ -1,6 +1,7 @@
 """A run with a leader: the competitive benchmark, the strategic result beside it, and its checks."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,29 +17,38 @@ from gridclear.algorithm import (
     solve_program,
 )
 from gridclear.arrays import Array
-from gridclear.plugins.games import stackelberg
+from gridclear.plugins.games import profits, stackelberg
 from gridclear.plugins.games.options import LeaderOptions, PriceRules, firm_names
-from gridclear.plugins.games.ownership import constant_cost, owned_columns, owned_rows, require_convex
+from gridclear.plugins.games.ownership import constant_cost, owned_columns, require_convex
 from gridclear.plugins.games.stackelberg import Method
 from gridclear.plugins.market import Units
 
 CONFLICTS = {"losses": "losses make the market nonconvex, so its KKT conditions no longer describe it"}
 
 
-def competitive(
-    run: Run, algorithm: str, firms: Collection[str], exempt_owned: bool = True
-) -> tuple[Solution, Result, Array]:
-    """The assembled model cleared without market power, its result, and a mask of the firms' columns."""
-    run.require_blocks(algorithm)
-    plain = run.variant(without=[algorithm])
+def _cleared(plain: Run, algorithm: str, firms: Collection[str], exempt_owned: bool) -> tuple[Solution, Array]:
     model = plain.build(lazy=False)
     program = model.program()
     owned = owned_columns(model, program, firms)
     require_convex(algorithm, model, program, owned & exempt_owned)
-    control = run.control.unhurried().inner()
-    with run.timing("solve"):
-        solution = rechecked(lambda control: Solution(model, program, solve_program(program, control)), control)
-    return solution, plain.result(solution), owned
+    control = plain.control.unhurried().inner()
+    with plain.timing("solve"):
+        return rechecked(lambda control: Solution(model, program, solve_program(program, control)), control), owned
+
+
+def competitive(
+    run: Run, algorithm: str, firms: Collection[str], exempt_owned: bool = True
+) -> tuple[Solution, Result, Array]:
+    """The assembled model cleared without market power, the competitive result, and a mask of the firms' columns."""
+    run.require_blocks(algorithm)
+    plain = run.variant(without=[algorithm])
+    solution, owned = _cleared(plain, algorithm, firms, exempt_owned)
+    staged = plain.stage("competitive")
+    if staged is plain or not solution.solved:
+        return solution, plain.result(solution), owned
+    # In windows the game starts from the past that it made, and the comparison from a competitive one.
+    compared, _ = _cleared(staged, algorithm, firms, exempt_owned)
+    return solution if compared.solved else compared, staged.result(compared), owned
 
 
 def hold(model: Model, columns: Array, x: Array, prefix: str = "strategic") -> None:
@@ -96,12 +106,17 @@ def strategic_result(
         markup=markup,
     )
     result.add("nodes", competitive_price=before.array("nodes", "price"))
-    result.firms["competitive_profit"] = before.firms["profit"]
     result.add_total("withheld", model.hours * withheld)
+    compare_totals(result)
+    return result
+
+
+def compare_totals(result: Result) -> None:
+    before = result.stages["competitive"]
+    result.firms["competitive_profit"] = before.firms["profit"]
     result.summary.update(
         welfare_loss=before.welfare - result.welfare, competitive_price_mean=before.summary.get("price_mean")
     )
-    return result
 
 
 def pivotal(run: Run, algorithm: str, benchmark: Solution, owned: Array) -> Result:
@@ -137,16 +152,6 @@ def without_outcome(run: Run, algorithm: str, benchmark: Solution, owned: Array,
     return result
 
 
-def booked_profit(result: Result, firms: Collection[str]) -> float:
-    """From the tables: energy revenue less costs."""
-    owned = (
-        (name, owned_rows(result.case, name, firms))
-        for name, frame in result.tables.items()
-        if {"revenue", "profit", "period"} <= set(frame)
-    )
-    return float(sum(result.array(name, "profit")[:, rows].sum() for name, rows in owned if rows is not None))
-
-
 def _with_names(model: Model, table: pd.DataFrame) -> pd.DataFrame:
     """With the variable, period and id in place of a column's number."""
     if "column" not in table:
@@ -175,20 +180,19 @@ def solve(run: Run, algorithm: str, options: LeaderOptions, method: Method, spli
         fixed = constant_cost(model, firms)
         answer = outcome.answer.replace(objective=outcome.answer.objective + fixed, bound=outcome.answer.bound + fixed)
         result = strategic_result(run, benchmark, before, firms, answer, owned)
-        best = -answer.objective + 0.0
-        worst = min(outcome.pessimistic_profit - fixed, -answer.objective)
-        result.summary.update(leader_profit=best, leader_profit_pessimistic=worst, leader_profit_bound=-answer.bound)
-        result.summary["competitive_leader_profit"] = stackelberg.profit(program, owned, benchmark.answer) - fixed
-        if abs(other := best - booked_profit(result, firms)) > 1e-6 * max(abs(best), 1.0):
-            result.summary["leader_other_income"] = other
-        if worst < best - 1e-5 * max(abs(best), 1.0):
-            low = f"{worst:,.2f}" if np.isfinite(worst) else "without a lower limit"
-            result.summary["notes"].append(
-                "prices at the leader's outputs are not unique: "
-                f"leader_profit is the optimistic one, and the pessimistic is {low}"
-            )
+        profits.report(result, firms, answer, outcome.pessimistic_profit - fixed)
+        if run.staging is None:
+            competitive_profit = stackelberg.profit(program, owned, benchmark.answer) - fixed
+            result.summary["competitive_leader_profit"] = competitive_profit
+        else:
+            profits.report_by_period(result, firms, replace(benchmark, answer=outcome.answer), owned)
     result.tables.update({name: _with_names(model, table) for name, table in outcome.tables.items()})
     return result
+
+
+def join(result: Result, windows: pd.DataFrame, options: LeaderOptions) -> None:
+    compare_totals(result)
+    profits.join(result, firm_names(result.case, options.leader), windows)
 
 
 def verify_rules(result: Result, audit: Audit, firms: Collection[str], rules: PriceRules) -> None:
@@ -218,7 +222,7 @@ def verify(result: Result, audit: Audit, options: LeaderOptions) -> None:
     audit.equal(
         "leader's profit",
         summary.get("leader_profit", np.nan),
-        booked_profit(result, firms) + summary.get("leader_other_income", 0.0),
+        profits.booked(result, firms) + summary.get("leader_other_income", 0.0),
     )
     audit.equal(
         "welfare loss", summary.get("welfare_loss", np.nan), result.stages["competitive"].welfare - result.welfare

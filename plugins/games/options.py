@@ -1,6 +1,5 @@
 """The options of strategic runs, and the firms they name."""
 
-
 from pydantic import Field
 
 from gridclear import Case, Options, Problem

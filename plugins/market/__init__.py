@@ -3,6 +3,8 @@
 from collections.abc import Generator
 from typing import Any
 
+import pandas as pd
+
 from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
 from gridclear.plugins.market import accounts, balance, demand, generation, plausibility, surplus
 from gridclear.plugins.market.accounts import summarise
@@ -14,6 +16,7 @@ from gridclear.plugins.market.plausibility import could_be_placeholder, peak_loa
 from gridclear.plugins.market.switching import report_if_reached, switchable
 from gridclear.plugins.market.topology import (
     Connections,
+    TradesByZone,
     at_nodes,
     connected_groups,
     connections,
@@ -27,6 +30,7 @@ __all__ = [
     "Demands",
     "Market",
     "MarketOptions",
+    "TradesByZone",
     "Units",
     "at_nodes",
     "connected_groups",
@@ -82,6 +86,12 @@ class Market(Plugin):
         others = yield
         accounts.tabulate(solution, result)
         return others
+
+    @hookimpl(tryfirst=True)
+    def gridclear_join(self, result: Result, windows: pd.DataFrame) -> None:
+        if "other_surplus" in windows:
+            result.summary["other_surplus"] = None
+        summarise(result)
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:

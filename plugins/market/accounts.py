@@ -84,18 +84,25 @@ def _pay_out_transfers(result: Result) -> None:
             result.add(table, **{column: result.array(table, column) + result.transfers_to(table)})
 
 
+def _added_through_scip(solution: Solution) -> float:
+    if not solution.model.extend_scip:
+        return 0.0
+    in_blocks = sum(solution.value(term.expression).sum() for term in solution.model.costs.values())
+    rest = float(solution.program.objective(solution.answer.point) - in_blocks)
+    return rest if abs(rest) > 1e-6 else 0.0
+
+
 def tabulate(solution: Solution, result: Result) -> None:
-    model, shares = solution.model, solution.model.hours / solution.model.hours.sum()
-    terms = {name: solution.value(term.expression) for name, term in model.costs.items()}
-    costs = {name: values for name, values in terms.items() if not model.costs[name].is_transfer}
-    through_scip = solution.program.objective(solution.answer.point) - sum(values.sum() for values in terms.values())
-    if model.extend_scip and abs(through_scip) > 1e-6:
-        costs["scip"] = np.array(through_scip)
-    for name, values in costs.items():
-        if name != "utility":
-            result.add_total(f"cost_{name}", values if values.ndim == 2 else values.sum() * shares)
+    model = solution.model
+    booked = {name: term for name, term in model.costs.items() if term.is_booked}
+    for name, term in booked.items():
+        if name != "utility" and not term.is_transfer:
+            result.add_total(f"cost_{name}", solution.by_period(term.expression))
+    through_scip = _added_through_scip(solution)
+    if through_scip:
+        result.add_total("cost_scip", through_scip * model.hours / model.hours.sum())
     accounted = {*_owned_tables(result), "demands", "links"}
-    foreign_costs = "scip" in costs or any(term.table not in accounted for term in model.costs.values())
+    foreign_costs = through_scip or any(term.table not in accounted for term in booked.values())
     if foreign_costs or model.parts["injection"].keys() - {"generation", "demand", *_NETWORK_PARTS, *accounted}:
         result.summary["other_surplus"] = None
     _pay_out_transfers(result)

@@ -1,6 +1,7 @@
 """Which nodes hang together, and sums by node."""
 
 from collections.abc import Iterable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -51,13 +52,17 @@ def market_areas(case: Case, closed_too: bool = False) -> Array:
     return connected_groups(case.count("nodes"), starts[used.any(axis=0)], ends[used.any(axis=0)])
 
 
-def trading_areas(run: Run) -> Array:
-    """Period x node: the groups of nodes that can trade with each other.
+@runtime_checkable
+class TradesByZone(Protocol):
+    """A plugin under which trade does not follow the lines."""
 
-    A market design that does not trade along the lines says how it does by a method `trading_connections(run)`.
-    """
+    def trading_connections(self, run: Run) -> Connections: ...
+
+
+def trading_areas(run: Run) -> Array:
+    """Period x node: the groups of nodes that can trade with each other."""
     case = run.case
-    designs = [method for plugin in run.plugins.values() if (method := getattr(plugin, "trading_connections", None))]
+    designs = [plugin.trading_connections for plugin in run.plugins.values() if isinstance(plugin, TradesByZone)]
     copper_plate = "dcflow" not in run.plugins
     grid = [method(run) for method in designs] or [connections(case, "lines", copper_plate)]
     return groups_by_period(case.count("nodes"), *_together([*grid, connections(case, "links", copper_plate)]))

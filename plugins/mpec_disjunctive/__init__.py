@@ -1,5 +1,7 @@
 """The Stackelberg MPEC of chapter 5."""
 
+import pandas as pd
+
 from gridclear import Audit, Plugin, Problem, Result, Run, hookimpl
 from gridclear.plugins.games import (
     Game,
@@ -44,6 +46,10 @@ class MpecDisjunctive(Plugin):
     def gridclear_algorithm(self, run: Run) -> Result:
         options = run.options[self.name]
         return leadership.solve(run, self.name, options, lambda known, control: solve_game(known, control, options))
+
+    @hookimpl
+    def gridclear_join(self, run: Run, result: Result, windows: pd.DataFrame) -> None:
+        leadership.join(result, windows, run.options[self.name])
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:

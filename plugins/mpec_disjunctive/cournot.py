@@ -192,6 +192,11 @@ class Cournot(Plugin):
         return result
 
     @hookimpl
+    def gridclear_join(self, result: Result, windows: pd.DataFrame) -> None:
+        leadership.compare_totals(result)
+        result.summary["equilibrium"] = bool(windows["equilibrium"].all())
+
+    @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         areas = trading_areas(run)
         slope = _price_slope(Demands.of(run), result.array("demands", "quantity"), areas)

@@ -183,6 +183,13 @@ class Epec(Plugin):
         return result
 
     @hookimpl
+    def gridclear_join(self, result: Result, windows: pd.DataFrame) -> None:
+        leadership.compare_totals(result)
+        result.summary.update(
+            equilibrium=bool(windows["equilibrium"].all()), largest_gain=windows["largest_gain"].max()
+        )
+
+    @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         leadership.verify_rules(
             result, audit, strategic_firms(run.case, run.options["epec"].firms), run.options["epec"]

@@ -1,6 +1,5 @@
 """Picks the method for one game."""
 
-
 import pandas as pd
 
 from gridclear.algorithm import Control

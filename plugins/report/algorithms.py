@@ -56,7 +56,8 @@ def _strategic(result: Result) -> dict[str, Any]:
 
 def _bounds(table: pd.DataFrame, x: str, columns: dict[str, str], y: str) -> go.Figure:
     table = table.replace([np.inf, -np.inf], np.nan)
-    parts = table.groupby("part") if "part" in table else [("", table)]
+    keys = [key for key in ("window", "part") if key in table]
+    parts = table.groupby(table[keys].astype(str).agg(", ".join, axis=1), sort=False) if keys else [("", table)]
     traces = (
         go.Scatter(x=part[x], y=part[column], name=f"{name} {number}", mode="lines+markers", line_shape="hv")
         for number, part in list(parts)[:6]
@@ -100,7 +101,9 @@ def sections(result: Result) -> dict[str, Any]:
             tables["bounds"], "domains", {"profit": "best found", "bound": "bound"}, "currency"
         )
     if "iterations" in tables:
-        rows = tables["iterations"].drop_duplicates("iteration")
+        rows = tables["iterations"].drop_duplicates(
+            [key for key in ("window", "iteration") if key in tables["iterations"]]
+        )
         rows = rows.assign(lower_bound=rows["lower_bound"].where(rows["iteration"] > 1))
         found["Benders bounds"] = _bounds(
             rows, "iteration", {"upper_bound": "upper", "lower_bound": "lower"}, "objective"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridclear import Audit, Case, Model, Plugin, Result, Run, Solution, hookimpl
+from gridclear import Audit, Case, Model, Plugin, Result, Run, Solution, State, Stock, hookimpl
 from gridclear.plugins.market import report_if_reached
 from gridclear.plugins.storage import formulation, outcome
 from gridclear.plugins.storage.stores import StorageOptions, Stores
@@ -31,6 +31,23 @@ class Storage(Plugin):
                 "the weights of periods differ within a scenario, and storage sees only their durations, so it can "
                 "sell more energy than it buys; give such periods each a `scenario`, or use `duration` for their length"
             )
+
+    @hookimpl
+    def gridclear_state(self, run: Run) -> list[State]:
+        stores, duration = Stores.of(run), run.case.timeline.duration
+        return [
+            Stock(
+                "storages",
+                level="level",
+                initial="initial_level",
+                constraints=("storage_balance", "release_from_stock"),
+                final="final_level",
+                cyclic="cyclic",
+                most_gain=duration * (stores.charge_efficiency * stores.charge_power + stores.inflow),
+                most_loss=duration * stores.power / stores.discharge_efficiency,
+                retained=stores.retained,
+            )
+        ]
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:

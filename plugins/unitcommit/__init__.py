@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
-from gridclear.plugins.unitcommit import checks, clearing, limits, logic, outcome, plausibility, startup
+from gridclear import Audit, Case, Memory, Model, Plugin, Problem, Result, Run, Solution, State, hookimpl
+from gridclear.errors import refusal
+from gridclear.plugins.unitcommit import carried, checks, clearing, limits, logic, outcome, plausibility, startup
 from gridclear.plugins.unitcommit.declarations import TABLES, UnitCommitOptions, problems
 from gridclear.plugins.unitcommit.fleet import Fleet
 
@@ -34,6 +35,15 @@ class UnitCommit(Plugin):
         return problems(run.case, run.options["unitcommit"])
 
     @hookimpl
+    def gridclear_state(self, run: Run) -> list[State]:
+        if run.options["unitcommit"].one_commitment and len(run.case.timeline.chains) > 1:
+            raise refusal(
+                "options of unitcommit",
+                "one_commitment cannot hold in rolling windows, which take the scenarios in turn",
+            )
+        return [Memory(carried.CONSTRAINTS, carried.columns_after)]
+
+    @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:
         fleet = model.shared["unitcommit"] = Fleet.of(run)
         logic.add_variables(model, fleet)
@@ -48,6 +58,7 @@ class UnitCommit(Plugin):
         limits.add_ramps(model, fleet)
         limits.add_reserve(model, fleet)
         startup.add_costs(model, fleet)
+        model.private |= carried.CONSTRAINTS
 
     @hookimpl
     def gridclear_clear(self, run: Run, model: Model) -> Solution | None:
@@ -62,6 +73,10 @@ class UnitCommit(Plugin):
         """Other plugins may have booked payments since."""
         if "transfer" in result.tables["generators"]:
             result.payments[["profit", "make_whole"]] = outcome.make_whole_table(result)[["profit", "make_whole"]]
+
+    @hookimpl
+    def gridclear_join(self, result: Result) -> None:
+        result.tables["payments"] = outcome.make_whole_table(result)
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:

@@ -4,19 +4,13 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Result, Run, Solution
-from gridclear.algorithm import Control, column_components, parallel_map, pieces_by, search, solve_continuous
+from gridclear.algorithm import Control, Program, column_components, parallel_map, pieces_by, search, solve_continuous
 from gridclear.arrays import Array
 from gridclear.plugins.market import report_if_reached
 from gridclear.plugins.unitcommit.fleet import Fleet, given_limits
 from gridclear.plugins.unitcommit.limits import reserve_providers
 
 _SECONDS_PER_UNIT = 10
-PER_UNIT_CONSTRAINTS = frozenset(
-    (
-        "cost_kink transition min_up_time min_down_time min_output max_output max_output_before_stop "
-        "shutdown_path ramp_up ramp_down one_start_after_initial one_match_per_start one_match_per_stop part_load"
-    ).split()
-)
 
 
 def make_whole_table(result: Result) -> pd.DataFrame:
@@ -32,46 +26,63 @@ def make_whole_table(result: Result) -> pd.DataFrame:
     return table
 
 
-def _lost_opportunity(solution: Solution, considered: Array, control: Control) -> Array:
-    """What each unit would gain by scheduling itself at the prices, including those of other shared constraints."""
-    model = solution.model
-    program = solution.program.replace(dependent=None, defining=None)
-    answer = solution.answer
-    lost = np.zeros(len(considered))
-    if answer.duals is None:
-        return lost + np.nan
-    own = np.zeros(program.rows, dtype=bool)
-    for name, rows_of in model.constraints.items():
-        own[rows_of.start :][: len(rows_of.lower)] = name in PER_UNIT_CONSTRAINTS or rows_of.table == "sites"
-    labels = len(considered) + np.arange(program.columns)
-    for block in model.variables.values():
+def _private_rows(solution: Solution) -> Array:
+    private = np.zeros(solution.program.rows, dtype=bool)
+    for name in solution.model.private & solution.model.constraints.keys():
+        index = solution.model.constraints[name].index
+        private[index[index >= 0]] = True
+    return private
+
+
+def _unit_of_columns(solution: Solution, private: Array) -> Array:
+    """A unit's columns are its own variables and the helpers that its private rows tie to them; others get -1."""
+    program, units = solution.program, solution.model.case.count("generators")
+    labels = units + np.arange(program.columns)
+    for block in solution.model.variables.values():
         if block.table == "generators":
             labels[block.index[block.index >= 0]] = np.nonzero(block.index >= 0)[-1]
-        elif block.table == "sites" and block.periods is None:  # A new plant schedules what was built of it.
-            built = block.index[block.index >= 0]
-            program = program.fixed(built, answer.point[built])
-    components = column_components(program.pattern[own], labels)
+    components = column_components(program.pattern[private], labels)
     owner = np.full(components.max() + 1, -1)
-    owner[components[labels < len(considered)]] = labels[labels < len(considered)]
-    columns = np.flatnonzero((owner[components] >= 0) & considered[owner[components]])
-    rows = np.flatnonzero(own & (program.pattern[:, columns].sum(axis=1) > 0))
-    cost = program.cost - program.weighted_rows(answer.point, np.where(own, 0.0, answer.duals))
-    alone = program.replace(cost=cost).part(rows, columns)
-    actual = answer.point[columns]
-    units, grouping = np.unique(owner[components[columns]], return_inverse=True)
+    owner[components[labels < units]] = labels[labels < units]
+    owners: Array = owner[components]
+    return owners
+
+
+def _at_prices(solution: Solution, private: Array, duals: Array) -> Program:
+    """The program with every shared row priced instead of enforced. A new plant schedules what was built of it."""
+    program, x = solution.program.replace(dependent=None, defining=None), solution.answer.point
+    for block in solution.model.investments:
+        built = block.index[block.index >= 0]
+        program = program.fixed(built, x[built])
+    return program.replace(cost=program.cost - program.weighted_rows(x, np.where(private, 0.0, duals)))
+
+
+def _gain_alone(own: Program, actual: Array, control: Control) -> float:
+    limit = control.within(_SECONDS_PER_UNIT).replace(requested_gap=1e-6)
+    best = solve_continuous(own, limit)
+    if best.solved and np.abs(best.point - np.round(best.point))[own.integer].max(initial=0) > 1e-6:
+        best = search(own, limit)
+    return max(own.objective(actual) - best.objective, 0.0) if best.status == "optimal" else np.nan
+
+
+def _lost_opportunity(solution: Solution, considered: Array, control: Control) -> Array:
+    """What each unit would gain by scheduling itself at the prices, including those of other shared constraints."""
+    lost, duals = np.zeros(len(considered)), solution.answer.duals
+    if duals is None:
+        return lost + np.nan
+    private = _private_rows(solution)
+    owner, priced = _unit_of_columns(solution, private), _at_prices(solution, private, duals)
+    columns = np.flatnonzero((owner >= 0) & considered[owner])
+    alone = priced.part(np.flatnonzero(private & (priced.pattern[:, columns].sum(axis=1) > 0)), columns)
+    units, grouping = np.unique(owner[columns], return_inverse=True)
+    actual = solution.answer.point[columns]
 
     def gain(piece: tuple[Array, Array]) -> float:
-        part = alone.part(*piece)
-        limit = control.within(_SECONDS_PER_UNIT).replace(requested_gap=1e-6)
-        best = solve_continuous(part, limit)
-        if best.solved and np.abs(best.point - np.round(best.point))[part.integer].max(initial=0) > 1e-6:
-            best = search(part, limit)
-        return max(part.objective(actual[piece[1]]) - best.objective, 0.0) if best.status == "optimal" else np.nan
+        return _gain_alone(alone.part(*piece), actual[piece[1]], control)
 
     if len(units):
-        lost[units] = list(
-            parallel_map(gain, pieces_by(alone, grouping), control.workers if alone.columns > 10_000 else 1)
-        )
+        workers = control.workers if alone.columns > 10_000 else 1
+        lost[units] = list(parallel_map(gain, pieces_by(alone, grouping), workers))
     return lost
 
 
@@ -87,7 +98,7 @@ def tabulate(run: Run, solution: Solution, result: Result, fleet: Fleet) -> None
         result.add("generators", reserve=reserve, reserve_revenue=hours * reserve * (price @ providers.T))
         result.add("reserves", held=reserve @ providers, price=price)
     payments = result.tables["payments"] = make_whole_table(result)
-    if fleet.options.lost_opportunity:
+    if fleet.options.lost_opportunity and not run.provisional:
         # At the duals of the dispatch, a unit without a commitment already does what is best for it.
         considered = fleet.committable | (not solution.answer.prices_support_dispatch)
         control = run.control.unhurried().replace(engine="auto")

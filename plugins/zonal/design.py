@@ -12,6 +12,7 @@ from gridclear import (
     Model,
     Options,
     Plugin,
+    PluginError,
     Problem,
     Result,
     Run,
@@ -56,7 +57,7 @@ class ZonalDesign(Plugin):
 
     requires = ("dcflow",)
     suspends = ("dcflow", *GRID_ONLY)
-    conflicts = dict.fromkeys(DESIGNS, "a market has one design") | {"extension": "the search needs nodal prices"}
+    conflicts = dict.fromkeys(DESIGNS, "a market has one design")
 
     def labels(self, run: Run) -> Array:
         labels = run.case.column("nodes", run.options[self.name].zones).astype(str)
@@ -105,6 +106,11 @@ class ZonalDesign(Plugin):
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
+        if "extension" in run.plugins and "redispatch" not in run.plugins:
+            raise PluginError(
+                f"{self.name} cannot run with extension unless redispatch follows: "
+                "a zonal market does not see what a circuit within a zone would save"
+            )
         column = run.options[self.name].zones
         blank = run.case.column("nodes", column).astype(str) == ""
         found = run.case.origin("nodes").problems(

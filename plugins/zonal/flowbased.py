@@ -6,14 +6,13 @@ The zonal PTDFs are never written out. The market's flows obey the same sparse l
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 from pydantic import Field
 
 from gridclear import (
     Audit,
-    Case,
     Column,
+    Constant,
     Expression,
     GridclearError,
     Model,
@@ -21,7 +20,9 @@ from gridclear import (
     Result,
     Run,
     Solution,
+    State,
     Table,
+    hookimpl,
     price_tolerance,
 )
 from gridclear.arrays import Array, Sparse, membership
@@ -92,15 +93,17 @@ def _needs_base_case(run: Run, zones: Zones) -> bool:
     return run.options["flowbased"].base_case == "nodal" and len(zones.names) < run.case.count("nodes") and not given
 
 
-def _nodal(run: Run) -> Run:
-    return run.variant(without=["flowbased", *GRID_ONLY], control=run.control.share(0.4))
-
-
-def _without_base_case(status: str) -> GridclearError:
-    return GridclearError(
-        f"flowbased needs a nodal base case, which is {status}; "
-        "set flowbased.base_case=none or market.value_of_lost_load"
-    )
+def _base_case_exports(run: Run, grid: Grid) -> Array:
+    """It is a stage of its own, since its stores and units are in other states than the market's."""
+    nodal = run.variant(without=["flowbased", *GRID_ONLY], control=run.control.share(0.4)).stage("base_case")
+    base = nodal.clear(nodal.build())
+    if not base.solved:
+        raise GridclearError(
+            f"flowbased needs a nodal base case, which is {base.answer.status}; "
+            "set flowbased.base_case=none or market.value_of_lost_load"
+        )
+    exports: Array = base.value("flow") @ grid.incidence
+    return exports
 
 
 class FlowBased(ZonalDesign):
@@ -127,23 +130,9 @@ class FlowBased(ZonalDesign):
         apart = island != island[zones.first_node][zones.of_node]
         return np.where(apart, np.char.add(labels, np.char.add(", island ", island.astype(str))), labels)
 
-    def before_windows(self, run: Run) -> Case:
-        """For `rolling`: what must be the same in all windows, or each would find its own from its part of the data.
-
-        The base case rolls by itself, since its stores and units are in other states than the market's.
-        """
-        zones = self.zones(run)
-        case = run.case.with_columns("nodes", shift_key=_key_weights(run, zones))
-        if not _needs_base_case(run, zones) or not {"storage", "unitcommit"} & run.plugins.keys():
-            return case
-        nodal = _nodal(run)
-        base: Result = nodal.hooks.call("gridclear_algorithm", run=nodal)
-        if not base.solved:
-            raise _without_base_case(base.status)
-        exports = pd.DataFrame(
-            base.array("lines", "flow") @ Grid.of(run).incidence, case.timeline.ids, case.ids("nodes")
-        )
-        return case.replace({"nodes.base_export": exports})
+    @hookimpl
+    def gridclear_state(self, run: Run) -> list[State]:
+        return [Constant({"nodes": {"shift_key": _key_weights(run, self.zones(run))}})]
 
     def problems(self, run: Run) -> list[Problem]:
         grid = Grid.of(run)
@@ -160,11 +149,7 @@ class FlowBased(ZonalDesign):
         """The flows that remain when every net position is zero."""
         exports = run.case.values("nodes", "base_export")
         if _needs_base_case(run, zones):
-            nodal = _nodal(run)
-            base = nodal.clear(nodal.build())
-            if not base.solved:
-                raise _without_base_case(base.answer.status)
-            exports = base.value("flow") @ grid.incidence
+            exports = _base_case_exports(run, grid)
         return grid.by_period(Grid.physical_flows, exports - zones.total(exports) @ _shift_keys(run, zones))
 
     def couple(self, run: Run, model: Model, zones: Zones, net_position: Expression) -> None:

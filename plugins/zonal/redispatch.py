@@ -1,6 +1,7 @@
 """After the market, the least-cost change that makes its schedule feasible on the full grid."""
 
 import numpy as np
+import pandas as pd
 
 from gridclear import Audit, Column, Plugin, Result, Run, Table, hookimpl
 from gridclear.plugins.market import Demands
@@ -35,7 +36,9 @@ class Redispatch(Plugin):
         ),
     )
     requires = ("dcflow",)
-    conflicts = {"siting": "redispatch would choose the investments a second time"}
+    conflicts = dict.fromkeys(
+        ("mpec_disjunctive", "cournot", "epec"), "least-cost redispatch would undo the withholding, congestion or not"
+    )
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> None:
@@ -51,16 +54,16 @@ class Redispatch(Plugin):
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
         designs = [name for name, plugin in run.plugins.items() if "dcflow" in plugin.suspends]
-        trading = run.variant(without=["redispatch"], control=run.control.share(0.4 if designs else 1.0))
+        trading = run.inner(control=run.control.share(0.4 if designs else 1.0)).stage("market")
         schedule = trading.clear(trading.build())
         market = trading.result(schedule)
         if not market.solved:
             return market
         if not designs:
-            return settled(run, market, trading.result(schedule))
-        options, operating = run.options["redispatch"], curtailable(run).variant(without=["redispatch", *designs])
+            return settled(run, market, run.inner().stage("grid").result(schedule))
+        options, operating = run.options["redispatch"], curtailable(run).inner().variant(without=designs)
         has_losses = "losses" in run.plugins
-        main = operating.variant(control=run.control.share(0.7 if has_losses else 1.0))
+        main = operating.variant(control=run.control.share(0.7 if has_losses else 1.0)).stage("grid")
         grid = main.result(rescheduled(main, schedule, options))
         if not grid.solved:
             failure = f"the market cleared, but redispatch found no feasible schedule{_remedies(run)}"
@@ -69,9 +72,16 @@ class Redispatch(Plugin):
             return grid
         result = settled(run, market, grid)
         if has_losses:
-            lossless = operating.variant(without=["losses"])
+            lossless = operating.variant(without=["losses"]).stage("lossless")
             set_losses_apart(result, lossless.result(rescheduled(lossless, schedule, options)))
         return result
+
+    @hookimpl
+    def gridclear_join(self, run: Run, result: Result, windows: pd.DataFrame) -> None:
+        whole = settled(run, result.stages["market"], result.stages["grid"])
+        if "loss_purchase_cost" in windows:
+            set_losses_apart(whole, result.stages.get("lossless"))
+        result.tables, result.summary = whole.tables, whole.summary
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from gridclear import Expression, Model, Options, Plugin, Run, Solution, hookimpl
+from gridclear import Case, Expression, Model, Options, Plugin, Run, Solution, hookimpl
 from gridclear.algorithm import Answer, Control, solve_continuous, typical
 from gridclear.arrays import Array
 
 _RELUCTANCE = 3e-6  # Of a typical marginal cost, for each MWh moved: of equally cheap changes, take the smallest.
-_UNBOOKED = "reluctance_"
 _UNMOVED = 1e-4  # MW.
 
 
@@ -23,9 +22,7 @@ class RedispatchOptions(Options):
 def _distance(model: Model, name: str, table: str, scheduled: Array) -> Expression:
     """|variable - scheduled|. Most units sit at a limit, where that is linear and needs no row."""
     block, change = model.variables[name], model[name] - scheduled
-    at_lower, at_upper = (
-        np.abs(scheduled - block.spread(np.pad(bound, (block.start, 0)))) < 1e-6 for bound in (block.lower, block.upper)
-    )
+    at_lower, at_upper = (np.abs(scheduled - bound) < 1e-6 for bound in block.bounds())
     inside = ~at_lower & ~at_upper
     lowered = model.add_variables(f"lowered_{name}", table, where=inside)
     model.add_constraints(f"lowered_{name}", lowered >= -change, table, where=inside)
@@ -48,12 +45,18 @@ class _FromSchedule(Plugin):
         scheduled = model[name] == self.market.value(name)
         model.add_constraints(f"scheduled_{name}", scheduled, table, where=present & np.asarray(where))
 
+    def _choose_as_the_market(self, model: Model, name: str) -> None:
+        """As far as the bounds allow, which in a window reflect the redispatch before it."""
+        block, chosen = model.variables[name], self.market.value(name)
+        chosen = np.clip(np.round(chosen) if block.integer else chosen, *block.bounds())
+        model.set_bounds(name, chosen, chosen)
+
     def _add_priority(self, model: Model) -> None:
         """A must-take unit that the market would not have chosen is curtailed only for the grid's sake."""
         must_take = self.market.model.case.column("generators", "must_take")
         if self.options.curtail and must_take.any():
             unwanted = np.maximum(np.nan_to_num(self.market.reduced_cost("output")), 0.0) * must_take
-            model.add_cost(f"{_UNBOOKED}curtailment", unwanted * (self.market.value("output") - model["output"]))
+            model.add_incentive("reluctance_curtailment", unwanted * (self.market.value("output") - model["output"]))
 
     @hookimpl(trylast=True)
     def gridclear_add_constraints(self, model: Model) -> None:
@@ -65,23 +68,35 @@ class _FromSchedule(Plugin):
             if table == "storages" and not self.options.storage:
                 self._keep(model, name, table)
             distance = _distance(model, name, table, self.market.value(name))
-            model.add_cost(f"{_UNBOOKED}{name}", reluctance * model.hours * distance)
+            model.add_incentive(f"reluctance_{name}", reluctance * model.hours * distance)
         self._add_priority(model)
-        for name in ("committed", "start", "stop") if self.same_commitment else ():
-            chosen = np.round(self.market.value(name))
-            model.set_bounds(name, chosen, chosen)
+        for block in model.investments:
+            self._choose_as_the_market(model, block.name)
+        if self.same_commitment:
+            self._choose_as_the_market(model, "committed")
 
 
 def _solve(operating: Run, market: Solution, options: RedispatchOptions, same_commitment: bool) -> Solution:
     changing = operating.variant(adding=[_FromSchedule(market, options, same_commitment)])
-    solution = changing.clear(changing.build())
-    solution.model.costs = {name: cost for name, cost in solution.model.costs.items() if not name.startswith(_UNBOOKED)}
-    return solution
+    return changing.clear(changing.build())
 
 
 def _is_unchanged(solution: Solution, market: Solution) -> bool:
     names = [*_moved(market.model), "demand"]
     return all(np.abs(solution.value(name) - market.value(name)).max(initial=0) < _UNMOVED for name in names)
+
+
+def _starts_alike(grid: Case, market: Case) -> bool:
+    """In a window the two stages may have different pasts. The market's bound then says nothing about the grid's."""
+
+    def numbers(case: Case, table: str) -> Array:
+        return case.table(table).select_dtypes("number").to_numpy(dtype=float, na_value=np.nan)
+
+    pairs = ((numbers(grid, table), numbers(market, table)) for table in grid.tables)
+    return all(
+        ours.shape == theirs.shape and np.allclose(ours, theirs, atol=_UNMOVED, equal_nan=True)
+        for ours, theirs in pairs
+    )
 
 
 def _proven_as(kept: Solution, search: Answer) -> Solution:
@@ -112,7 +127,7 @@ def rescheduled(operating: Run, market: Solution, options: RedispatchOptions) ->
     if committed is None or not len(committed.lower):
         return _solve(operating, market, options, same_commitment=False)
     kept = _solve(operating.variant(control=operating.control.share(0.5)), market, options, same_commitment=True)
-    if kept.solved and _is_unchanged(kept, market):
+    if kept.solved and _is_unchanged(kept, market) and _starts_alike(kept.model.case, market.model.case):
         return _proven_as(kept, market.answer)
     free = _solve(operating, market, options, same_commitment=False)
     if not kept.solved or (free.solved and free.objective < kept.objective):

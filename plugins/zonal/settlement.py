@@ -88,11 +88,13 @@ def settled(run: Run, market: Result, grid: Result) -> Result:
     return result
 
 
-def set_losses_apart(result: Result, lossless: Result) -> None:
+def set_losses_apart(result: Result, lossless: Result | None) -> None:
     """Congestion costs what redispatch would without losses. The rest buys the losses."""
-    congestion = result.stages["market"].welfare - lossless.welfare if lossless.solved else np.nan
-    result.summary.update(congestion_redispatch_cost=congestion, loss_purchase_cost=result.redispatch_cost - congestion)
-    if not lossless.solved:
+    congestion = np.nan
+    if lossless is not None and lossless.solved:
+        congestion, result.stages["lossless"] = result.stages["market"].welfare - lossless.welfare, lossless
+    else:
         result.summary["notes"].append(
             "without losses no schedule was found, so their cost cannot be told from congestion"
         )
+    result.summary.update(congestion_redispatch_cost=congestion, loss_purchase_cost=result.redispatch_cost - congestion)

@@ -1,0 +1,62 @@
+"""What a plugin carries through time, so that an algorithm can solve the horizon in parts."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.arrays import Array
+from gridclear.modelling.solution import Solution
+
+Columns = Mapping[str, Mapping[str, Array]]
+"""Values for each row, by table and column."""
+
+
+@dataclass(frozen=True)
+class Stock:
+    """A level for each row of a table, such as stored energy. A window starts where the last one ended."""
+
+    table: str
+    level: str
+    """The variables, period x row, for the level after each period."""
+    initial: str
+    """The column for the level before the first period."""
+    constraints: Collection[str]
+    """Those that link the periods through the level."""
+    final: str | None = None
+    """The column for the least level after the last period."""
+    cyclic: str | None = None
+    """The boolean column for rows that start at the level they end with."""
+    most_gain: Array | float = np.inf
+    most_loss: Array | float = np.inf
+    retained: Array | float = 1.0
+    """Period x row: a level is the share `retained` of the one before, and differs from that within the other two.
+
+    With them no window ends at a level from which the final one is out of reach.
+    """
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Linear constraints on a sum over all periods, such as a cap on emissions. A window gets a share of the rest."""
+
+    constraints: str
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Any other past that constraints look back on, such as how long a unit has been on."""
+
+    constraints: Collection[str]
+    after: Callable[[Solution, int], Columns]
+    """From a window's solution and the position of its last kept period: the columns that start the next window."""
+
+
+@dataclass(frozen=True)
+class Constant:
+    """Columns that the plugin would derive from the periods that it sees, and that all windows must share."""
+
+    columns: Columns
+
+
+State = Stock | Budget | Memory | Constant

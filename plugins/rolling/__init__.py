@@ -1,0 +1,32 @@
+"""A rolling horizon. It knows no other plugin: each declares the state that it carries."""
+
+from gridclear import Plugin, Result, Run, hookimpl
+from gridclear.plugins.rolling.declared import Declared
+from gridclear.plugins.rolling.horizon import Horizon
+from gridclear.plugins.rolling.windows import RollingOptions, windows_of
+
+__all__ = ["Rolling", "RollingOptions"]
+
+
+class Rolling(Plugin):
+    """Solves window by window, carrying commitment, ramps, stored energy and budgets forward."""
+
+    name = "rolling"
+    Options = RollingOptions
+    requires = ("market",)
+    algorithm_level = "horizon"
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> None:
+        declared = Declared.of(run)
+        if not (declared.stocks or declared.budgets):
+            run.warn_if_set("rolling", "guide_periods", because="the run has no storage and no budget")
+
+    @hookimpl
+    def gridclear_algorithm(self, run: Run) -> Result:
+        options = run.options["rolling"]
+        windows = windows_of(run.case, options)
+        if len(windows) == 1:
+            return run.inner().drive()
+        run.require_blocks("rolling")
+        return Horizon(run.inner(), windows, options).solve()

@@ -1,0 +1,46 @@
+"""Groups neighbouring periods that are alike, so that a coarse solve still sees the peaks."""
+
+import numpy as np
+
+from gridclear import Case
+from gridclear.arrays import Array
+
+
+def _features(case: Case) -> Array:
+    """Period x anything. Each series counts alike, and within one its larger columns count more."""
+    features = [np.zeros((len(case.timeline), 1))]
+    for frame in case.series.values():
+        values = np.nan_to_num(frame.to_numpy(dtype=float), posinf=0.0, neginf=0.0)
+        varying = (values - values.mean(axis=0))[:, np.ptp(values, axis=0) > 0]
+        features.append(varying / (np.sqrt((varying**2).sum(axis=1).mean()) or 1.0))
+    return np.hstack(features)
+
+
+def _merging_costs(means: Array, hours: Array) -> Array:
+    """Ward's criterion for each group and the next. Among equals the shorter groups go first."""
+    distance = (np.diff(means, axis=0) ** 2).sum(axis=1) + 1e-9
+    costs: Array = distance * hours[:-1] * hours[1:] / (hours[:-1] + hours[1:])
+    return costs
+
+
+def _cheapest_pairs(costs: Array, count: int) -> Array:
+    """Up to `count` of the cheapest, of which no two share a group."""
+    chosen = np.zeros(len(costs) + 2, dtype=bool)
+    for pair in np.argsort(costs, kind="stable")[:count]:
+        chosen[pair + 1] = np.isfinite(costs[pair]) and not chosen[pair] and not chosen[pair + 2]
+    return np.flatnonzero(chosen[1:-1])
+
+
+def groups_of(case: Case, count: int, ends: Array) -> Array:
+    """A group for each period, `count` in all if that can be. One ends with each scenario and at each of `ends`."""
+    order = np.concatenate(case.timeline.chains)
+    closes = (case.timeline.is_last[:, 0] | np.isin(np.arange(len(order)), ends))[order]
+    hours = case.timeline.hours[order, 0]
+    sums, starts = _features(case)[order] * hours[:, None], np.arange(len(order))
+    while (excess := len(starts) - max(count, closes.sum())) > 0:
+        costs = np.where(closes[starts[1:] - 1], np.inf, _merging_costs(sums / hours[:, None], hours))
+        staying = np.delete(np.arange(len(starts)), _cheapest_pairs(costs, -(-excess // 4)) + 1)
+        sums, hours, starts = np.add.reduceat(sums, staying), np.add.reduceat(hours, staying), starts[staying]
+    groups = np.empty(len(order), dtype=int)
+    groups[order] = np.searchsorted(starts, np.arange(len(order)), side="right") - 1
+    return groups

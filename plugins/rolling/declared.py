@@ -1,0 +1,98 @@
+"""The state that the run's plugins declare, and the refusal of any link between periods that they do not."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear import Budget, Case, Constant, Memory, Model, PluginError, Run, State, Stock
+from gridclear.arrays import Array
+
+_REMEDY = "their plugin can declare them in the hook gridclear_state"
+
+
+def _spans_periods(matrix: Any, period: Array) -> bool:
+    entries = sp.coo_array(matrix)
+    return bool(((np.diff(entries.row) == 0) & (np.diff(period[entries.col]) != 0)).any())
+
+
+@dataclass(frozen=True)
+class Declared:
+    stocks: list[Stock]
+    budgets: list[Budget]
+    memories: list[Memory]
+    constants: list[Constant]
+
+    @classmethod
+    def of(cls, run: Run) -> "Declared":
+        answers = run.hooks.call("gridclear_state", run=run)
+        states = [state for answer in answers for state in (answer if isinstance(answer, list | tuple) else [answer])]
+        for state in (state for state in states if not isinstance(state, State)):
+            raise PluginError(f"gridclear_state returned {state!r}, and not a Stock, Budget, Memory or Constant")
+        return cls(
+            [state for state in states if isinstance(state, Stock) and run.case.count(state.table)],
+            [state for state in states if isinstance(state, Budget)],
+            [state for state in states if isinstance(state, Memory)],
+            [state for state in states if isinstance(state, Constant)],
+        )
+
+    @property
+    def carries_anything(self) -> bool:
+        return bool(self.stocks or self.budgets or self.memories)
+
+    @property
+    def _constraints(self) -> set[str]:
+        linking: list[Stock | Budget | Memory] = [*self.stocks, *self.budgets, *self.memories]
+        groups = [state.constraints for state in linking]
+        return {name for group in groups for name in ([group] if isinstance(group, str) else group)}
+
+    def in_use(self, model: Model) -> "Declared":
+        """Without the budgets that have no row, such as a cap without a limit."""
+        blocks = model.constraints
+        return replace(
+            self, budgets=[b for b in self.budgets if b.constraints in blocks and len(blocks[b.constraints].lower)]
+        )
+
+    def has_cycles(self, case: Case) -> bool:
+        return any(cyclic_rows(case, stock).any() for stock in self.stocks)
+
+    def check_names(self, model: Model) -> None:
+        for stock in self.stocks:
+            block = model.variables.get(stock.level)
+            if block is None or block.table != stock.table or block.periods is None:
+                raise PluginError(
+                    f"a Stock names the level {stock.level!r}, "
+                    f"and the model has no such variables over the periods and the table {stock.table}"
+                )
+        for name in (budget.constraints for budget in self.budgets if budget.constraints in model.constraints):
+            if model.constraints[name].periods is not None or model.constraints[name].squares is not None:
+                raise PluginError(
+                    f"a Budget names the constraints {name!r}, which are not linear sums over all periods"
+                )
+
+    def refuse_other_links(self, model: Model) -> None:
+        for name, variables in model.variables.items():
+            if len(variables.lower) and (
+                variables.periods is None or len(variables.lower) < (variables.index >= 0).sum()
+            ):
+                raise PluginError(
+                    f"rolling cannot run with the variables {name!r}: "
+                    "they hold for several periods, and each window would choose its own"
+                )
+        period, declared = np.concatenate([block.period for block in model.variables.values()]), self._constraints
+        for name, rows in model.constraints.items():
+            if name in declared or not len(rows.lower):
+                continue
+            matrices = [matrix for matrix in (rows.linear, rows.squares) if matrix is not None]
+            if rows.periods is None or any(_spans_periods(matrix, period) for matrix in matrices):
+                raise PluginError(
+                    f"rolling cannot run with the constraints {name!r}: "
+                    f"they span periods, and each window would apply them anew; {_REMEDY}"
+                )
+
+
+def cyclic_rows(case: Case, stock: Stock) -> Array:
+    if stock.cyclic is None:
+        return np.zeros(case.count(stock.table), dtype=bool)
+    return case.column(stock.table, stock.cyclic).astype(bool)

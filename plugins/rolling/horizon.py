@@ -1,0 +1,106 @@
+"""Takes the windows in turn, and steps back when one of them has been led into a dead end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear import Model, Result, Run
+from gridclear.arrays import Array
+from gridclear.plugins.rolling.declared import Declared
+from gridclear.plugins.rolling.guide import Relaxing, make_guide
+from gridclear.plugins.rolling.joining import Joiner
+from gridclear.plugins.rolling.passage import Passage, Past, Path, window_case
+from gridclear.plugins.rolling.windows import RollingOptions, Window
+
+_PROBED = 3  # Periods.
+_STEPS_BACK = (1, 2, 4)
+_LONGEST = 8  # Times a window's length: the most that is solved as one.
+
+
+@dataclass(frozen=True)
+class _Step:
+    window: Window
+    pasts: dict[Path, Past]
+    """Those that it starts from."""
+
+
+def _probe(run: Run, declared: Declared) -> Model:
+    """The model of a few periods of two scenarios. It shows links that a short window would not hold."""
+    periods = np.sort(np.concatenate([chain[:_PROBED] for chain in run.case.timeline.chains[:2]]))
+    case = window_case(run.case, periods, declared, sees_end=False, keeps_cycles=False)
+    model = run.variant(case, adding=[Relaxing(declared, without_budgets=True)]).build()
+    declared.refuse_other_links(model)
+    return model
+
+
+class Horizon:
+    def __init__(self, run: Run, windows: list[Window], options: RollingOptions) -> None:
+        """`run` is the inner one, on the whole case."""
+        self.run, self.windows = run, windows
+        declared = Declared.of(run)
+        self.probe = _probe(run, declared)
+        self.declared = declared.in_use(self.probe)
+        self.guide = make_guide(run, self.declared, windows, options.guide_periods, self.probe)
+        self._done: list[_Step] = []
+
+    def _later(self, window: Window) -> Array:
+        later = np.ones(len(self.run.case.timeline), dtype=bool)
+        later[np.concatenate([window.periods, *(step.window.kept for step in self._done)])] = False
+        return later
+
+    def _attempt(self, step: _Step, windows_left: int) -> tuple[Passage, Result]:
+        passage = Passage(self.run, self.declared, self.guide, step.window, self._later(step.window), step.pasts)
+        control = self.run.control.share(min(1.0, 2 / (windows_left + 1))).replace(progress=None)
+        return passage, passage.start(control).drive()
+
+    def _steps_back(self, failed: Window) -> list[int]:
+        """The numbers of the earlier windows of its scenario from which to try again, each time in one solve."""
+        opening = max((number for number, step in enumerate(self._done) if step.window.opens), default=0)
+        if failed.opens or not self.declared.carries_anything:
+            return []
+        numbers = dict.fromkeys(max(len(self._done) - back, opening) for back in _STEPS_BACK)
+        earliest = failed.seen_until - _LONGEST * max(len(window.periods) for window in self.windows)
+        return [number for number in numbers if self._done[number].window.first >= earliest]
+
+    def _passed(self, step: _Step, windows_left: int) -> tuple[_Step, Passage, Result]:
+        passage, result = self._attempt(step, windows_left)
+        window, ids = step.window, self.run.case.timeline.ids
+        for number in self._steps_back(window):
+            if result.status != "infeasible":
+                break
+            step = _Step(self._done[number].window.through(window), self._done[number].pasts)
+            del self._done[number:]
+            passage, result = self._attempt(step, windows_left)
+        if result.solved and step.window is not window:
+            self.run.note(
+                f"the window from period {ids[window.periods[0]]} had no solution by itself, "
+                f"so all from period {ids[step.window.periods[0]]} was solved as one"
+            )
+        return step, passage, result
+
+    def _failure(self, window: Window, result: Result) -> Result:
+        """Only a window that owes nothing to earlier ones or to the guide proves anything about the horizon."""
+        declared, first = self.declared, self.run.case.timeline.ids[window.periods[0]]
+        steered = declared.budgets or (declared.has_cycles(self.run.case) and not window.sees_the_end)
+        is_proof = not declared.carries_anything or (window.opens and not steered)
+        verdict = "has no solution" if result.status == "no_solution" else f"is {result.status}"
+        advice = "; a longer lookahead may help" * (result.status == "infeasible" and not is_proof)
+        self.run.note(f"the window from period {first} {verdict}{advice}")
+        result.summary["status"] = result.status if is_proof else "no_solution"
+        result.stages = {}
+        return result
+
+    def solve(self) -> Result:
+        joiner, pasts = Joiner(self.run), dict[Path, Past]()
+        for number, window in enumerate(self.windows):
+            if self.run.control.expired:
+                return self._failure(window, Result(self.run.case, {"status": "no_solution"}))
+            self.run.control.say(f"window {number + 1} of {len(self.windows)}")
+            step, passage, result = self._passed(_Step(window, pasts), len(self.windows) - number)
+            if not result.solved:
+                return self._failure(step.window, result)
+            joiner.add(len(self._done), result, passage)
+            self._done.append(step)
+            pasts = passage.pasts_after()
+        acted_on = [name for name, term in self.probe.costs.items() if term.is_transfer]
+        return joiner.result(not self.declared.carries_anything, acted_on)

@@ -1,0 +1,147 @@
+"""One window: each stage's run from its own past, and the pasts that it leaves for the next."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gridclear import Case, Model, Plugin, Run, Solution, hookimpl
+from gridclear.algorithm import Control
+from gridclear.arrays import Array
+from gridclear.plugins.rolling.declared import Declared, cyclic_rows
+from gridclear.plugins.rolling.guide import Guide
+from gridclear.plugins.rolling.windows import Window
+
+Path = tuple[str, ...]
+"""The names of a stage and of the stages that it lies in; empty for the result itself."""
+Columns = dict[str, dict[str, Array]]
+
+
+@dataclass(frozen=True)
+class Past:
+    columns: Columns = field(default_factory=dict)
+    closing: dict[str, Array] = field(default_factory=dict)
+    """By level: what each cyclic row must end with, and NaN for the others."""
+    used: dict[str, Array] = field(default_factory=dict)
+    """By budget."""
+
+
+def together(*parts: Mapping[str, Mapping[str, Array]]) -> Columns:
+    columns: Columns = {}
+    for part in parts:
+        for table, values in part.items():
+            columns[table] = columns.get(table, {}) | dict(values)
+    return columns
+
+
+def window_case(case: Case, periods: Array, declared: Declared, sees_end: bool, keeps_cycles: bool) -> Case:
+    """The periods alone, with the constant columns, and without what holds only at the horizon's end."""
+    frames = {name: frame.iloc[periods] for name, frame in {"periods": case.periods, **case.series}.items()}
+    for table, columns in together(*(constant.columns for constant in declared.constants)).items():
+        frames[table] = case.table(table).assign(**columns)
+    for stock in declared.stocks:
+        frame = frames.get(stock.table, case.table(stock.table))
+        frame = frame if sees_end or not stock.final else frame.drop(columns=stock.final, errors="ignore")
+        frames[stock.table] = frame if keeps_cycles or not stock.cyclic else frame.assign(**{stock.cyclic: False})
+    return case.replace(frames)
+
+
+class Steering(Plugin):
+    """Ties one stage's model to its past and to the plan, and keeps the last solution of it."""
+
+    name = "rolling.window"
+
+    def __init__(self, passage: "Passage", past: Past) -> None:
+        self.passage, self.past = passage, past
+        self.solution: Solution | None = None
+
+    @hookimpl(wrapper=True)
+    def gridclear_add_constraints(self, model: Model) -> Generator[None, Any, Any]:
+        others = yield
+        passage, window = self.passage, self.passage.window
+        passage.declared.refuse_other_links(model)
+        for stock in passage.guide.stocks:
+            stock.steer(model, window, self.past.closing[stock.stock.level])
+        for budget in passage.guide.budgets:
+            budget.steer(model, window.periods, passage.later, self.past.used[budget.name])
+        return others
+
+    @hookimpl
+    def gridclear_add_violated(self, solution: Solution) -> None:
+        self.solution = solution
+
+    @hookimpl
+    def gridclear_results(self, solution: Solution) -> None:
+        self.solution = solution
+
+    def past_after(self, solution: Solution) -> Past:
+        passage, kept = self.passage, len(self.passage.window.kept)
+        columns = together(*(memory.after(solution, kept - 1) for memory in passage.declared.memories))
+        closing = dict(self.past.closing)
+        for stock in passage.declared.stocks:
+            levels = np.clip(solution.value(stock.level), *solution.model.variables[stock.level].bounds())
+            columns = together(columns, {stock.table: {stock.initial: levels[kept - 1]}})
+            if passage.keeps_cycles:
+                closing[stock.level] = np.where(cyclic_rows(solution.model.case, stock), levels[-1], np.nan)
+        used = {plan.name: self.past.used[plan.name] + plan.used_in(solution, kept) for plan in passage.guide.budgets}
+        return Past(columns, closing, used)
+
+
+class Passage:
+    def __init__(
+        self, run: Run, declared: Declared, guide: Guide, window: Window, later: Array, pasts: dict[Path, Past]
+    ) -> None:
+        """`later` is a mask of the periods that no window has kept, and that this one does not see."""
+        self.run, self.declared, self.guide, self.window, self.later = run, declared, guide, window, later
+        self.keeps_cycles = window.opens and window.sees_the_end
+        self.case = window_case(run.case, window.periods, declared, window.sees_the_end, self.keeps_cycles)
+        self._pasts, self._steerings = pasts, dict[Path, Steering]()
+        self.restarted: set[Path] = set()
+        """The stages that had no past of their own, since the last window did not solve them."""
+
+    def _opening(self, used: dict[str, Array]) -> Past:
+        columns, closing = list[Columns](), {}
+        for plan in self.guide.stocks:
+            stock, start = plan.stock, plan.start[self.window.chain[0]]
+            opened = cyclic_rows(self.run.case, stock) & (not self.keeps_cycles)
+            closing[stock.level] = np.where(opened, start, np.nan)
+            if opened.any():
+                columns.append({stock.table: {stock.initial: start}})
+        unused = {plan.name: np.zeros(len(plan.present)) for plan in self.guide.budgets}
+        return Past(together(*columns), closing, unused | used)
+
+    def _past_of(self, path: Path) -> Past:
+        if path not in self._pasts and self._pasts:
+            self.restarted.add(path)
+        past = self._pasts.get(path) or next(iter(self._pasts.values()), Past())
+        return self._opening(past.used) if self.window.opens else past
+
+    def _staged(self, parent: Path, run: Run, name: str | None) -> Run:
+        path = parent if name is None else (*parent, name)
+        if path not in self._steerings:
+            self._steerings[path] = Steering(self, self._past_of(path))
+        steering = self._steerings[path]
+        frames = {table: run.case.table(table).assign(**columns) for table, columns in steering.past.columns.items()}
+        staged = run.variant(run.case.replace(frames) if frames else None, without=[steering.name], adding=[steering])
+        staged.provisional, staged.staging = True, partial(self._staged, path)
+        return staged
+
+    def start(self, control: Control) -> Run:
+        return self._staged((), self.run.variant(self.case, control=control), None)
+
+    def has_own_past(self, path: Path) -> bool:
+        return path in self._steerings and path not in self.restarted
+
+    @property
+    def carried_columns(self) -> set[tuple[str, str]]:
+        pasts = [steering.past for steering in self._steerings.values()]
+        return {(table, name) for past in pasts for table, columns in past.columns.items() for name in columns}
+
+    def pasts_after(self) -> dict[Path, Past]:
+        return {
+            path: steering.past_after(steering.solution)
+            for path, steering in self._steerings.items()
+            if steering.solution is not None
+        }

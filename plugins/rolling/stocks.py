@@ -1,0 +1,110 @@
+"""A stock's plan, and how it steers a window's last level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear import Case, Model, Solution, Stock
+from gridclear.arrays import Array
+from gridclear.plugins.rolling.bands import Bands, first_positive
+from gridclear.plugins.rolling.declared import cyclic_rows
+from gridclear.plugins.rolling.windows import Window
+
+
+def _value_to_later_periods(solution: Solution, level: str) -> Array:
+    """Period x row: what one more unit left after a period saves, by the duals of the rows that it enters later."""
+    program, duals = solution.program, solution.answer.duals
+    assert duals is not None
+    entries = sp.coo_array(program.matrix)
+    row_period = np.full(program.rows, -1)
+    np.maximum.at(row_period, entries.row, program.period[entries.col])
+    later = row_period[entries.row] > program.period[entries.col]
+    return solution.model.variables[level].spread(
+        np.bincount(entries.col, entries.data * duals[entries.row] * later, program.columns)
+    )
+
+
+def _interpolated(case: Case, coarse: Case, groups: Array, opening: Array, closing: Array) -> Array:
+    """Period x row: each group's level, moving evenly from its opening to its closing one."""
+    elapsed = case.timeline.start + case.timeline.duration - coarse.timeline.start[groups]
+    levels: Array = opening[groups] + (closing - opening)[groups] * elapsed / coarse.timeline.duration[groups]
+    return levels
+
+
+@dataclass(frozen=True)
+class StockPlan:
+    """Arrays are period x row of the whole horizon."""
+
+    case: Case
+    stock: Stock
+    start: Array
+    """The level before each period; it is read where a scenario opens."""
+    target: Array | None = None
+    value: Array | None = None
+    usual_value: Array | None = None
+    """By row."""
+
+    @classmethod
+    def without_guide(cls, case: Case, stock: Stock) -> "StockPlan":
+        return cls(case, stock, case.values(stock.table, stock.initial))
+
+    @classmethod
+    def of(cls, case: Case, stock: Stock, solution: Solution, groups: Array, typical_cost: float) -> "StockPlan":
+        coarse = solution.model.case
+        timeline = coarse.timeline
+        closing = np.clip(solution.value(stock.level), *solution.model.variables[stock.level].bounds())
+        first = np.where(
+            cyclic_rows(case, stock), closing[timeline.last_of_scenario], case.column(stock.table, stock.initial)
+        )
+        opening = np.where(timeline.is_first, first, closing[timeline.previous])
+        # Within a group a unit has the value with which it entered that group.
+        at_end = _value_to_later_periods(solution, stock.level)
+        within = np.where(timeline.is_first, at_end, at_end[timeline.previous])
+        closes_group = groups[case.timeline.following] != groups
+        value = np.where(closes_group[:, None], at_end[groups], within[groups])
+        usual = first_positive(np.abs(value).mean(axis=0), typical_cost / float(np.median(timeline.hours)))
+        return cls(case, stock, opening[groups], _interpolated(case, coarse, groups, opening, closing), value, usual)
+
+    def _by_period(self, values: Array | float) -> Array:
+        return np.broadcast_to(values, self.start.shape)
+
+    def reachable(self, window: Window, closing: Array) -> tuple[Array, Array]:
+        """The least and most level at the end of sight from which the last one can be met.
+
+        `closing` is the level that each cyclic row must end with, and NaN for the others.
+        """
+        stock = self.stock
+        final = np.full(len(closing), -np.inf) if stock.final is None else self.case.column(stock.table, stock.final)
+        least, most = np.fmax(final, closing), np.where(np.isnan(closing), np.inf, closing)
+        gain, loss, retained = map(self._by_period, (stock.most_gain, stock.most_loss, stock.retained))
+        rest = window.chain[window.seen_until :]
+        # Carried back to the end of sight, each period's room counts as much more as is lost until then.
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            growth = 1 / np.cumprod(retained[rest], axis=0)
+            to_end = growth[-1] if len(rest) else 1.0
+            least = np.nan_to_num(least, nan=-np.inf, neginf=-np.inf) * to_end - (gain[rest] * growth).sum(axis=0)
+            most = most * to_end + (loss[rest] * growth).sum(axis=0)
+        return np.where(least < np.inf, least, -np.inf), np.where(most > -np.inf, most, np.inf)
+
+    def steer(self, model: Model, window: Window, closing: Array) -> None:
+        name, last = self.stock.level, window.periods[-1]
+        lower, upper = model.variables[name].bounds()
+        span = upper[-1] - lower[-1]
+        least, most = self.reachable(window, closing)
+        lower[-1], upper[-1] = np.maximum(lower[-1], least), np.minimum(upper[-1], most)
+        model.set_bounds(name, lower, upper)
+        if window.sees_the_end or self.target is None or self.value is None or self.usual_value is None:
+            return
+        moves = (
+            self._by_period(room)[window.periods].sum(axis=0) for room in (self.stock.most_gain, self.stock.most_loss)
+        )
+        swing = first_positive(np.minimum(span, np.maximum(*moves)), np.abs(self.target).max(axis=0))
+        value, target = self.value[last], self.target[last]
+        bands = Bands(-value, np.maximum(np.abs(value), self.usual_value), swing)
+        planned = model[name][-1] - bands.add(model, name, self.stock.table)
+        # What can be thrown away later is not worth throwing away now.
+        can_be_too_much = (value < -1e-4 * self.usual_value) | ~np.isnan(closing)
+        model.add_constraints(
+            f"{name}_plan", planned.between(target, np.where(can_be_too_much, target, np.inf)), self.stock.table
+        )
