@@ -27,7 +27,7 @@ class _Step:
 def _probe(run: Run, declared: Declared) -> Model:
     """The model of a few periods of two scenarios. It shows links that a short window would not hold."""
     periods = np.sort(np.concatenate([chain[:_PROBED] for chain in run.case.timeline.chains[:2]]))
-    case = window_case(run.case, periods, declared, sees_end=False, keeps_cycles=False)
+    case = window_case(run.case, periods, declared, Past(), sees_end=False, keeps_cycles=False)
     model = run.variant(case, adding=[Relaxing(declared, without_budgets=True)]).build()
     declared.refuse_other_links(model)
     return model

@@ -36,10 +36,10 @@ def together(*parts: Mapping[str, Mapping[str, Array]]) -> Columns:
     return columns
 
 
-def window_case(case: Case, periods: Array, declared: Declared, sees_end: bool, keeps_cycles: bool) -> Case:
-    """The periods alone, with the constant columns, and without what holds only at the horizon's end."""
+def window_case(case: Case, periods: Array, declared: Declared, past: Past, sees_end: bool, keeps_cycles: bool) -> Case:
+    """The periods alone, with the constant and the carried columns, and without what holds only at the end."""
     frames = {name: frame.iloc[periods] for name, frame in {"periods": case.periods, **case.series}.items()}
-    for table, columns in together(*(constant.columns for constant in declared.constants)).items():
+    for table, columns in together(*(constant.columns for constant in declared.constants), past.columns).items():
         frames[table] = case.table(table).assign(**columns)
     for stock in declared.stocks:
         frame = frames.get(stock.table, case.table(stock.table))
@@ -96,10 +96,11 @@ class Passage:
         """`later` is a mask of the periods that no window has kept, and that this one does not see."""
         self.run, self.declared, self.guide, self.window, self.later = run, declared, guide, window, later
         self.keeps_cycles = window.opens and window.sees_the_end
-        self.case = window_case(run.case, window.periods, declared, window.sees_the_end, self.keeps_cycles)
         self._pasts, self._steerings = pasts, dict[Path, Steering]()
         self.restarted: set[Path] = set()
         """The stages that had no past of their own, since the last window did not solve them."""
+        self._steerings[()] = Steering(self, past := self._past_of(()))
+        self.case = window_case(run.case, window.periods, declared, past, window.sees_the_end, self.keeps_cycles)
 
     def _opening(self, used: dict[str, Array]) -> Past:
         columns, closing = list[Columns](), {}
@@ -118,18 +119,21 @@ class Passage:
         past = self._pasts.get(path) or next(iter(self._pasts.values()), Past())
         return self._opening(past.used) if self.window.opens else past
 
-    def _staged(self, parent: Path, run: Run, name: str | None) -> Run:
-        path = parent if name is None else (*parent, name)
+    def _steered(self, run: Run, path: Path) -> Run:
+        steered = run.variant(without=[Steering.name], adding=[self._steerings[path]])
+        steered.provisional, steered.staging = True, partial(self._staged, path)
+        return steered
+
+    def _staged(self, parent: Path, run: Run, name: str) -> Run:
+        path = (*parent, name)
         if path not in self._steerings:
             self._steerings[path] = Steering(self, self._past_of(path))
-        steering = self._steerings[path]
-        frames = {table: run.case.table(table).assign(**columns) for table, columns in steering.past.columns.items()}
-        staged = run.variant(run.case.replace(frames) if frames else None, without=[steering.name], adding=[steering])
-        staged.provisional, staged.staging = True, partial(self._staged, path)
-        return staged
+        columns = self._steerings[path].past.columns
+        frames = {table: run.case.table(table).assign(**values) for table, values in columns.items()}
+        return self._steered(run.variant(run.case.replace(frames) if frames else None), path)
 
     def start(self, control: Control) -> Run:
-        return self._staged((), self.run.variant(self.case, control=control), None)
+        return self._steered(self.run.variant(self.case, control=control), ())
 
     def has_own_past(self, path: Path) -> bool:
         return path in self._steerings and path not in self.restarted
