@@ -51,9 +51,13 @@ def _read(source: Any, registry: Registry | None = None) -> Case:
     return case
 
 
-def read_case(source: Any) -> Case:
-    """A case from a folder, a file of a supported format, `example:NAME`, or an object that a plugin reads."""
-    return _read(source)
+def read_case(source: Any, plugins: Iterable[PluginLike] = ()) -> Case:
+    """A case from a folder, a file of a supported format, `example:NAME`, or an object that a plugin reads.
+
+    `plugins` supplies readers that are not installed.
+    """
+    given = list(plugins)
+    return _read(source, Registry(given) if given else None)
 
 
 def read_result(path: str | Path) -> Result:
@@ -83,7 +87,10 @@ def issue_warnings(messages: Iterable[str]) -> None:
 
 
 class Solving:
-    """A run in two steps, so that the command line can print the warnings between them."""
+    """A run in two steps, so that the command line can print the warnings between them.
+
+    `known` are plugins that the run may name as if they were installed.
+    """
 
     def __init__(
         self,
@@ -93,19 +100,18 @@ class Solving:
         add: Iterable[PluginLike] = (),
         without: Collection[str] = (),
         *,
+        known: Iterable[PluginLike] = (),
         strict: bool = False,
         progress: Callable[[str], None] | None = None,
         **settings: Any,
     ) -> None:
         self._settings, self._strict = parsed(Settings, settings, "settings"), strict
-        started, self._registry = time.perf_counter(), Registry()
+        listed, add = None if plugins is None else _listed(plugins), _listed(add)
+        started, self._registry = time.perf_counter(), Registry([*known, *reversed([*(listed or ()), *add])])
         self._case = _read(source, self._registry)
         reading = time.perf_counter() - started
-        listed = None if plugins is None else _listed(plugins)
         control = Control.of(self._settings, progress)
-        self.run = pipeline.start_run(
-            self._case, listed, _listed(add), _listed(without), options or {}, control, self._registry
-        )
+        self.run = pipeline.start_run(self._case, listed, add, _listed(without), options or {}, control, self._registry)
         self.run.seconds = {"read": reading, **self.run.seconds}
         self.first_warnings = list(self.run.warnings)
         if strict:
@@ -170,7 +176,13 @@ def solve(
     `plugins` is the exact composition, plus what its members require. Without it the case's data
     decides, and `add` and `without` adjust that choice. With `strict`, a warning is an error.
     """
-    settings = {"solver": solver, "gap": gap, "time_limit": time_limit, "workers": workers, "scheduler": scheduler}
+    settings: dict[str, Any] = {
+        "solver": solver,
+        "gap": gap,
+        "time_limit": time_limit,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
     with _warnings_of_errors():
         solving = Solving(case, plugins, options, add, without, strict=strict, progress=progress, **settings)
         issue_warnings(solving.first_warnings)

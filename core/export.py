@@ -15,7 +15,8 @@ from gridclear.result import Result
 MODEL_ENDINGS = (".lp", ".mps", ".cip")
 
 
-def write(item: Any, path: str | Path, format: str | None = None) -> None:
+def write(item: Any, path: str | Path, format: str | None = None, plugins: Iterable[PluginLike] = ()) -> None:
+    """`plugins` supplies writers, and plugins of a result, that are not installed."""
     path = Path(path)
     ending = path.suffix[1:].lower()
     if format is None and ending in case_folder.TABLE_FORMATS:
@@ -23,7 +24,9 @@ def write(item: Any, path: str | Path, format: str | None = None) -> None:
             f"{path} would be a folder of tables; name a folder, and choose the format with --format {ending}"
         )
     if format not in case_folder.TABLE_FORMATS and (format or ending):
-        if Registry().file_hooks.call("gridclear_write", item=item, path=path, format=format or ending):
+        registry = Registry(plugins)
+        arguments = {"item": item, "path": path, "format": format or ending, "plugins": registry.given}
+        if registry.file_hooks.call("gridclear_write", **arguments):
             return
         if format or ending in ("m", "nc", "json", "xls", "html"):
             raise GridclearError(f"no installed plugin writes a {type(item).__name__.lower()} as {format or ending!r}")
@@ -43,7 +46,6 @@ def write_model(model: Model, path: Path) -> None:
 
 def added_figures(result: Result, plugins: Iterable[PluginLike] = ()) -> dict[str, Any]:
     """The report sections of the result's plugins. `plugins` supplies those that are not installed."""
-    registry = Registry()
-    known = registry.plugins | {plugin.name: plugin for plugin in map(registry.get, plugins)}
+    known = Registry(plugins).plugins
     added = Hooks(known[name] for name in result.plugins if name in known).call("gridclear_figures", result=result)
     return {title: section for sections in added for title, section in sections.items()}

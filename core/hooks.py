@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gridclear.errors import Problem
     from gridclear.modelling.model import Model
     from gridclear.modelling.solution import Solution
+    from gridclear.plugin import Plugin
     from gridclear.result import Result
     from gridclear.run import Run
     from gridclear.solvers.interface import Engine
@@ -96,8 +97,11 @@ def gridclear_verify(run: Run, result: Result, audit: Audit) -> None:
 
 
 @hookspec(firstresult=True)
-def gridclear_write(item: Any, path: Path, format: str) -> bool | None:
-    """Write a case, a result or a comparison's table, and return True, if `format` is this plugin's."""
+def gridclear_write(item: Any, path: Path, format: str, plugins: list[Plugin]) -> bool | None:
+    """Write a case, a result or a comparison's table, and return True, if `format` is this plugin's.
+
+    `plugins` are those that the user supplied without installing them.
+    """
 
 
 @hookspec

@@ -42,5 +42,11 @@ class Plugin:
         return callable(getattr(self, hook, None))
 
     @property
+    def shapes_runs(self) -> bool:
+        """False for a plugin that only offers formats or engines, which work without being in a composition."""
+        hooks = {name for name in dir(type(self)) if name.startswith("gridclear_")}
+        return not hooks or bool(hooks - {"gridclear_read", "gridclear_write", "gridclear_engines"})
+
+    @property
     def description(self) -> str:
         return (type(self).__doc__ or "").strip().partition("\n")[0]

@@ -101,9 +101,12 @@ def _engines_of(plugin: Plugin, taken: Collection[str]) -> dict[str, Engine]:
 
 
 class Registry:
-    """The installed plugins. One that fails to load is set aside until a run asks for it."""
+    """The installed plugins. One that fails to load is set aside until a run asks for it.
 
-    def __init__(self) -> None:
+    The objects among `given` count as installed, in place of any of the same name.
+    """
+
+    def __init__(self, given: Iterable[PluginLike] = ()) -> None:
         self.plugins: dict[str, Plugin] = {}
         self.broken: dict[str, str] = {}
         origins: dict[str, str] = {}
@@ -121,16 +124,22 @@ class Registry:
                 self.plugins[entry.name] = plugin
             except Exception as error:
                 self.broken[entry.name] = f"{entry.value}: {type(error).__name__}: {error}"
+        self.given = [_instance(plugin) for plugin in given if not isinstance(plugin, str)]
+        for plugin in self.given:
+            Hooks([plugin])
+            self.plugins[plugin.name] = plugin
+            self.broken.pop(plugin.name, None)
 
     def get(self, plugin: PluginLike) -> Plugin:
         if not isinstance(plugin, str):
             return _instance(plugin)
         if plugin in self.broken:
             raise PluginError(f"plugin {plugin!r} is broken: {self.broken[plugin]}")
+        if plugin.lower().endswith(".py"):
+            raise PluginError(f"{plugin!r} is a file, and only -p on the command line runs one; name its plugin here")
         if plugin not in self.plugins:
-            raise PluginError(
-                f"no plugin is named {plugin!r}{suggestion(plugin, self.plugins) or '; see `gridclear plugins`'}"
-            )
+            advice = suggestion(plugin, self.plugins) or "; see `gridclear plugins`"
+            raise PluginError(f"no plugin is named {plugin!r}{advice} (one that is not installed needs -p FILE.py)")
         return self.plugins[plugin]
 
     def _sound(self, *hooks: str) -> list[Plugin]:

@@ -11,6 +11,7 @@ from typing import Any
 from gridclear.cases.case import Case
 from gridclear.diagnosis import explain_infeasibility, rechecked
 from gridclear.errors import PluginError
+from gridclear.files.documents import parsed
 from gridclear.modelling.model import Model
 from gridclear.modelling.solution import Solution
 from gridclear.plugin import Plugin
@@ -77,6 +78,13 @@ class Run:
         if without or adding:
             other.options = {**{plugin.name: plugin.Options() for plugin in adding}, **self.options}
             other._compose([*(plugin for name, plugin in self.plugins.items() if name not in without), *adding])
+        return other
+
+    def with_options(self, plugin: str, **values: Any) -> Run:
+        """A variant in which a plugin has these options. The case is not prepared or validated again."""
+        other, given = self.variant(), self.options[plugin]
+        changed = parsed(type(given), given.model_dump(exclude_unset=True) | values, f"options of {plugin}")
+        other.options = self.options | {plugin: changed}
         return other
 
     @property

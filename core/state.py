@@ -12,8 +12,12 @@ Columns = Mapping[str, Mapping[str, Array]]
 """Values for each row, by table and column."""
 
 
+class State:
+    """What `gridclear_state` returns: one of the four kinds below."""
+
+
 @dataclass(frozen=True)
-class Stock:
+class Stock(State):
     """A level for each row of a table, such as stored energy. A window starts where the last one ended."""
 
     table: str
@@ -37,14 +41,14 @@ class Stock:
 
 
 @dataclass(frozen=True)
-class Budget:
+class Budget(State):
     """Linear constraints on a sum over all periods, such as a cap on emissions. A window gets a share of the rest."""
 
     constraints: str
 
 
 @dataclass(frozen=True)
-class Memory:
+class Memory(State):
     """Any other past that constraints look back on, such as how long a unit has been on."""
 
     constraints: Collection[str]
@@ -53,10 +57,7 @@ class Memory:
 
 
 @dataclass(frozen=True)
-class Constant:
+class Constant(State):
     """Columns that the plugin would derive from the periods that it sees, and that all windows must share."""
 
     columns: Columns
-
-
-State = Stock | Budget | Memory | Constant

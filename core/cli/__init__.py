@@ -23,8 +23,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     try:
         # Here, so that `--help` needs no heavy import.
-        from gridclear.cli import commands, display
+        from gridclear.cli import commands, display, plugin_files
 
+        with display.stdout_to_stderr():
+            arguments.plugin = plugin_files.loaded(getattr(arguments, "plugin", ()))
         status: int = getattr(commands, arguments.command)(arguments)
     except (GridclearError, OSError, MemoryError) as error:
         if isinstance(error, BrokenPipeError):

@@ -22,10 +22,13 @@ def _span(text: str) -> slice | str:
     )
 
 
+def _plugin(command: argparse.ArgumentParser, purpose: str) -> argparse.ArgumentParser:
+    command.add_argument("-p", "--plugin", action="append", default=[], help=purpose)
+    return command
+
+
 def _composition(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "-p", "--plugin", action="append", default=[], help="add a plugin to those that the data calls for"
-    )
+    _plugin(command, "add a plugin, by its name or as FILE.py, to those that the data calls for")
     command.add_argument("--without", action="append", default=[], metavar="PLUGIN", help="leave a plugin out")
     command.add_argument("--set", action="append", default=[], metavar="PLUGIN.OPTION=VALUE", help="set an option")
     command.add_argument(
@@ -75,6 +78,7 @@ def parser() -> argparse.ArgumentParser:
     compare = command("compare", "run a study's variants and sweeps, and tabulate their differences")
     compare.add_argument("study", metavar="STUDY.toml")
     compare.add_argument("-o", "--output", metavar="DIR", help="where results are kept and reused (default: out/STUDY)")
+    _plugin(compare, "a FILE.py whose plugins the study may name")
     _hardware(compare)
     _strict(compare)
 
@@ -90,12 +94,14 @@ def parser() -> argparse.ArgumentParser:
     _composition(validate)
     _strict(validate)
 
-    command("verify", "recheck a result from its case and tables").add_argument("folder", metavar="DIR")
-    report = command("report", "draw a result or a comparison as one HTML file")
+    supplied = "the FILE.py of a plugin that the result was made with"
+    _plugin(command("verify", "recheck a result from its case and tables"), supplied).add_argument(
+        "folder", metavar="DIR"
+    )
+    report = _plugin(command("report", "draw a result or a comparison as one HTML file"), supplied)
     report.add_argument("folder", metavar="DIR")
     report.add_argument("-o", "--output", metavar="FILE", help="default: DIR/report.html")
-    command("plugins", "list the plugins, or one plugin's options and columns").add_argument(
-        "name", nargs="?", metavar="NAME"
-    )
+    plugins = command("plugins", "list the plugins, or one plugin's options and columns")
+    _plugin(plugins, "a FILE.py to list too").add_argument("name", nargs="?", metavar="NAME")
     command("examples", "list the built-in cases")
     return root

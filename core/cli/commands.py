@@ -12,6 +12,7 @@ from gridclear.cli import display
 from gridclear.errors import GridclearError, GridclearWarning, refuse_warnings
 from gridclear.files.parquet import read_parquet
 from gridclear.files.result_folder import REPORT_FILE, check_output_folder
+from gridclear.plugin import Plugin
 from gridclear.presentation import warnings_of
 from gridclear.registry import Registry
 from gridclear.schemas.results import SOLVED
@@ -27,13 +28,13 @@ def _composition(arguments: Namespace) -> dict[str, Any]:
             raise GridclearError(f"--set {setting}: write it as PLUGIN.OPTION=VALUE")
         # Values stay text, and each option's type decides: a firm named `007` keeps its zeros.
         options.setdefault(plugin, {})[option] = value.strip() or None
-    return {"options": options, "add": arguments.plugin, "without": arguments.without}
+    return {"options": options, "add": _joining(arguments), "known": arguments.plugin, "without": arguments.without}
 
 
 def _case(source: str, arguments: Namespace) -> Any:
     if not (arguments.periods or arguments.resample):
         return source
-    case = api.read_case(source)
+    case = api.read_case(source, arguments.plugin)
     case = case.select_periods(arguments.periods) if arguments.periods else case
     return case.resample(arguments.resample) if arguments.resample else case
 
@@ -60,7 +61,7 @@ def solve(arguments: Namespace) -> int:
         output = None
     try:
         if output:
-            result.write(output, arguments.format)
+            export.write(result, output, arguments.format, arguments.plugin)
     finally:
         print(json.dumps(result.summary, indent=2) if arguments.json else display.summary_table(result))
     if output and not arguments.json:
@@ -78,6 +79,7 @@ def compare(arguments: Namespace) -> int:
             workers=arguments.workers,
             scheduler=arguments.scheduler,
             progress=display.Progress(),
+            plugins=arguments.plugin,
         )
     if arguments.strict:
         refuse_warnings(warnings_of(table))
@@ -87,27 +89,33 @@ def compare(arguments: Namespace) -> int:
     return 0 if table["status"].isin(SOLVED).all() else 1
 
 
+def _joining(arguments: Namespace) -> list[str | Plugin]:
+    """Those of `-p` that join the composition. A file's formats and engines need only be known."""
+    return [plugin for plugin in arguments.plugin if isinstance(plugin, str) or plugin.shapes_runs]
+
+
 def _convert_case(arguments: Namespace) -> None:
-    case = api.read_case(_case(arguments.source, arguments))
+    case = api.read_case(_case(arguments.source, arguments), arguments.plugin)
     if arguments.without:
         raise GridclearError("--without applies only to the export of a model; a case cannot store it")
     messages = pipeline.warnings_for_any_run(case, Registry())
     if arguments.plugin or arguments.set:
         given = _composition(arguments)["options"]
         options = {name: case.options.get(name, {}) | given.get(name, {}) for name in {*case.options, *given}}
-        case = case.replace(plugins=list(dict.fromkeys([*case.plugins, *arguments.plugin])), options=options)
-        messages = api.Solving(case).first_warnings
+        names = [*case.plugins, *(plugin if isinstance(plugin, str) else plugin.name for plugin in _joining(arguments))]
+        case = case.replace(plugins=list(dict.fromkeys(names)), options=options)
+        messages = api.Solving(case, known=arguments.plugin).first_warnings
     if arguments.strict:
         refuse_warnings(messages)
     display.print_warnings(messages, sys.stderr)
-    case.write(arguments.target, arguments.format)
+    export.write(case, arguments.target, arguments.format, arguments.plugin)
     display.print_notes(case.notes, sys.stderr)
 
 
 def convert(arguments: Namespace) -> int:
     source, target = arguments.source, Path(arguments.target)
     if (Path(source) / "summary.json").is_file():
-        api.read_result(source).write(target, arguments.format)
+        export.write(api.read_result(source), target, arguments.format, arguments.plugin)
     elif target.suffix in export.MODEL_ENDINGS:
         run = _start(source, arguments).run
         display.print_warnings(run.warnings, sys.stderr)
@@ -127,7 +135,7 @@ def validate(arguments: Namespace) -> int:
 
 
 def verify(arguments: Namespace) -> int:
-    audit = api.verify(arguments.folder)
+    audit = api.verify(arguments.folder, arguments.plugin)
     print("\n".join(display.printable(str(check)) for check in audit.checks))
     print(
         f"all {len(audit.checks)} checks passed"
@@ -141,13 +149,13 @@ def report(arguments: Namespace) -> int:
     folder = Path(arguments.folder)
     table = folder / comparison.TABLE_FILE
     item = read_parquet(table) if table.is_file() else api.read_result(folder)
-    export.write(item, arguments.output or folder / REPORT_FILE, "html")
+    export.write(item, arguments.output or folder / REPORT_FILE, "html", arguments.plugin)
     print(f"wrote {arguments.output or folder / REPORT_FILE}")
     return 0
 
 
 def plugins(arguments: Namespace) -> int:
-    registry = Registry()
+    registry = Registry(arguments.plugin)
     if arguments.name:
         print(display.plugin_page(registry.get(arguments.name)))
     else:

@@ -1,7 +1,7 @@
 """Runs a study, reusing earlier results, and tabulates it."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from pickle import PicklingError
@@ -12,12 +12,12 @@ import pandas as pd
 
 from gridclear import api
 from gridclear.cases.case import Case
-from gridclear.errors import GridclearError
+from gridclear.errors import GridclearError, listed
 from gridclear.files.atomic import atomic_file
 from gridclear.files.documents import parsed, read_toml
 from gridclear.files.parquet import write_parquet
 from gridclear.presentation import warnings_of
-from gridclear.registry import Registry
+from gridclear.registry import PluginLike, Registry
 from gridclear.result import Result
 from gridclear.schemas.study import Study
 from gridclear.solvers.limits import cores
@@ -127,6 +127,29 @@ def _table(jobs: list[plan.Job], rows: list[Row], baseline: str) -> pd.DataFrame
     )
 
 
+def _supplied(plugins: Iterable[PluginLike]) -> tuple[Registry, dict[str, Any]]:
+    """A registry with these plugins, and the argument that gives them to a run."""
+    given = list(plugins)
+    for name in (name for name in given if isinstance(name, str)):
+        raise GridclearError(
+            f"{name} is a name: put it under `add` in the study, which alone says what each variant runs"
+        )
+    registry = Registry(given)
+    return registry, {"known": registry.given} if given else {}
+
+
+def _unnamed(registry: Registry, jobs: list[plan.Job], cases: Iterable[Case]) -> list[str]:
+    """A warning for the supplied plugins that would change a run, and that none asks for."""
+    lists = [
+        *(job.arguments.get(key, ()) for job in jobs for key in ("add", "plugins")),
+        *(plugin.requires for plugin in registry.given),
+    ]
+    lists += [[*case.plugins, *registry.called_for(case)] for case in cases]
+    named = {name for names in lists for name in names if isinstance(name, str)}
+    idle = [plugin.name for plugin in registry.given if plugin.shapes_runs and plugin.name not in named]
+    return [f"no variant runs {listed(idle)}; name it under `add` in the study"] if idle else []
+
+
 def compare(
     study: str | os.PathLike[str] | Mapping[str, Any],
     output: str | Path | None = None,
@@ -134,15 +157,17 @@ def compare(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
+    plugins: Iterable[PluginLike] = (),
 ) -> pd.DataFrame:
     """Run a study, given as a TOML file or as a mapping of the same shape, and return a row for each run.
 
     With `output`, results are kept there, and a run whose data, settings and plugins are unchanged is not repeated.
+    `plugins` are not added to any variant: they are objects that the study may name as if they were installed.
     """
     source = Path("study") if isinstance(study, Mapping) else Path(study)
     declared = parsed(Study, study if isinstance(study, Mapping) else read_toml(source), str(source))
     jobs = plan.jobs(declared, source)
-    registry = Registry()
+    registry, known = _supplied(plugins)
     workers = workers or cores()
     columns = [table for plugin in registry.plugins.values() for table in plugin.tables]
     cases: dict[object, Case] = {}
@@ -151,8 +176,8 @@ def compare(
     for number, job in enumerate(jobs):
         try:
             key = job.case if isinstance(job.case, str | Path) else id(job.case)
-            case = cases[key] = cases.get(key) or api.read_case(job.case)
-            case = with_changes(case, job.changes, columns, partial(_prepared, arguments=job.arguments))
+            case = cases[key] = cases.get(key) or api.read_case(job.case, registry.given)
+            case = with_changes(case, job.changes, columns, partial(_prepared, arguments=job.arguments | known))
             name = f"runs/{plan.folder_name(job, case, registry)}"
         except GridclearError as error:
             rows[number] |= _row(str(error))
@@ -161,12 +186,13 @@ def compare(
         if output and (earlier := _earlier(Path(output) / name)):
             rows[number] |= _row(earlier) | {"reused": True}
         else:
-            pending[number] = (case, job.arguments)
+            pending[number] = (case, job.arguments | known)
     tasks = [
         (case, arguments | {"workers": 1 if len(pending) > 1 or scheduler else workers})
         for case, arguments in pending.values()
     ]
     outcomes = _on_cluster(tasks, scheduler, progress) if scheduler and tasks else _locally(tasks, workers)
+    unnamed = _unnamed(registry, jobs, cases.values()) if registry.given else []
     pending_rows = [rows[number] for number in pending]
     for done, (position, outcome) in enumerate(outcomes, start=1):
         row = pending_rows[position]
@@ -179,6 +205,8 @@ def compare(
             row["folder"] = None
         if progress:
             progress(f"{done} of {len(tasks)} runs done")
+    for row in rows:
+        row["warnings"] = "\n".join(filter(None, [row["warnings"], *unnamed]))
     table = _table(jobs, rows, declared.baseline or jobs[0].variant)
     if output:
         with atomic_file(Path(output) / TABLE_FILE) as staging:

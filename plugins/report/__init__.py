@@ -31,10 +31,10 @@ class Report(Plugin):
     name = "report"
 
     @hookimpl
-    def gridclear_write(self, item: Any, path: Path, format: str) -> bool | None:
+    def gridclear_write(self, item: Any, path: Path, format: str, plugins: list[Plugin]) -> bool | None:
         if format != "html" or not isinstance(item, Result | pd.DataFrame):
             return None
         from gridclear.plugins.report.page import write_page
 
-        write_page(item, figures(item), path)
+        write_page(item, figures(item, plugins), path)
         return True

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear import Budget, Case, Constant, Memory, Model, PluginError, Run, State, Stock
+from gridclear import Budget, Case, Constant, Memory, Model, PluginError, Run, Stock
 from gridclear.arrays import Array
 
 _REMEDY = "their plugin can declare them in the hook gridclear_state"
@@ -28,7 +28,7 @@ class Declared:
     def of(cls, run: Run) -> "Declared":
         answers = run.hooks.call("gridclear_state", run=run)
         states = [state for answer in answers for state in (answer if isinstance(answer, list | tuple) else [answer])]
-        for state in (state for state in states if not isinstance(state, State)):
+        for state in (state for state in states if not isinstance(state, Stock | Budget | Memory | Constant)):
             raise PluginError(f"gridclear_state returned {state!r}, and not a Stock, Budget, Memory or Constant")
         return cls(
             [state for state in states if isinstance(state, Stock) and run.case.count(state.table)],
