@@ -4,6 +4,7 @@ import inspect
 import re
 import runpy
 import shlex
+from importlib import import_module
 
 import pytest
 from cases import ROOT
@@ -11,7 +12,7 @@ from cases import ROOT
 import gridclear
 from gridclear import hooks
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -57,3 +58,9 @@ def test_the_elmod_day_is_what_its_script_makes():
     assert gridclear.solve(made, ["dcflow"]).welfare == pytest.approx(
         gridclear.solve("example:elmod-day", ["dcflow"]).welfare
     )
+
+
+@pytest.mark.parametrize("module", ["algorithm", "engine", "reader", "writer"])
+def test_every_public_name_is_documented(module):
+    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    assert [name for name in import_module(f"gridclear.{module}").__all__ if not re.search(rf"\b{name}\b", page)] == []

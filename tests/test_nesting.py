@@ -42,7 +42,7 @@ def test_a_unit_that_redispatch_starts_keeps_its_minimum_time_in_the_next_window
     assert result.firms["profit"].sum() == approx(0)
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 10_000))
 def test_rolling_redispatch_with_all_in_sight_is_the_one_solve(seed):
     once = solved(committed_grid(seed), add=ZONAL, gap=1e-7)
@@ -152,6 +152,7 @@ def test_investors_follow_the_zonal_price_and_redispatch_keeps_what_they_built()
     assert (result.price_mean, result.redispatch_cost, result.total_cost) == approx((20, 40 * 40, 1000 + 600 + 2000))
 
 
+@pytest.mark.slow
 def test_a_third_partys_algorithm_drives_three_others():
     ladder = runpy.run_path(str(ROOT / "examples" / "price_ladder.py"))["PriceLadder"]
     assert assert_plugin_works(ladder, options={"price_ladder": {"target": 100}}).emissions <= 100

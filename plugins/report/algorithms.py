@@ -57,7 +57,9 @@ def _strategic(result: Result) -> dict[str, Any]:
 def _bounds(table: pd.DataFrame, x: str, columns: dict[str, str], y: str) -> go.Figure:
     table = table.replace([np.inf, -np.inf], np.nan)
     keys = [key for key in ("window", "part") if key in table]
-    parts = table.groupby(table[keys].astype(str).agg(", ".join, axis=1), sort=False) if keys else [("", table)]
+    parts = (
+        table.groupby(table[keys].fillna(0).astype(str).agg(", ".join, axis=1), sort=False) if keys else [("", table)]
+    )
     traces = (
         go.Scatter(x=part[x], y=part[column], name=f"{name} {number}", mode="lines+markers", line_shape="hv")
         for number, part in list(parts)[:6]

@@ -70,7 +70,7 @@ def make_guide(run: Run, declared: Declared, windows: list[Window], asked: int |
     """`probe` is the model of a few periods, which shows the size of one."""
     case, solution = run.case, None
     needs_plan = declared.budgets or (declared.stocks and not all(window.sees_the_end for window in windows))
-    by_size = max(_COLUMNS * len(probe.hours) // probe.columns, 2 * max(len(window.periods) for window in windows))
+    by_size = max(_COLUMNS * len(probe.hours) // probe.columns, max(len(window.periods) for window in windows))
     count = by_size if asked is None else asked
     if not needs_plan or not (count or declared.budgets) or run.control.expired:
         return Guide([StockPlan.without_guide(case, stock) for stock in declared.stocks], [])
