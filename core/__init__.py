@@ -79,11 +79,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"gridclear.{module}"), name)
-    raise AttributeError(f"module 'gridclear' has no attribute {name!r}")
+if not TYPE_CHECKING:  # A type checker would take every misspelt name for one that this finds.
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"gridclear.{module}"), name)
+        raise AttributeError(f"module 'gridclear' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

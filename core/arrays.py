@@ -7,7 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-__all__ = ["TEXT", "Array", "Sparse", "grouped", "membership", "widened"]
+__all__ = ["TEXT", "Array", "Sparse", "grouped", "membership", "positions_in", "widened"]
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
@@ -27,6 +27,11 @@ def grouped(labels: Array, count: int) -> list[Array]:
     """The positions that carry each label from 0 to `count - 1`."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.searchsorted(labels[order], np.arange(count + 1)))[1:-1]
+
+
+def positions_in(index: pd.Index, labels: Any) -> Array:
+    """Each label's position, or -1."""
+    return index.get_indexer(labels)
 
 
 def widened(matrix: Sparse, width: int) -> Sparse:

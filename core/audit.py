@@ -122,9 +122,9 @@ class Audit:
         place = ""
         if over is not None and cell:
             ids = self.case.ids(over) if isinstance(over, str) else pd.Index(list(over))
-            place += f" at {ids[cell[-1]]}"
+            place += f" at {ids[int(cell[-1])]}"
         if len(cell) == 2 or (over is None and beyond.shape == (len(self.case.timeline),)):
-            place += f" in period {self.case.timeline.ids[cell[0]]}"
+            place += f" in period {self.case.timeline.ids[int(cell[0])]}"
         self.checks.append(
             Check(name, bool(beyond[cell] <= 0), float(np.broadcast_to(excess, beyond.shape)[cell]), place)
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -121,7 +122,7 @@ def rechecked(solve: Callable[[Control], Solution], control: Control) -> Solutio
     return second
 
 
-def _sentence(finding: Mapping[str, object]) -> str:
+def _sentence(finding: Mapping[Any, Any]) -> str:
     period = f" in period {finding['period']}" if pd.notna(finding["period"]) else ""
     if finding["kind"] in ("shortage", "surplus"):
         state = "short" if finding["kind"] == "shortage" else "in surplus"

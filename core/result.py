@@ -14,7 +14,7 @@ from gridclear.arrays import TEXT, Array
 from gridclear.cases.case import Case
 from gridclear.errors import refusal
 from gridclear.presentation import formatted
-from gridclear.schemas.results import SOLVED, Summary
+from gridclear.schemas.results import SOLVED, Status, Summary
 
 _CATEGORICAL_FROM = 250_000  # Rows. As plain text, the keys of a year's tables take 150 MB.
 _NOT_FIGURES = {"format_version", "objective", "bound", "prices_support_dispatch", "input_hash"}
@@ -22,6 +22,41 @@ _NOT_FIGURES = {"format_version", "objective", "bound", "prices_support_dispatch
 
 class Result:
     """Tables and summary entries are attributes: `result.nodes`, `result.status`, `result.welfare`."""
+
+    # For type checkers. A result has only the tables of its plugins, and no figures unless it is `solved`.
+    nodes: pd.DataFrame
+    lines: pd.DataFrame
+    links: pd.DataFrame
+    generators: pd.DataFrame
+    demands: pd.DataFrame
+    storages: pd.DataFrame
+    firms: pd.DataFrame
+    periods: pd.DataFrame
+    reserves: pd.DataFrame
+    payments: pd.DataFrame
+    zones: pd.DataFrame
+    borders: pd.DataFrame
+    redispatch: pd.DataFrame
+    sites: pd.DataFrame
+    upgrades: pd.DataFrame
+    windows: pd.DataFrame
+    infeasibility: pd.DataFrame
+    status: Status
+    solver: str
+    total_cost: float
+    welfare: float
+    net_welfare: float
+    objective: float
+    consumer_surplus: float
+    producer_surplus: float
+    congestion_rent: float
+    gap: float | None
+    bound: float | None
+    verified: bool | None
+    prices_support_dispatch: bool
+    plugins: list[str]
+    notes: list[str]
+    warnings: list[str]
 
     def __init__(self, case: Case, summary: Mapping[str, Any]) -> None:
         self.case = case

@@ -127,7 +127,7 @@ class Case(Tables):
             positions = str(positions).removesuffix(" 00:00:00")
         if isinstance(positions, str | slice) and selection.is_dated(positions):
             positions = selection.rows_between(self.moments, positions).tolist()
-        rows = positions if isinstance(positions, slice) else list(positions)
+        rows: Any = positions if isinstance(positions, slice) else list(positions)
         if not len(self.periods.iloc[rows]):
             first, last = self.timeline.ids[[0, -1]]
             raise GridclearError(

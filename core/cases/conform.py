@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridclear.arrays import Array
+from gridclear.arrays import Array, positions_in
 from gridclear.cases import long_tables, validation
 from gridclear.cases.conform_series import conform_series
 from gridclear.cases.exemptions import Exemptions
@@ -65,7 +65,7 @@ def _ohms_to_per_unit(case: Tables, table: str, column: str) -> list[Problem]:
     frame, voltage = case.tables[table], np.full(case.count(table), np.nan)
     if {"from_node", "to_node"} <= set(frame) and "id" in case.nodes and case.ids("nodes").is_unique:
         at_nodes = np.append(case.column("nodes", "voltage_kv"), np.nan)
-        start, end = (at_nodes[case.ids("nodes").get_indexer(frame[name])] for name in ("from_node", "to_node"))
+        start, end = (at_nodes[positions_in(case.ids("nodes"), frame[name])] for name in ("from_node", "to_node"))
         voltage = np.where(start == end, start, np.nan)
     if "voltage_kv" in frame and "voltage_kv" in case.schemas[table].by_name:
         voltage = np.where(frame["voltage_kv"] > 0, frame["voltage_kv"], voltage)

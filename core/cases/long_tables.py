@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridclear.arrays import positions_in
 from gridclear.cases import cells
 from gridclear.cases.cells import header_key
 from gridclear.cases.findings import Findings
@@ -29,7 +31,7 @@ def series_name(name: str, schemas: Mapping[str, Table]) -> str | None:
     return None
 
 
-def _header(frame: pd.DataFrame, name: str) -> object | None:
+def _header(frame: pd.DataFrame, name: str) -> Any:
     return next((header for header in frame.columns if header_key(header) == name), None)
 
 
@@ -51,7 +53,7 @@ def split_long(frame: pd.DataFrame, table: Table, origin: Origin, findings: Find
     texts = {header: cells.to_text(frame[header].to_numpy(dtype=object)) for header in frame.columns}
     labels, ids, positions = pivoted(texts[period], texts[_header(frame, "id")])
     first = np.where(positions >= 0, positions, len(frame)).min(axis=0)
-    own_first = first[ids.get_indexer(texts[_header(frame, "id")])]
+    own_first = first[positions_in(ids, texts[_header(frame, "id")])]
     declared = {header_key(column.name): column for column in table.columns}
     yield table.name, frame.iloc[first].drop(columns=period).reset_index(drop=True), origin.of_rows(first)
     for header in frame.columns.drop(period):

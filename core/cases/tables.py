@@ -1,11 +1,12 @@
 """A case's tables, and the arrays that models read from them."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import TEXT, Array
+from gridclear.arrays import TEXT, Array, positions_in
 from gridclear.cases.origin import Origin
 from gridclear.cases.time.axis import likeliest
 from gridclear.cases.time.clock import Moments
@@ -71,7 +72,7 @@ class Tables:
         """A value for each row. Blanks take the default: failing that NaN, False or empty text."""
         column, frame = self._declared(table, name), self.tables.get(table)
         dtype, blank = {"text": (object, ""), "boolean": (bool, False)}.get(column.type, (float, np.nan))
-        fill = blank if column.default is None else column.default
+        fill: Any = blank if column.default is None else column.default
         if frame is None or name not in frame:
             return np.full(self.count(table), fill, dtype=dtype)
         values: Array = frame[name].to_numpy(dtype=dtype, na_value=fill)
@@ -92,7 +93,7 @@ class Tables:
         if target is None:
             raise GridclearError(f"{table}.{name} does not refer to another table")
         frame = self.table(table)
-        return self.ids(target).get_indexer(frame[name]) if name in frame else np.full(len(frame), -1)
+        return positions_in(self.ids(target), frame[name]) if name in frame else np.full(len(frame), -1)
 
     @cached_property
     def timeline(self) -> Timeline:

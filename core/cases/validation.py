@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import TEXT, Array
+from gridclear.arrays import TEXT, Array, positions_in
 from gridclear.cases import cells, headers
 from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings
@@ -200,7 +200,7 @@ def duplicate_ids(ids: pd.Series, origin: Origin) -> list[Problem]:
 
 def unknown_references(names: pd.Series, known: pd.Index, column: Column, origin: Origin) -> list[Problem]:
     """A message for each unknown name; one for all where they are so many that they have one cause."""
-    unknown = (known.unique().get_indexer(names) < 0) & names.notna().to_numpy()
+    unknown = (positions_in(known.unique(), names) < 0) & names.notna().to_numpy()
     distinct = names[unknown].unique()
 
     def message(name: str) -> str:

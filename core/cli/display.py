@@ -88,7 +88,7 @@ def comparison_table(table: pd.DataFrame) -> str:
         "profit_fringe",
     ]
     figures = [name for name in figures if name in table and not repeats_or_is_zero(table, name)]
-    shown = table[[*table.columns[: table.columns.get_loc("status") + 1], *figures]]
+    shown = table[[*table.columns[: list(table.columns).index("status") + 1], *figures]]
     text = shown.assign(variant=shown["variant"].map(printable)).to_string(
         index=False, na_rep="", float_format=lambda value: f"{round(value, 2) + 0:,.2f}"
     )

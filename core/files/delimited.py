@@ -60,7 +60,7 @@ def _has_decimal_commas(path: Path, frame: pd.DataFrame, origin: Origin, delimit
         if doubtful and _THOUSANDS.fullmatch(cell) and origin.rows:
             advice = "write it without a thousands separator, or save the file comma-separated with decimal points"
             raise refusal(
-                path, f"{cell!r} could be a decimal or thousands; {advice}", origin.rows[row], frame.columns[at]
+                path, f"{cell!r} could be a decimal or thousands; {advice}", origin.rows[row], str(frame.columns[at])
             )
     return bool(commas)
 

@@ -59,7 +59,7 @@ def _with_cells(case: Case, change: Change, rows: Array, values: Array, in_serie
 def _effect(declared: Case, change: Change, rows: Array) -> list[str]:
     """Refuses a change that finds no value to act on, and returns a warning if it finds too few."""
     values, name = declared.values(change.table, change.column)[:, rows], f"{change.table}.{change.column}"
-    blank = np.isnan(values).all(axis=0)
+    blank = np.asarray(np.isnan(values).all(axis=0))
     if blank.all():
         raise GridclearError(
             f"{name} is empty, so there is nothing to change; give it a value, or sweep the option that does"

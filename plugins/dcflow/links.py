@@ -114,7 +114,7 @@ def tabulate(solution: Solution, result: Result) -> None:
     if (burning := (np.minimum(forward, backward) > 1e-3).any(axis=0)).any():
         result.summary["notes"].append(
             "links that send both ways at once, burning energy at prices of zero or less: "
-            f"{listed(model.case.ids('links')[burning], 10)}; dcflow.links_both_ways=false forbids it"
+            f"{listed(model.case.ids('links')[np.flatnonzero(burning)], 10)}; dcflow.links_both_ways=false forbids it"
         )
 
 

@@ -205,7 +205,7 @@ class Security(Plugin):
         result.tables["contingencies"] = pd.concat(binding, ignore_index=True)
         islanding = _by_period(states, (state.islanding for state in states)) > 0
         result.add("lines", worst_flow=_worst_flows(states, solution.value("flow")), islanding=islanding)
-        if len(names := ids[islanding.any(axis=0)]):
+        if len(names := ids[islanding.sum(axis=0) > 0]):
             result.summary["notes"].append(
                 f"islanding: the outage of {listed(names, 10)} would split the grid, and is not secured"
             )

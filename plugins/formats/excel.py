@@ -216,7 +216,7 @@ def write_workbook(item: Case | Result, path: Path) -> None:
             for title, frame in sheets.items():
                 sheet = workbook.create_sheet(title)
                 sheet.freeze_panes = "A2"
-                for row in (frame.columns, *frame.astype(object).itertuples(index=False)):
+                for row in (tuple(frame.columns), *frame.astype(object).itertuples(index=False)):
                     sheet.append([_cell(sheet, value.item() if hasattr(value, "item") else value) for value in row])
         except IllegalCharacterError as error:
             raise GridclearError(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import Array
+from gridclear.arrays import Array, positions_in
 from gridclear.plugins.formats.pandapower_net import UNIT_KINDS, Net
 from gridclear.plugins.formats.source_table import SourceTable, stacked
 from gridclear.reader import Origin
@@ -33,7 +33,7 @@ def polynomial_costs(net: Net, kind: str) -> dict[str, Array]:
     units, costs = net.table(kind), _counted_rows(net, "poly_cost", kind)
     elements = pd.Index(costs.texts("element"))
     costs.refuse(elements.isin(_cost_rows(net, "pwl_cost", kind).texts("element")), "element", "has a pwl_cost too")
-    row = elements.get_indexer(units.texts("key"))
+    row = positions_in(elements, units.texts("key"))
     columns = {ours: np.append(costs.numbers(theirs, 0), 0.0)[row] for ours, theirs in _TERMS.items()}
     if len(net.table("pwl_cost")):
         message = "cp0_eur counts in the total cost; rundcopp drops it from a net that has a pwl_cost"

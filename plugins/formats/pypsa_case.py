@@ -32,7 +32,9 @@ _SERIES_SOURCES = {
 
 def _split_series(name: str, columns: Columns, periods: Array) -> dict[str, Any]:
     """The table with each column's first values, and a series for the rows in which a column varies."""
-    tables = {name: {column: values[0] if np.ndim(values) == 2 else values for column, values in columns.items()}}
+    tables: dict[str, Any] = {
+        name: {column: values[0] if np.ndim(values) == 2 else values for column, values in columns.items()}
+    }
     for column, values in columns.items():
         if np.ndim(values) == 2 and (varies := (values != values[0]).any(axis=0)).any():
             tables[f"{name}.{column}"] = pd.DataFrame(

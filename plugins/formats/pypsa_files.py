@@ -103,7 +103,8 @@ def read_pypsa_folder(folder: Path) -> Case:
             if name != "snapshots" and "name" not in map(header_key, frame.columns):
                 frame = frame.set_axis(["name", *frame.columns[1:]], axis=1)
             network.components[name] = SourceTable(frame, origin, problems)
-    snapshots, numbers = network["snapshots"], pd.Index(["0"])
+    snapshots = network["snapshots"]
+    numbers: pd.Index = pd.Index(["0"])
     if len(snapshots):
         first = snapshots.texts("" if "" in snapshots else snapshots.frame.columns[0])
         network.periods = snapshots.texts("snapshot") if "snapshot" in snapshots else first

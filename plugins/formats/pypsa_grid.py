@@ -160,7 +160,7 @@ def line_table(network: Network) -> tuple[Columns, Origin]:
         ]
     )
     height = max(len(capacity) for capacity in capacities)
-    columns = {name: values.to_numpy() for name, values in frame.items()}
+    columns = {name: frame[name].to_numpy() for name in frame.columns}
     columns["capacity"] = np.hstack([np.broadcast_to(capacity, (height, capacity.shape[1])) for capacity in capacities])
     return without_defaults(columns, angle_min=-np.inf, angle_max=np.inf, phase_shift=0, length_km=None), origin
 

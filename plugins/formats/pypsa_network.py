@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Problem
-from gridclear.arrays import Array
+from gridclear.arrays import Array, positions_in
 from gridclear.errors import listed, suggestion
 from gridclear.plugins.formats.source_table import SourceTable
 from gridclear.reader import Origin, Unread, to_numbers, to_text
@@ -70,8 +70,8 @@ class Network:
         if (component, attribute) not in self.series or not len(table):
             return static
         frame, origin = self.series[component, attribute]
-        names = pd.Index(to_text(frame.columns.to_numpy()))
-        known = pd.Index(self.components[component].texts("name"))
+        names: pd.Index = pd.Index(to_text(frame.columns.to_numpy()))
+        known: pd.Index = pd.Index(self.components[component].texts("name"))
         for name in names.difference(known)[:10]:
             self.problems.append(origin.problem(f"is not in {component}{suggestion(name, known)}", None, name))
         numbers, unreadable = to_numbers(frame.to_numpy(), origin.decimal_comma)
@@ -81,7 +81,7 @@ class Network:
         self.problems += [origin.problem("appears twice", None, name) for name in names[names.duplicated()]]
         if "period" in names:
             self.problems.append(origin.problem("is reserved for the time axis; rename this component", None, "period"))
-        source = names.unique().get_indexer(table.texts("name"))
+        source = positions_in(names.unique(), table.texts("name"))
         values = np.where(source >= 0, numbers[:, source], static) if len(names) else static
         return values
 

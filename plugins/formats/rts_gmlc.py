@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Case, InputError, Problem
-from gridclear.arrays import Array
+from gridclear.arrays import Array, positions_in
 from gridclear.errors import refusal
 from gridclear.plugins.formats.source_table import SourceTable
 from gridclear.reader import Origin, read_csv
@@ -141,7 +141,9 @@ def _generators(source: _Source, gen: SourceTable) -> dict[str, Any]:
         }
     )
     frame = frame.assign(technology=units.texts("Category"), committable=thermal, must_take=np.isin(names, list(fixed)))
-    tables = {"generators": frame.join(pd.DataFrame(_commitment(units.where(thermal)), index=np.flatnonzero(thermal)))}
+    tables: dict[str, Any] = {
+        "generators": frame.join(pd.DataFrame(_commitment(units.where(thermal)), index=np.flatnonzero(thermal)))
+    }
     tables |= {
         "generators.capacity": most,
         "generators.min_output": {name: values for name, values in least.items() if name not in fixed},
@@ -155,7 +157,7 @@ def _storages(source: _Source, gen: SourceTable) -> dict[str, Any]:
     basins = source.table("storage.csv", optional=True)
     basins = basins.where(basins.texts("position") == "head")
     names = units.texts("GEN UID")
-    basin = pd.Index(basins.texts("GEN UID")).get_indexer(names)
+    basin = positions_in(pd.Index(basins.texts("GEN UID")), names)
     units.refuse(basin < 0, "GEN UID", "has no head storage in storage.csv")
     if (basin < 0).any() or not len(units):
         return {}

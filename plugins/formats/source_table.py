@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Problem
-from gridclear.arrays import Array
+from gridclear.arrays import Array, positions_in
 from gridclear.reader import Origin, header_key, to_booleans, to_numbers, to_text
 
 
@@ -75,7 +75,7 @@ class SourceTable:
 
 def looked_up(table: SourceTable, key: str, source: SourceTable, values: Array, missing: Any) -> Array:
     """For each row of `table`, the value of the row in `source` whose name is in the column `key`."""
-    rows = pd.Index(source.texts("name")).unique().get_indexer(table.texts(key))
+    rows = positions_in(pd.Index(source.texts("name")).unique(), table.texts(key))
     return np.append(values, missing)[rows]
 
 

@@ -52,7 +52,7 @@ def _surpluses(result: Result) -> dict[str, float]:
 def _totals(result: Result, kind: str) -> dict[str, float]:
     """The costs or the transfers by name, in place of their single entries in the summary."""
     periods = result.tables["periods"]
-    names = [name for name in periods if name.startswith(f"{kind}_")]
+    names = [name for name in periods.columns if name.startswith(f"{kind}_")]
     for name in names:
         result.summary.pop(name, None)
     return {name.removeprefix(f"{kind}_"): float(periods[name].sum(skipna=False)) for name in names}

@@ -34,7 +34,7 @@ def tabulate(solution: Solution, result: Result) -> Array:
     )
     known = ~np.isnan(price)
     if not known.all() and solution.answer.duals is not None:
-        nodes = model.case.ids("nodes")[~known.all(axis=0)]
+        nodes = model.case.ids("nodes")[np.flatnonzero(~known.all(axis=0))]
         result.summary["notes"].append(
             f"prices are null at {listed(nodes)} in periods when nothing there can supply or take one more MWh"
         )
@@ -58,7 +58,7 @@ def injections(result: Result) -> dict[str, Array]:
     """Each part of the balance, by name."""
     return {
         name.removeprefix(_PREFIX): result.array("nodes", name)
-        for name in result.tables["nodes"]
+        for name in result.tables["nodes"].columns
         if name.startswith(_PREFIX)
     }
 

@@ -116,8 +116,9 @@ def tabulate(solution: Solution, result: Result, demands: Demands, price: Array)
         result.add_total("lost_load", hours * lost)
         above = (lost > 1e-6) & (price[:, demands.node] > demands.value_of_lost_load * (1 + 1e-4) + 0.005)
         if above.any():
+            shed = result.case.ids("demands")[above.sum(axis=0) > 0]
             result.summary["notes"].append(
-                f"all demand of {listed(result.case.ids('demands')[above.any(axis=0)])} is shed at a price above the "
+                f"all demand of {listed(shed)} is shed at a price above the "
                 "value of lost load: that is what power fed in there is worth, as it would relieve other limits too"
             )
 

@@ -26,9 +26,9 @@ def switchable(run: Run, limit: Array) -> Array:
 def report_if_reached(result: Result, table: str, used: Array, cut_limit: Array, limit: Array) -> None:
     """A limit that was cut back and then reached is not the user's, so nothing is proven."""
     reached = np.atleast_2d((cut_limit != limit) & np.isclose(used, cut_limit)).any(axis=0)
-    if reached.any():
+    if len(names := result.case.ids(table)[np.flatnonzero(reached)]):
         result.summary.update(status="feasible", gap=None, bound=None)
         result.summary["notes"].append(
-            f"the placeholder limit of {listed(result.case.ids(table)[reached])} was taken as {_TIMES_PEAK:,} times "
+            f"the placeholder limit of {listed(names)} was taken as {_TIMES_PEAK:,} times "
             "the peak demand, and is reached; give the real limit"
         )

@@ -51,10 +51,11 @@ def _edits(passage: Passage, case: Case) -> dict[tuple[str, str], pd.Series]:
     if case.series.keys() != given.series.keys() or not all(f.equals(given[name]) for name, f in case.series.items()):
         raise PluginError("rolling cannot run with an algorithm that changes the case's series in each window")
     return {
-        (table, name): values
+        (table, name): frame[name]
         for table, frame in case.tables.items()
-        for name, values in frame.items()
-        if (table, name) not in carried and table != "periods" and not values.equals(given.table(table).get(name))
+        for name in frame.columns
+        if (table, name) not in carried and table != "periods"
+        if name not in given.table(table) or not frame[name].equals(given.table(table)[name])
     }
 
 
@@ -120,7 +121,7 @@ class Joiner:
 
     def _keep_the_rest(self, result: Result, log: pd.DataFrame, figures: pd.DataFrame) -> None:
         """A figure that no plugin has joined belongs to the windows. If all agree on it, the summary has it too."""
-        unjoined = [name for name in figures if name not in result.summary and name != "null_prices"]
+        unjoined = [name for name in figures.columns if name not in result.summary and name != "null_prices"]
         for name in unjoined:
             if len({repr(entry.figures.get(name)) for entry in self._entries}) == 1:
                 result.summary[name] = self._entries[0].figures[name]

@@ -36,7 +36,7 @@ def _merged(run: Run, market: Result, grid: Result) -> Result:
     for table, columns in _MARKET_COLUMNS.items():
         for column in (column for column in columns if column in market.tables.get(table, ())):
             result.add(table, **{column: market.array(table, column)})
-    for column in market.periods.filter(regex="^transfer_"):
+    for column in market.periods.filter(regex="^transfer_").columns:
         result.periods[column] = market.periods[column]
     return result
 

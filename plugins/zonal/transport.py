@@ -7,7 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from gridclear import Audit, Column, Expression, Model, Problem, Result, Rule, Run, Solution, Table
-from gridclear.arrays import Array, Sparse, membership
+from gridclear.arrays import Array, Sparse, membership, positions_in
 from gridclear.errors import suggestion
 from gridclear.plugins.dcflow import Grid
 from gridclear.plugins.market import Connections, connections
@@ -177,7 +177,7 @@ class Ntc(_Transport):
 
     def borders(self, run: Run, zones: Zones) -> Borders:
         start, end = (
-            zones.names.get_indexer(run.case.column("transfer_capacities", name)) for name in ("from_zone", "to_zone")
+            positions_in(zones.names, run.case.column("transfer_capacities", name)) for name in ("from_zone", "to_zone")
         )
         return Borders.of(zones, start, end, run.case.values("transfer_capacities", "capacity"))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, Sparse
+from gridclear.arrays import Array, Sparse, positions_in
 from gridclear.cases.findings import Findings
 from gridclear.cases.origin import Origin
 from gridclear.cases.time import axis
@@ -47,7 +47,7 @@ def _keys(moments: Moments) -> Array:
 def _positions_in(wanted: Array, given: Array) -> Array:
     """For each of `given`, its place in `wanted`, or -1. What `wanted` has twice, only a label can tell apart."""
     once = np.flatnonzero(~pd.Index(wanted).duplicated(keep=False))
-    return np.append(once, -1)[pd.Index(wanted[once]).get_indexer(given)]
+    return np.append(once, -1)[positions_in(pd.Index(wanted[once]), given)]
 
 
 def _is_whole(positions: Array, count: int) -> bool:

@@ -79,7 +79,7 @@ def _depends_on_reading(readings: list[Moments], table: pd.DataFrame) -> bool:
     if len(readings) < 2:
         return False
     first, second, chains = *readings, _chains(table)
-    needs_lengths = "duration" not in table or table["duration"].isna().any()
+    needs_lengths = "duration" not in table or bool(table["duration"].isna().any())
     same_lengths = np.array_equal(axis.lengths(first, chains), axis.lengths(second, chains), equal_nan=True)
     same_order = np.array_equal(axis.time_order(first, chains), axis.time_order(second, chains))
     return not same_order or (needs_lengths and not same_lengths)
