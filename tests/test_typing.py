@@ -33,6 +33,8 @@ def test_only_the_scripts_two_mistakes_are_reported(command, tmp_path):
     if Path(gridclear.__file__).parent.name == "core":
         pytest.skip("a plain editable install, which type checkers cannot follow; install with make")
     (tmp_path / "script.py").write_text(SCRIPT)
-    checked = subprocess.run([sys.executable, "-m", *command, "script.py"], cwd=tmp_path, capture_output=True, text=True)
+    checked = subprocess.run(
+        [sys.executable, "-m", *command, "script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
     errors = [line for line in checked.stdout.splitlines() if "error:" in line]
     assert [("upper" in line, "solv" in line) for line in errors] == [(True, False), (False, True)], checked.stdout

@@ -10,7 +10,7 @@ from cases import solved, write_files
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from test_matpower import CASE, COST
+from samples import MATPOWER_CASE, MATPOWER_COST
 
 import gridclear
 
@@ -136,9 +136,9 @@ def test_truncated_binary_files_are_refused(clean, tmp_path, name):
 
 @pytest.mark.parametrize("form", ["byte-order mark", "utf-16 without a mark", "windows code page", "old mac line ends"])
 def test_matpower_files_in_other_encodings(tmp_path, form):
-    content = FORMS[form]("% Zürich\n" + CASE)
+    content = FORMS[form]("% Zürich\n" + MATPOWER_CASE)
     (tmp_path / "tiny.m").write_bytes(content if isinstance(content, bytes) else content.encode())
-    assert solved(tmp_path / "tiny.m").total_cost == approx(COST)
+    assert solved(tmp_path / "tiny.m").total_cost == approx(MATPOWER_COST)
 
 
 PIECES = [
@@ -171,10 +171,14 @@ PIECES = [
 
 @settings(max_examples=300)
 @given(
-    st.lists(st.tuples(st.integers(0, len(CASE)), st.integers(0, 6), st.sampled_from(PIECES)), min_size=1, max_size=3)
+    st.lists(
+        st.tuples(st.integers(0, len(MATPOWER_CASE)), st.integers(0, 6), st.sampled_from(PIECES)),
+        min_size=1,
+        max_size=3,
+    )
 )
 def test_the_matpower_parser_reads_or_refuses_whatever_it_is_given(tmp_path_factory, edits):
-    text, path = CASE, tmp_path_factory.getbasetemp() / "fuzz.m"
+    text, path = MATPOWER_CASE, tmp_path_factory.getbasetemp() / "fuzz.m"
     for at, length, piece in edits:
         text = text[:at] + piece + text[at + length :]
     path.write_text(text)

@@ -4,37 +4,9 @@ import numpy as np
 import pytest
 from cases import solved, values
 from pytest import approx
+from samples import MATPOWER_CASE, MATPOWER_COST
 
 import gridclear
-
-CASE = """function mpc = tiny
-mpc.version = '2';
-mpc.baseMVA = 100;
-mpc.bus = [
-  1  3   0 0 0 0 1 1 0 230 1 1.1 0.9;  % gaps in the numbers
-  10 1 120 0 5 0 1 1 0 230 1 1.1 0.9;
-  25 1 -15 0 0 0 1 1 0 230 1 1.1 0.9;
-  30 4  99 0 0 0 1 1 0 230 1 1.1 0.9;
-];
-mpc.gen = [
-  1  0 0 0 0 1 100 1 80 0;
-  10 0 0 0 0 1 100 1 90 0;
-  10 0 0 0 0 1 100 0 90 0;
-];
-mpc.branch = [
-  1  10 0 0.1 0 0 0 0 0 0 1 -360 360;
-  1  10 0 0.1 0 0 0 0 3 0 1 0 0;
-  10 25 0 0.1 0 0 0 0 0 0 1 -360 360;
-  1  25 0 0.1 0 1 0 0 0 0 0 -360 360;
-];
-mpc.gencost = [
-  2 0 0 3 0.05 10 7 0 0 0;
-  1 0 0 3 0 0 20 400 90 2500;
-  2 0 0 2 1 0 0 0 0 0;
-];
-mpc.bus_name = { 'a; 100% ]'; 'b'; 'c'; 'd' };
-"""
-COST = (0.05 * 80**2 + 800 + 7) + (400 + 10 * 30)
 
 
 def written(tmp_path, text):
@@ -43,31 +15,31 @@ def written(tmp_path, text):
 
 
 def test_each_row_is_read_by_its_own_rule(tmp_path):
-    result = solved(written(tmp_path, CASE))
+    result = solved(written(tmp_path, MATPOWER_CASE))
     assert values(result, "generators", "output") == approx([80, 30])
     assert values(result, "lines", "flow") == approx([60, 20, -15])
     assert result.wide("nodes", "price").iloc[0].to_dict() == approx({"1": 30, "10": 30, "25": 30})
-    assert result.total_cost == approx(COST)
+    assert result.total_cost == approx(MATPOWER_COST)
 
 
 def test_a_repeated_cost_point_counts_once(tmp_path):
-    padded = CASE.replace("3 0 0 20 400 90 2500", "5 0 0 20 400 20 400 90 2500 90 2500")
-    assert solved(written(tmp_path, padded)).total_cost == approx(COST)
+    padded = MATPOWER_CASE.replace("3 0 0 20 400 90 2500", "5 0 0 20 400 20 400 90 2500 90 2500")
+    assert solved(written(tmp_path, padded)).total_cost == approx(MATPOWER_COST)
 
 
 def test_a_fixed_unit_may_have_one_cost_point(tmp_path):
-    fixed = CASE.replace("100 1 90 0", "100 1 30 30").replace("0 0 20 400 90 2500", "30 700 30 700 30 700")
-    assert solved(written(tmp_path, fixed)).total_cost == approx(COST)
+    fixed = MATPOWER_CASE.replace("100 1 90 0", "100 1 30 30").replace("0 0 20 400 90 2500", "30 700 30 700 30 700")
+    assert solved(written(tmp_path, fixed)).total_cost == approx(MATPOWER_COST)
 
 
 def test_a_dc_line_with_losses(tmp_path):
     dcline = "mpc.dcline = [1 10 1 0 0 0 0 1 1 10 10 0 0 0 0 2 0.1];"
-    assert solved(written(tmp_path, CASE + dcline)).total_cost == approx(COST + 3 * 30)
+    assert solved(written(tmp_path, MATPOWER_CASE + dcline)).total_cost == approx(MATPOWER_COST + 3 * 30)
 
 
 def with_dc_line(least, most, loss=0, cost=None):
     """A DC line is all that joins node 1. A two-way one points at it, so that its flow is negative."""
-    apart = CASE.replace("  1  10 0 0.1 0 0 0 0 0 0 1 -360 360;\n  1  10 0 0.1 0 0 0 0 3 0 1 0 0;\n", "")
+    apart = MATPOWER_CASE.replace("  1  10 0 0.1 0 0 0 0 0 0 1 -360 360;\n  1  10 0 0.1 0 0 0 0 3 0 1 0 0;\n", "")
     ends = "10 1" if least < 0 else "1 10"
     dcline = f"mpc.dcline = [{ends} 1 0 0 0 0 1 1 {least} {most} 0 0 0 0 {loss} 0];\n"
     return apart + dcline + (f"mpc.dclinecost = [{cost}];" if cost else "")
@@ -76,7 +48,7 @@ def with_dc_line(least, most, loss=0, cost=None):
 @pytest.mark.parametrize(("cost", "price"), [("2 0 0 2 0 0", 0), ("1 0 0 2 0 0 80 0", 0), ("2 0 0 3 0 2 0", 2)])
 def test_zero_and_linear_dc_line_costs(tmp_path, cost, price):
     result = solved(written(tmp_path, with_dc_line(0, 80, cost=cost)))
-    assert result.total_cost == approx(COST + 80 * price)
+    assert result.total_cost == approx(MATPOWER_COST + 80 * price)
     assert "toggle_dcline" in result.notes[0]
 
 
@@ -88,23 +60,23 @@ def test_a_negative_dc_limit_holds_at_the_to_end(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", "row 27: .* does not run"),
-        (CASE + "system('touch executed');", "row 27: .* does not run"),
-        (CASE.replace("0.9;\n];", "0.9;\n] / 1000;"), "row 9: .* does not run"),
-        (CASE.replace("= 100;", "= 100 * 2;"), "row 3: .* does not run"),
-        (CASE.replace("120", "240/2"), "row 6, column 3: '240/2' in bus is not a plain number"),
-        (CASE.replace("120 0", "120"), "row 6: this row of bus has 12 columns"),
-        (CASE.replace("2 0 0 3 0.05 10 7 0", "2 0 0 4 1 0.05 10 7"), "has a term above the square"),
-        (CASE.replace("20 400 90", "90 400 90"), "column cost: repeats a point"),
-        (CASE.replace("0 0 20 400 90 2500", "9 9 9 9 9 9"), "needs two or more points"),
+        (MATPOWER_CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", "row 27: .* does not run"),
+        (MATPOWER_CASE + "system('touch executed');", "row 27: .* does not run"),
+        (MATPOWER_CASE.replace("0.9;\n];", "0.9;\n] / 1000;"), "row 9: .* does not run"),
+        (MATPOWER_CASE.replace("= 100;", "= 100 * 2;"), "row 3: .* does not run"),
+        (MATPOWER_CASE.replace("120", "240/2"), "row 6, column 3: '240/2' in bus is not a plain number"),
+        (MATPOWER_CASE.replace("120 0", "120"), "row 6: this row of bus has 12 columns"),
+        (MATPOWER_CASE.replace("2 0 0 3 0.05 10 7 0", "2 0 0 4 1 0.05 10 7"), "has a term above the square"),
+        (MATPOWER_CASE.replace("20 400 90", "90 400 90"), "column cost: repeats a point"),
+        (MATPOWER_CASE.replace("0 0 20 400 90 2500", "9 9 9 9 9 9"), "needs two or more points"),
         (with_dc_line(0, 80, cost="2 0 0 3 1 2 0"), "column dclinecost: of a DC line must be zero, or"),
         (with_dc_line(-9, 80, cost="2 0 0 2 2 0"), "column dclinecost: is not supported on a two-way"),
         (with_dc_line(0, 80, cost="2 0 0 1 0; 2 0 0 1 0"), "dclinecost has 2 rows for 1 DC lines"),
-        (CASE.replace("10 25 0", "10 26 0"), "row 18, column t_bus: '26' is not in nodes"),
-        (CASE.replace("10 1 120", "10 3 120"), "second reference bus"),
-        (CASE + "mpc.reserves.req = 60;", "row 27: mpc.reserves.req may change the result"),
-        (CASE[: CASE.index("10 25")], "row 15: the table branch is never closed"),
-        (CASE[: CASE.index("mpc.gencost")], "has no mpc.gencost"),
+        (MATPOWER_CASE.replace("10 25 0", "10 26 0"), "row 18, column t_bus: '26' is not in nodes"),
+        (MATPOWER_CASE.replace("10 1 120", "10 3 120"), "second reference bus"),
+        (MATPOWER_CASE + "mpc.reserves.req = 60;", "row 27: mpc.reserves.req may change the result"),
+        (MATPOWER_CASE[: MATPOWER_CASE.index("10 25")], "row 15: the table branch is never closed"),
+        (MATPOWER_CASE[: MATPOWER_CASE.index("mpc.gencost")], "has no mpc.gencost"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused_by_line(tmp_path, text, message):
@@ -138,7 +110,7 @@ def powermodels_document():
 def test_powermodels_json_is_scaled_from_per_unit(tmp_path):
     (tmp_path / "tiny.json").write_text(json.dumps(powermodels_document()))
     result = solved(tmp_path / "tiny.json")
-    assert result.total_cost == approx(COST)
+    assert result.total_cost == approx(MATPOWER_COST)
     assert result.case.lines[["capacity", "angle_max"]].iloc[1].tolist() == approx([20, np.degrees(1)])
 
 

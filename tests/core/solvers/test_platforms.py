@@ -8,7 +8,7 @@ import time
 import pytest
 from cases import random_grid, solved
 from pytest import approx
-from test_extension import in_series
+from samples import in_series
 
 import gridclear
 from gridclear import Plugin, hookimpl

@@ -6,10 +6,10 @@ from cases import case, loaded, random_grid, solved, table, three_node, values
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from samples import FIFTEEN_NODES, LARGE, fifteen, lead
 
 import gridclear
 
-LARGE = (15, 15, 15)
 THREE_NODES = [
     (three_node(), 14),
     *((three_node((2, 1, cost)), 20.25) for cost in (7, 8, 9)),
@@ -24,23 +24,7 @@ THREE_NODES = [
     (three_node((1.13, 1, 1), LARGE, (2, 10, 10)), 2.1536),
 ]
 # Prices of at least 0, stepped and continuous; free prices, stepped and continuous. In thousands.
-FIFTEEN_NODES = {
-    "EBEL": (500, [150.35, 167.32, 200.29, 204.73]),
-    "EDF": (1000, [1565.46, 1608.94, 2078.44, 2078.71]),
-    "EON": (1000, [121, 121, 121, 121]),
-    "RWE": (1000, [135.54, 136.98, 135.54, 136.98]),
-}
 DISSERTATION = {"complementarity": "big_m", "revenue": "levels", "nonnegative_prices": True}
-
-
-def lead(case, plugin="mpec_disjunctive", leader="leader", add=(), options=None, settings=None, **own):
-    return solved(
-        case, add=[plugin, *add], options={plugin: {"leader": leader, **own}, **(options or {})}, **(settings or {})
-    )
-
-
-def fifteen(leader):
-    return gridclear.read_case(f"example:west-europe-15-{leader.lower()}")
 
 
 @pytest.mark.parametrize(

@@ -7,21 +7,10 @@ from cases import case, loaded, solved, values
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from samples import output, with_backup
 from scipy.optimize import linprog
 
 import gridclear
-
-
-def with_backup(load, periods=None, **unit):
-    units = [
-        {"id": "g", "capacity": 100, "marginal_cost": 20, "committable": True} | unit,
-        {"id": "backup", "capacity": 500, "marginal_cost": 90},
-    ]
-    return loaded(load, generators=units, **({"periods": periods} if periods else {}))
-
-
-def output(result):
-    return values(result, "generators", "output", "g")
 
 
 @pytest.mark.parametrize("solver", ["auto", "scip"])

@@ -11,6 +11,7 @@ from cases import case, loaded, random_grid, solved, table, values
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from samples import in_series
 
 import gridclear
 from gridclear.plugins import extension
@@ -243,16 +244,6 @@ def test_siting_a_given_total():
         series={"sites.availability": {"x": [0.2, 0.3], "y": [0.5, 0.1]}},
     )
     assert values(solved(grid, options={"siting": {"total": 70}}), "sites", "built") == approx([10, 60])
-
-
-def in_series(count):
-    """300 MW of load at the end of a row of 100 MW lines, with cheap power at its start."""
-    ends = {"from_node": range(count), "to_node": range(1, count + 1)}
-    return case(
-        generators=f"id,node,capacity,marginal_cost; cheap,0,400,10; dear,{count},400,50",
-        lines={"id": range(count), **ends, "reactance": 0.1, "capacity": 100, "circuit_cost": 1e6},
-        demands=f"id,node,quantity; d,{count},300",
-    )
 
 
 @pytest.mark.parametrize(

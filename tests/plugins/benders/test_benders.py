@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from cases import random_grid, solved, three_node
 from pytest import approx
-from test_stackelberg import FIFTEEN_NODES, LARGE, fifteen, lead
+from samples import FIFTEEN_NODES, LARGE, fifteen, lead
 
 import gridclear
 

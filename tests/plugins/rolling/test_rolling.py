@@ -1,7 +1,7 @@
 import pytest
 from cases import case, loaded, public_data, random_grid, solved, values
 from pytest import approx
-from test_commitment import output, with_backup
+from samples import output, with_backup
 
 import gridclear
 
