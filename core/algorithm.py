@@ -6,7 +6,7 @@ from gridclear.modelling.program import Answer, Program, joined_engines, relativ
 from gridclear.solvers.control import Control
 from gridclear.solvers.limits import search_progress
 from gridclear.solvers.parallel.forked import can_fork, parallel_map
-from gridclear.solvers.routing import search, solve_continuous, solve_program
+from gridclear.solvers.routing import search, solve_continuous, solve_model, solve_program
 from gridclear.solvers.strategies.certificate import optimality_error
 from gridclear.solvers.strategies.neighbourhoods import near_relaxation
 from gridclear.solvers.strategies.pieces import column_components, independent_pieces, joined, pieces_by, worst
@@ -37,6 +37,7 @@ __all__ = [
     "search",
     "search_progress",
     "solve_continuous",
+    "solve_model",
     "solve_program",
     "typical",
     "typical_sizes",

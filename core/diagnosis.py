@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 
-from gridclear.arrays import TEXT, Array, membership
+from gridclear.arrays import TEXT, Array
 from gridclear.errors import listed
 from gridclear.modelling.blocks import Block
 from gridclear.modelling.model import Model
@@ -38,15 +37,7 @@ class Diagnosis:
 
 def _least_violation(program: Program, rows: Array, control: Control) -> tuple[Program, Answer, Array]:
     """Also returns what must be added to each row's left-hand side."""
-    slack = membership(rows, program.rows).T
-    free = program.replace(
-        cost=np.zeros(program.columns), quadratic=np.zeros(program.columns), offset=0.0
-    ).without_prices()
-    # A slack joins the period of its row, which keeps periods apart.
-    entries = sp.coo_array(program.matrix[rows])
-    period = np.zeros(len(rows), dtype=np.int32)
-    np.maximum.at(period, entries.row, program.period[entries.col])
-    free = free.with_columns(2 * len(rows), cost=1.0, entries=sp.hstack([slack, -slack]), period=np.tile(period, 2))
+    free = program.least_violation(rows)
     answer = solve_program(free, control)
     added = np.zeros(program.rows)
     if answer.solved:

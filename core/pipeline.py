@@ -189,8 +189,6 @@ def finish_run(run: Run, registry: Registry) -> Result:
             summary["notes"] += [f"do not use these numbers: {check}" for check in audit.failures]
     # A run that ends early, in a plain clearing, still records the whole composition.
     if not result.solved:
-        summary.update(
-            plugins=list(run.plugins), options={name: run.options[name].model_dump(mode="json") for name in run.plugins}
-        )
+        summary.update(run.composition)
     summary.update(versions=_versions(), seconds=run.seconds)
     return result

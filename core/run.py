@@ -19,7 +19,7 @@ from gridclear.registry import Hooks, nested
 from gridclear.result import Result
 from gridclear.solvers.control import Control
 from gridclear.solvers.extended import solve_extended
-from gridclear.solvers.routing import solve_program
+from gridclear.solvers.routing import solve_model
 from gridclear.status import hold_to_gap
 
 
@@ -88,6 +88,12 @@ class Run:
         return other
 
     @property
+    def composition(self) -> dict[str, Any]:
+        """The entries `plugins` and `options` of a summary."""
+        options = {name: self.options[name].model_dump(mode="json") for name in self.plugins}
+        return {"plugins": list(self.plugins), "options": options}
+
+    @property
     def algorithms(self) -> list[str]:
         """Those that `drive` would run, from the outermost. Within an algorithm's hook, those inside it."""
         return [plugin.name for plugin in nested(self.plugins.values()) if plugin.name not in self._resting]
@@ -123,7 +129,7 @@ class Run:
         """An inner run's result does not know what drove it, and that algorithm's checks apply too."""
         summary = result.summary
         summary["plugins"] = list(dict.fromkeys([*summary["plugins"], algorithm]))
-        summary["options"] = summary["options"] | {algorithm: self.options[algorithm].model_dump(mode="json")}
+        summary["options"] = summary["options"] | {algorithm: self.composition["options"][algorithm]}
         if summary.get("audited_by"):
             summary["audited_by"] = list(dict.fromkeys([*summary["audited_by"], algorithm]))
 
@@ -173,17 +179,14 @@ class Run:
         if model.extend_scip:
             return Solution(model, *solve_extended(model, self.control))
         program = model.program()
-        return Solution(
-            model, program, solve_program(program, self.control, globally=model.solve_globally, bound=model.wants_bound)
-        )
+        return Solution(model, program, solve_model(model, program, self.control))
 
     def result(self, solution: Solution) -> Result:
         """The tables of a solution, or the explanation of why there is none."""
         answer = solution.answer
         with self.timing("results"):
             result = Result(self.case, {"status": answer.status, "solver": answer.engine, "notes": list(answer.notes)})
-            result.summary["plugins"] = list(self.plugins)
-            result.summary["options"] = {name: self.options[name].model_dump(mode="json") for name in self.plugins}
+            result.summary.update(self.composition)
             if solution.solved:
                 result.summary.update(objective=answer.objective, bound=answer.bound, gap=answer.gap)
                 result.summary["prices_support_dispatch"] = answer.prices_support_dispatch and answer.duals is not None

@@ -50,6 +50,12 @@ class Expression:
     def shape(self) -> tuple[int, ...]:
         return self.constant.shape
 
+    @property
+    def holds_variables(self) -> Array:
+        """A mask of the cells that are not constant."""
+        weight = sum(abs(matrix).sum(axis=1) for matrix in (self.linear, self.squares) if matrix is not None)
+        return np.reshape(weight, self.shape) > 0
+
     def _mapped(self, change: Callable[[Sparse], Sparse], constant: Array) -> Expression:
         return Expression(change(self.linear), constant, None if self.squares is None else change(self.squares))
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, Sparse, widened
+from gridclear.arrays import Array, Sparse, membership, widened
 from gridclear.schemas.results import Status
 
 
@@ -127,6 +127,19 @@ class Program:
     def without_prices(self) -> Program:
         """For solves whose duals are only a means, so that no time goes into choosing among them."""
         return self.replace(price_group=np.full(self.rows, -1, dtype=np.int32))
+
+    def least_violation(self, rows: Array) -> Program:
+        """The program of the least sum by which these rows are missed.
+
+        Its new columns are what is added to each row, then what is taken off. Each joins the period of its row,
+        which keeps periods apart.
+        """
+        entries, nothing = sp.coo_array(self.matrix[rows]), np.zeros(self.columns)
+        period = np.zeros(len(rows), dtype=np.int32)
+        np.maximum.at(period, entries.row, self.period[entries.col])
+        slack = membership(rows, self.rows).T
+        free = self.replace(cost=nothing, quadratic=nothing, offset=0.0).without_prices()
+        return free.with_columns(2 * len(rows), cost=1.0, entries=sp.hstack([slack, -slack]), period=np.tile(period, 2))
 
     def with_choices_of(self, x: Array) -> Program:
         """The continuous program left when every discrete choice is as in `x`."""

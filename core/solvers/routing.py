@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear.arrays import Array
 from gridclear.errors import GridclearError
+from gridclear.modelling.model import Model
 from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
 from gridclear.solvers.control import Control
 from gridclear.solvers.interface import Engine, Kind, Steering, search_kind, searched
@@ -131,3 +132,8 @@ def solve_program(
     if answer.status == "no_solution" and not control.expired and program.columns <= _RESCUE_UP_TO:
         return _rescued(program, answer, control)
     return answer
+
+
+def solve_model(model: Model, program: Program, control: Control) -> Answer:
+    """The model's program, in the way that its plugins ask for."""
+    return solve_program(program, control, globally=model.solve_globally, bound=model.wants_bound)

@@ -137,7 +137,7 @@ def enumerate_levels(game: Game, control: Control, options: BendersOptions) -> P
             f"enumeration would clear the market {points:.3g} times, "
             f"and the limit is {_MOST_POINTS:,}; take a larger step"
         )
-    if not set(game.linked) <= {*game.stepped, *np.flatnonzero(game.leader.lower == game.leader.upper)}:
+    if not game.is_stepped_throughout:
         raise GridclearError(
             "an integer variable of the leader reaches the market directly, which enumeration does not cover"
         )

@@ -71,13 +71,7 @@ class Recourse:
         status = answer.status
         values: Array = np.zeros(self.groups)
         if answer.status == "infeasible":
-            slack, nothing = sp.eye_array(program.rows), np.zeros(program.columns)
-            answer = solve_continuous(
-                program.replace(cost=nothing, quadratic=nothing).with_columns(
-                    2 * program.rows, cost=1.0, entries=sp.hstack([slack, -slack])
-                ),
-                control,
-            )
+            answer = solve_continuous(program.least_violation(np.arange(program.rows)), control)
             if answer.solved:
                 values = np.bincount(np.tile(batch.row_group, 2), answer.point[program.columns :], self.groups)
         elif answer.solved:

@@ -44,6 +44,14 @@ class _Search:
         self.log: list[dict[str, object]] = []
         self.iterations, self.engine = options.iterations, ""
 
+    def _floor(self, optimal: bool, estimates: Array | None) -> Array | float:
+        """The value that a group's cut must exceed to tell the master anything new."""
+        if not optimal:
+            return 1e-7
+        if estimates is None or not self.has_cuts:
+            return -np.inf
+        return estimates + 1e-9 * (1 + np.abs(estimates))
+
     def cut_at(self, x: Array, estimates: Array | None = None) -> float:
         """Add the cuts of a trial point, those alone that `estimates` falls short of; returns its value."""
         value = np.inf
@@ -52,14 +60,7 @@ class _Search:
                 self.failure, self.iterations = Answer(cuts.status), 0
                 break
             optimal = cuts.status == "optimal"
-            floor = (
-                1e-7
-                if not optimal
-                else -np.inf
-                if estimates is None or not self.has_cuts
-                else estimates + 1e-9 * (1 + np.abs(estimates))
-            )
-            new = np.flatnonzero(cuts.values > floor)
+            new = np.flatnonzero(cuts.values > self._floor(optimal, estimates))
             rows = sp.hstack([-cuts.slopes, sp.eye_array(self.recourse.groups) * optimal], format="csr")[new]
             self.master = self.master.with_rows(rows, (cuts.values - cuts.slopes @ x)[new])
             if optimal:

@@ -17,6 +17,8 @@ from gridclear.plugins.dcflow.grid import Grid
 _FACTORS_AT_ONCE = 2_000_000
 _NEARLY = 0.98  # Limits this close are added with the violated ones, which saves rounds.
 
+Worst = tuple[Array, Array, Array]
+
 
 class SecurityOptions(Options):
     outage: Literal["circuit", "line"] = Field(
@@ -82,7 +84,7 @@ class Outages:
             factors[own[share == 1], failing[share == 1]] = -1.0
             yield failing, factors
 
-    def worst(self, flow: Array) -> tuple[Array, Array, Array]:
+    def worst(self, flow: Array) -> Worst:
         """For each period and line: its greatest flow after any outage, that outage, and its factor."""
         greatest = np.zeros_like(flow)
         outage = np.zeros(flow.shape, dtype=int)
@@ -107,8 +109,17 @@ def _by_period(states: list[Outages], values: Iterable[Array]) -> Array:
     return joined
 
 
-def _worst_flows(states: list[Outages], flow: Array) -> Array:
-    return _by_period(states, (state.worst(flow[state.periods])[0] for state in states))
+def _worst_in(solution: Solution) -> list[Worst]:
+    """For each state. The last answer's are kept, since its results ask for them again."""
+    shared = solution.model.shared
+    if shared.get("security.worst", (None,))[0] is not solution.answer:
+        flow = solution.value("flow")
+        shared["security.worst"] = (
+            solution.answer,
+            [state.worst(flow[state.periods]) for state in shared["security.outages"]],
+        )
+    worst: list[Worst] = shared["security.worst"][1]
+    return worst
 
 
 def _add_limits(model: Model, outages: Outages, line: Array, outage: Array, factor: Array, where: Array | bool) -> None:
@@ -121,8 +132,8 @@ def _add_limits(model: Model, outages: Outages, line: Array, outage: Array, fact
     added[name] = (line, outage)
 
 
-def _add_violated(run: Run, model: Model, outages: Outages, solution: Solution) -> None:
-    greatest, outage, factor = outages.worst(solution.value("flow")[outages.periods])
+def _add_violated(run: Run, solution: Solution, outages: Outages, worst: Worst) -> None:
+    model, (greatest, outage, factor) = solution.model, worst
     violated = greatest > outages.limit * (1 + 1e-7) + 1e-4
     # A limit that is only just met does not change the dispatch, but it does the cost of one more MWh.
     met = (greatest > outages.limit * (1 - 1e-7) - 1e-6) & (np.abs(factor) > 1e-10) & (outages.limit > 0)
@@ -180,8 +191,8 @@ class Security(Plugin):
 
     @hookimpl
     def gridclear_add_violated(self, run: Run, model: Model, solution: Solution) -> None:
-        for outages in model.shared["security.outages"]:
-            _add_violated(run, model, outages, solution)
+        for outages, worst in zip(model.shared["security.outages"], _worst_in(solution), strict=True):
+            _add_violated(run, solution, outages, worst)
 
     @hookimpl
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
@@ -204,7 +215,9 @@ class Security(Plugin):
             )
         result.tables["contingencies"] = pd.concat(binding, ignore_index=True)
         islanding = _by_period(states, (state.islanding for state in states)) > 0
-        result.add("lines", worst_flow=_worst_flows(states, solution.value("flow")), islanding=islanding)
+        result.add(
+            "lines", worst_flow=_by_period(states, (worst[0] for worst in _worst_in(solution))), islanding=islanding
+        )
         if len(names := ids[islanding.sum(axis=0) > 0]):
             result.summary["notes"].append(
                 f"islanding: the outage of {listed(names, 10)} would split the grid, and is not secured"
@@ -214,4 +227,6 @@ class Security(Plugin):
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         states = Outages.by_state(run)
         limit = _by_period(states, (state.limit for state in states))
-        audit.at_most("flows after any outage", _worst_flows(states, result.array("lines", "flow")), limit, "lines")
+        flow = result.array("lines", "flow")
+        worst = _by_period(states, (state.worst(flow[state.periods])[0] for state in states))
+        audit.at_most("flows after any outage", worst, limit, "lines")

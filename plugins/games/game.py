@@ -14,6 +14,7 @@ relaxation.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -194,10 +195,15 @@ class Game:
         """Currency for each unit of the objective."""
         return self.size * self.price
 
-    @property
+    @cached_property
     def linked(self) -> Array:
         """The columns of x that reach the market."""
         return np.flatnonzero(np.diff(sp.csc_array(self.coupling).indptr) > 0)
+
+    @property
+    def is_stepped_throughout(self) -> bool:
+        """Whether every column that reaches the market moves in steps, or is fixed."""
+        return set(self.linked) <= {*self.stepped, *np.flatnonzero(self.leader.lower == self.leader.upper)}
 
     def slacks(self, point: Array) -> Array:
         slacks: Array = np.maximum(self.pair_sign * (point[self.pair_column] - self.pair_bound), 0.0)

@@ -67,7 +67,7 @@ class _Sales:
         cells = (areas + count * np.arange(len(areas))[:, None]).ravel()
         summing = sp.csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))), (len(areas) * count, len(cells)))
         sold = Expression(own, np.zeros(injection.shape)).combined(summing, (len(areas), count))
-        present = (abs(sold.linear).sum(axis=1) > 0).reshape(sold.shape)
+        present = sold.holds_variables
         total = model.add_variables(name, map(str, range(count)), lower=-np.inf, where=present)
         model.add_constraints(name, total == sold, where=present)
         return cls(sold, model.variables[name].index)

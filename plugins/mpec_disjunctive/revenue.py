@@ -17,7 +17,7 @@ def with_discrete_revenue(game: Game, constants: Constants, binary: bool, contro
 
     The strong-duality revenue stays in as a valid inequality, through its tangents. It is what makes (5.9) quick.
     """
-    if not set(game.linked) <= {*game.stepped, *np.flatnonzero(game.leader.lower == game.leader.upper)}:
+    if not game.is_stepped_throughout:
         raise GridclearError("an integer variable of the leader reaches the market directly; use revenue=exact")
     program, duality = under_tangents(game, LinearProbe(game.program, control))
     first, last = game.program.lower[game.steps], game.program.upper[game.steps]

@@ -1,7 +1,7 @@
 """Chooses between the exact and the staged solve, and between the two kinds of price."""
 
 from gridclear import GridclearError, Model, Run, Solution
-from gridclear.algorithm import Answer, Control, Program, solve_continuous, solve_program
+from gridclear.algorithm import Answer, Control, Program, solve_continuous, solve_model, solve_program
 from gridclear.plugins.unitcommit.staged import solve_staged
 
 _EXACT_QP_UP_TO = 300  # Quadratic terms. SCIP slows sharply beyond them.
@@ -56,7 +56,7 @@ def _schedule(run: Run, model: Model, program: Program) -> Answer:
         return solve_staged(program, control)
     if program.is_discrete and method == "auto" and _is_for_stages(program, control) and not model.solve_globally:
         return _staged_then_exact(program, control)
-    return solve_program(program, control, globally=model.solve_globally, bound=model.wants_bound)
+    return solve_model(model, program, control)
 
 
 def clear(run: Run, model: Model) -> Solution | None:

@@ -52,7 +52,7 @@ def _warm_start_savings(model: Model, fleet: Fleet) -> Expression | float:
         if partner is None:
             so_far = lagged_sum(match, ((later, timeline.is_first) for later, _ in fleet.steps(1, np.nanmax(cooled))))
             model.add_constraints(
-                "one_start_after_initial", so_far <= 1, "generators", where=fleet.decided & _holds_variables(so_far)
+                "one_start_after_initial", so_far <= 1, "generators", where=fleet.decided & so_far.holds_variables
             )
         else:
             later = np.full(len(timeline), -1)
@@ -62,14 +62,9 @@ def _warm_start_savings(model: Model, fleet: Fleet) -> Expression | float:
         if terms:
             total = sum(terms[1:], terms[0])
             model.add_constraints(
-                name, total <= model[switch], "generators", where=fleet.decided & _holds_variables(total)
+                name, total <= model[switch], "generators", where=fleet.decided & total.holds_variables
             )
     return sum(savings, 0.0)
-
-
-def _holds_variables(expression: Expression) -> Array:
-    filled: Array = (abs(expression.linear).sum(axis=1) > 0).reshape(expression.shape)
-    return filled
 
 
 def add_costs(model: Model, fleet: Fleet) -> None:
