@@ -3,6 +3,9 @@
 For a grid this is the PTDF form: flows and angles follow from the injections, and few line limits bind.
 """
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -19,6 +22,53 @@ def rank_within(groups: Array) -> Array:
     rank = np.empty(len(groups), dtype=int)
     rank[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
     return rank
+
+
+def _can_eliminate(program: Program) -> bool:
+    """The dependent columns must be plain, as many as their rows, and each of those rows within one period."""
+    dependent, defining = program.dependent, program.defining
+    assert dependent is not None and defining is not None
+    if program.squares is not None or len(program.exclusive) or not 0 < dependent.sum() == defining.sum():
+        return False
+    if program.cost[dependent].any() or program.quadratic[dependent].any() or program.integer[dependent].any():
+        return False
+    entries = sp.coo_array(program.matrix[defining])
+    periods = program.period[entries.col]
+    spans_periods = (np.diff(entries.row) == 0) & (np.diff(periods) != 0)
+    return not spans_periods.any() and not (periods < 0).any()
+
+
+@dataclass(frozen=True)
+class _Packing:
+    """Puts rows of different periods into one right-hand side, a slot.
+
+    The defining rows join no two periods, so such rows do not disturb each other, and share one triangular solve.
+    Arrays are by entry of the rows.
+    """
+
+    entries: Any
+    period: Array
+    slot: Array
+
+    @classmethod
+    def of(cls, weights: Sparse, column_period: Array) -> "_Packing":
+        entries = sp.coo_array(weights)
+        period, span = column_period[entries.col], int(column_period.max()) + 1
+        pairs, pair_of_entry = np.unique(entries.row.astype(np.int64) * span + period, return_inverse=True)
+        return cls(entries, period, rank_within(pairs % span)[pair_of_entry])
+
+    @property
+    def slots(self) -> int:
+        return int(self.slot.max(initial=-1)) + 1
+
+    def sides(self, first: int, periods: int) -> tuple[Array, Array]:
+        """For some slots from `first` on: column x slot weights, and period x slot the row that they came from."""
+        count = min(_SOLVES_AT_ONCE, self.slots - first)
+        now = (self.slot >= first) & (self.slot < first + count)
+        sides, row_of = np.zeros((self.entries.shape[1], count), order="F"), np.zeros((periods, count), dtype=int)
+        sides[self.entries.col[now], self.slot[now] - first] = self.entries.data[now]
+        row_of[self.period[now], self.slot[now] - first] = self.entries.row[now]
+        return sides, row_of
 
 
 class Condensed:
@@ -46,50 +96,30 @@ class Condensed:
     @classmethod
     def of(cls, program: Program) -> "Condensed | None":
         """None unless the marked columns are free of costs and determined by the marked rows."""
-        if (
-            program.dependent is None
-            or program.defining is None
-            or program.squares is not None
-            or len(program.exclusive)
-        ):
-            return None
-        dependent = np.flatnonzero(program.dependent)
-        defining = np.flatnonzero(program.defining)
-        special = (
-            program.cost[dependent].any() or program.quadratic[dependent].any() or program.integer[dependent].any()
-        )
-        if special or not 0 < len(dependent) == len(defining):
-            return None
-        entries = sp.coo_array(program.matrix[defining])
-        periods = program.period[entries.col]
-        if ((np.diff(entries.row) == 0) & (np.diff(periods) != 0)).any() or (periods < 0).any():
+        if program.dependent is None or program.defining is None or not _can_eliminate(program):
             return None
         try:
-            return cls(program, dependent, defining)
+            return cls(program, np.flatnonzero(program.dependent), np.flatnonzero(program.defining))
         except RuntimeError:  # Singular, as with a loop of zero reactances.
             return None
 
     def _substituted(self, weights: Sparse) -> Sparse:
-        """Rows over the dependent columns as rows over the others. Periods share each triangular solve."""
-        entries, span = sp.coo_array(weights), int(self.full.period.max()) + 1
-        keys, which = np.unique(
-            entries.row.astype(np.int64) * span + self.full.period[self.dependent[entries.col]], return_inverse=True
-        )
-        slot, column_period = rank_within(keys % span), self.full.period[self.columns]
+        """Rows over the dependent columns as rows over the others.
+
+        With the defining rows as D y + B x = b, the row w y is a constant less (B' D^-T w) x.
+        """
+        packing = _Packing.of(weights, self.full.period[self.dependent])
         result = sp.csr_array((weights.shape[0], len(self.columns)))
-        for first in range(0, int(slot.max(initial=-1)) + 1, _SOLVES_AT_ONCE):
-            count = min(_SOLVES_AT_ONCE, int(slot.max()) + 1 - first)
-            now = (slot >= first) & (slot < first + count)
-            sides = np.zeros((len(self.dependent), count), order="F")
-            row_of = np.zeros((span, count), dtype=int)
-            sides[entries.col[now[which]], slot[which][now[which]] - first] = entries.data[now[which]]
-            row_of[keys[now] % span, slot[now] - first] = keys[now] // span
-            effects = self._inputs.T @ self._factors.solve(sides, "T")
-            columns, slots = np.nonzero(np.abs(effects) > _NEGLIGIBLE)
-            result += sp.csr_array(
-                (-effects[columns, slots], (row_of[column_period[columns], slots], columns)), shape=result.shape
-            )
+        for first in range(0, packing.slots, _SOLVES_AT_ONCE):
+            sides, row_of = packing.sides(first, int(self.full.period.max()) + 1)
+            result += self._unpacked(self._inputs.T @ self._factors.solve(sides, "T"), row_of, weights.shape[0])
         return result
+
+    def _unpacked(self, effects: Array, row_of: Array, rows: int) -> Sparse:
+        """`effects` is column x slot. Each belongs to the row that had that slot in the column's period."""
+        columns, slots = np.nonzero(np.abs(effects) > _NEGLIGIBLE)
+        owners = row_of[self.full.period[self.columns[columns]], slots]
+        return sp.csr_array((-effects[columns, slots], (owners, columns)), shape=(rows, len(self.columns)))
 
     def limit(self, positions: Array) -> None:
         """Add the bounds of these dependent columns as rows."""
@@ -107,6 +137,7 @@ class Condensed:
         return whole
 
     def expanded_duals(self, duals: Array) -> Array:
+        """The defining rows' duals are those that leave the costless dependent columns indifferent."""
         whole, pressure = np.empty(self.full.rows), self._uses.T @ duals[: len(self.rows)]
         pressure[self.limited] += duals[len(self.rows) :]
         whole[self.rows] = duals[: len(self.rows)]

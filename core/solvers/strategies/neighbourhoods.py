@@ -23,6 +23,17 @@ def near_relaxation(program: Program, relaxed: Array) -> Program:
     return program.fixed(whole, np.round(relaxed[whole]))
 
 
+def _is_better(answer: Answer, other: Answer) -> bool:
+    return answer.objective < other.objective - 1e-9 * abs(other.objective)
+
+
+def _units_of(program: Program, integers: Array) -> Array:
+    """A number for each integer column. Rows of those alone, such as minimum up times, tie a unit's together."""
+    pattern = program.pattern
+    logic = pattern[pattern @ ~program.integer == 0]
+    return np.unique(column_components(logic, np.arange(program.columns))[integers], return_inverse=True)[1]
+
+
 class Incumbent:
     """The best solution and bound so far. Threads share it, while the engine releases the interpreter lock."""
 
@@ -32,12 +43,8 @@ class Incumbent:
         self.bound = relaxed.objective
         self.failures, self.closed = 0, False
         self._lock = threading.Lock()
-        pattern, self._integers = program.pattern, np.flatnonzero(program.integer)
-        # Rows of integer columns alone, such as minimum up times, tie together what belongs to one unit.
-        logic = pattern[pattern @ ~program.integer == 0]
-        self._unit = np.unique(
-            column_components(logic, np.arange(program.columns))[self._integers], return_inverse=True
-        )[1]
+        self._integers = np.flatnonzero(program.integer)
+        self._unit = _units_of(program, self._integers)
         self._period = np.maximum(program.period[self._integers], 0)
         self._sweep = [None, 0.75, 0.25, 0.5, 0.0, 0.625, 0.125, 0.375]
         """The first neighbourhoods: the units that differ from the relaxation, then windows that start at these
@@ -57,13 +64,11 @@ class Incumbent:
         return self.closed or self.proven or self.control.expired
 
     def offer(self, answer: Answer) -> None:
+        """A try counts as a failure unless it gains a fiftieth of the gap asked for."""
         with self._lock:
             self.failures += 1
-            if answer.solved and not answer.objective >= self.best.objective - 1e-9 * abs(answer.objective):
-                if (
-                    not relative_gap(self.best.objective, answer.objective) < self.control.gap / 50
-                    or not self.best.solved
-                ):
+            if answer.solved and (not self.best.solved or _is_better(answer, self.best)):
+                if not relative_gap(self.best.objective, answer.objective) < self.control.gap / 50:
                     self.failures = 0
                 self._previous, self.best = self.best, answer
             self.control.say(search_progress(self.best.objective if self.best.solved else np.inf, self.bound))
@@ -82,16 +87,28 @@ class Incumbent:
             near_relaxation(self.program, self.relaxed), min(self.control.remaining / 3, 60), self.control.gap / 4
         )
 
+    @property
+    def _differences(self) -> Array:
+        """Between the solution and the relaxation, for each integer column."""
+        differences: Array = np.abs(self.best.point - self.relaxed)[self._integers]
+        return differences
+
+    def _random_window(self, random: np.random.Generator, length: int) -> Array:
+        """A mask of the integer columns in so many periods, likelier around those that differ."""
+        weights = self._differences + 0.01
+        centre = random.choice(self._period, p=weights / weights.sum())
+        first = np.clip(centre - random.integers(length), 0, int(self._period.max()) + 1 - length)
+        window: Array = (self._period >= first) & (self._period < first + length)
+        return window
+
     def _free(self, random: np.random.Generator, share: float, units_first: bool) -> Array:
-        """About `share` of the integer columns, drawn to where the solution and the relaxation differ."""
-        differs = np.abs(self.best.point - self.relaxed)[self._integers]
+        """About `share` of the integer columns: all units in a short window, or a third of them in a long one."""
         periods, units = int(self._period.max()) + 1, int(self._unit.max()) + 1
         length = int(np.ceil(periods * (min(3 * share, 1.0) if units_first else share)))
-        centre = random.choice(self._period, p=(differs + 0.01) / (differs + 0.01).sum())
-        first = np.clip(centre - random.integers(length), 0, periods - length)
-        window = (self._period >= first) & (self._period < first + length)
-        urge = random.random(units) + 0.5 * (np.bincount(self._unit, differs * window, units) > 1e-4)
-        free: Array = window & (urge >= np.quantile(urge, max(1 - share * periods / length, 0.0)))[self._unit]
+        window = self._random_window(random, length)
+        urge = random.random(units) + 0.5 * (np.bincount(self._unit, self._differences * window, units) > 1e-4)
+        chosen = urge >= np.quantile(urge, max(1 - share * periods / length, 0.0))
+        free: Array = window & chosen[self._unit]
         return free
 
     def _next_in_sweep(self) -> Array | None:
@@ -100,7 +117,7 @@ class Incumbent:
                 return None
             start = self._sweep.pop(0)
         if start is None:
-            return np.isin(self._unit, self._unit[np.abs(self.best.point - self.relaxed)[self._integers] > 1e-4])
+            return np.isin(self._unit, self._unit[self._differences > 1e-4])
         position = self._period / (self._period.max() + 1)
         window: Array = (position >= start) & (position < start + _FIRST_SHARE)
         return window
@@ -118,8 +135,11 @@ class Incumbent:
             answer = self._search(self.program.fixed(fixed, np.round(base.point[fixed])), seconds, gap)
             if swept is None:
                 shares[kind] = min(shares[kind] * (1.1 if answer.status == "optimal" else 0.8), 0.9)
-            # The other thread may have improved on the same solution meanwhile; both changes can often be had.
-            points = [found.point[integers] for found in (base, self._previous, self.best, answer) if found.solved]
-            if answer.objective < base.objective - 1e-9 * abs(base.objective) and self._previous is not base:
-                agreed = integers[np.ptp(points, axis=0) < 0.5]
-                self._search(self.program.fixed(agreed, np.round(base.point[agreed])), seconds, gap)
+            if _is_better(answer, base) and self._previous is not base:
+                self._cross(base, answer, seconds, gap)
+
+    def _cross(self, base: Answer, answer: Answer, seconds: float, gap: float) -> None:
+        """The other thread has improved on the same solution meanwhile, and both changes can often be had."""
+        points = [found.point[self._integers] for found in (base, self._previous, self.best, answer) if found.solved]
+        agreed = self._integers[np.ptp(points, axis=0) < 0.5]
+        self._search(self.program.fixed(agreed, np.round(base.point[agreed])), seconds, gap)

@@ -17,10 +17,9 @@ def column_components(pattern: Sparse, labels: Array) -> Array:
     """A number for each column, equal for those that rows join or that share a label."""
     _, labels = np.unique(labels, return_inverse=True)
     count = int(labels.max(initial=-1)) + 1
-    entries = labels[pattern.indices]
-    leading = np.repeat(
-        entries[pattern.indptr[:-1][np.diff(pattern.indptr) > 0]], np.diff(pattern.indptr)[np.diff(pattern.indptr) > 0]
-    )
+    # Joining each entry of a row to the row's first joins them all.
+    entries, lengths = labels[pattern.indices], np.diff(pattern.indptr)
+    leading = np.repeat(entries[pattern.indptr[:-1][lengths > 0]], lengths[lengths > 0])
     joins = entries != leading
     if not joins.any():
         return labels

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.arrays import Array
+from gridclear.arrays import Array, Sparse
 from gridclear.modelling.program import Answer, Program
 
 _FEASIBLE = 1e-7
@@ -22,70 +22,94 @@ class _Pass:
     sets_upper: Array
 
 
+def _spared(program: Program, pattern: Sparse, keep_shape: bool) -> Array:
+    """The columns that stay even if they are fixed."""
+    spared = np.zeros(program.columns, dtype=bool)
+    spared[program.exclusive.ravel()] = True
+    if keep_shape and program.defining is not None:
+        spared[pattern[program.defining].indices] = True
+    return spared
+
+
 class Presolved:
     def __init__(self, original: Program, keep_shape: bool = False) -> None:
         """`keep_shape` spares the fixed columns of the defining rows, so that all periods look alike."""
         self.original = original
         self._passes: list[_Pass] = []
-        lower, upper = original.lower.copy(), original.upper.copy()
-        live = original.has_limit
-        spared = np.zeros(original.columns, dtype=bool)
-        spared[original.exclusive.ravel()] = True
-        pattern = original.pattern
-        if keep_shape and original.defining is not None:
-            spared[pattern[original.defining].indices] = True
-        pattern.data = (pattern.data != 0).astype(float)
-        curved = (
-            np.zeros(original.rows, dtype=bool) if original.squares is None else np.diff(original.squares.indptr) > 0
-        )
-        while True:
-            free = (lower < upper) | spared
-            self._values = np.where(free, 0.0, lower)
-            known = original.activity(self._values)
-            counts = pattern @ free.astype(float)
-            # A balance keeps its row, so that its dual is settled with its group.
-            single = np.flatnonzero(live & (counts == 1) & ~curved & (original.price_group < 0))
-            if not len(single) or len(self._passes) == _MOST_PASSES:
-                break
-            self._to_bounds(single, free, known, lower, upper)
-            live[single] = False
-        empty = live & (counts == 0)
-        slack = _FEASIBLE * (10 + np.abs(known))
-        missed = empty & ((known < original.row_lower - slack) | (known > original.row_upper + slack))
-        self.infeasible = bool(missed.any() or (lower > upper).any() or np.isinf(self._values).any())
-        self.rows, self.columns = np.flatnonzero(live & ~empty), np.flatnonzero(free)
-        self._unpriced = (pattern @ (lower < upper).astype(float) == 0) & (original.price_group >= 0)
+        self._lower, self._upper = original.lower.copy(), original.upper.copy()
+        self._live = original.has_limit
+        self._holds = original.pattern
+        self._spared = _spared(original, self._holds, keep_shape)
+        self._holds.data = (self._holds.data != 0).astype(float)
+        self._tighten()
+        empty = self._live & (self._free_in_row == 0)
+        self.infeasible = self._is_contradictory(empty)
+        self.rows, self.columns = np.flatnonzero(self._live & ~empty), np.flatnonzero(self._free)
+        can_move = self._holds @ (self._lower < self._upper).astype(float) > 0
+        self._unpriced = ~can_move & (original.price_group >= 0)
+        self.program = self._reduced()
+        del self._holds  # As large as the matrix, and of no more use.
+
+    def _take_stock(self) -> None:
+        """Which columns are still free, and what the others come to in each row."""
+        self._free = (self._lower < self._upper) | self._spared
+        self._values = np.where(self._free, 0.0, self._lower)
+        self._known = self.original.activity(self._values)
+        self._free_in_row = self._holds @ self._free.astype(float)
+
+    def _tighten(self) -> None:
+        """A new bound can fix a column, and so leave another row with a single one."""
+        # A balance keeps its row, so that its dual is settled with its group.
+        removable = ~self.original.curved_rows & (self.original.price_group < 0)
+        self._take_stock()
+        for _ in range(_MOST_PASSES):
+            single = np.flatnonzero(self._live & (self._free_in_row == 1) & removable)
+            if not len(single):
+                return
+            self._to_bounds(single)
+            self._live[single] = False
+            self._take_stock()
+
+    def _is_contradictory(self, empty_rows: Array) -> bool:
+        original, slack = self.original, _FEASIBLE * (10 + np.abs(self._known))
+        missed = (self._known < original.row_lower - slack) | (self._known > original.row_upper + slack)
+        return bool((empty_rows & missed).any() or (self._lower > self._upper).any() or np.isinf(self._values).any())
+
+    def _reduced(self) -> Program:
+        original = self.original
         shifted = original.replace(
-            lower=lower, upper=upper, row_lower=original.row_lower - known, row_upper=original.row_upper - known
+            lower=self._lower,
+            upper=self._upper,
+            row_lower=original.row_lower - self._known,
+            row_upper=original.row_upper - self._known,
         )
         unchanged = len(self.rows) == original.rows and len(self.columns) == original.columns
-        self.program = (shifted if unchanged else shifted.part(self.rows, self.columns)).replace(
-            offset=original.objective(self._values)
-        )
+        reduced = shifted if unchanged else shifted.part(self.rows, self.columns)
+        return reduced.replace(offset=original.objective(self._values))
 
-    def _to_bounds(self, rows: Array, free: Array, known: Array, lower: Array, upper: Array) -> None:
-        entries = self.original.matrix[rows].tocoo()
-        kept = free[entries.col] & (entries.data != 0)
-        rows = rows[entries.row[kept]]
-        columns = entries.col[kept]
-        coefficients = entries.data[kept]
-        ends = np.sort(
-            [
-                (bound[rows] - known[rows]) / coefficients
-                for bound in (self.original.row_lower, self.original.row_upper)
-            ],
-            axis=0,
-        )
-        whole = self.original.integer[columns]
-        least = np.where(whole, np.ceil(ends[0] - 1e-9), ends[0])
-        most = np.where(whole, np.floor(ends[1] + 1e-9), ends[1])
+    def _to_bounds(self, single: Array) -> None:
+        original, lower, upper = self.original, self._lower, self._upper
+        entries = original.matrix[single].tocoo()
+        kept = self._free[entries.col] & (entries.data != 0)
+        rows, columns, coefficients = single[entries.row[kept]], entries.col[kept], entries.data[kept]
+        ends = [(bound[rows] - self._known[rows]) / coefficients for bound in (original.row_lower, original.row_upper)]
+        least, most = np.sort(ends, axis=0)
+        whole = original.integer[columns]
+        least, most = np.where(whole, np.ceil(least - 1e-9), least), np.where(whole, np.floor(most + 1e-9), most)
         np.maximum.at(lower, columns, least)
         np.minimum.at(upper, columns, most)
         # On a tie the row takes the dual, not the column's own bound: it says more about the fixed columns in it.
         sets = (least == lower[columns]) & np.isfinite(least), (most == upper[columns]) & np.isfinite(most)
         self._passes.append(_Pass(rows, columns, coefficients, *sets))
-        crossed = (lower > upper) & (lower <= upper + _FEASIBLE * (10 + np.abs(upper)))
-        lower[crossed] = upper[crossed]
+        crossed_by_rounding = (lower > upper) & (lower <= upper + _FEASIBLE * (10 + np.abs(upper)))
+        lower[crossed_by_rounding] = upper[crossed_by_rounding]
+
+    def _hand_back_duals(self, step: _Pass, x: Array, duals: Array) -> None:
+        """A column's reduced cost presses on one bound. If a row set that bound, it becomes the row's dual."""
+        reduced = self.original.reduced_costs(x, duals)[step.columns]
+        carrying = np.flatnonzero(np.where(reduced > 0, step.sets_lower, step.sets_upper))
+        carrying = carrying[np.unique(step.columns[carrying], return_index=True)[1]]
+        duals[step.rows[carrying]] = reduced[carrying] / step.coefficients[carrying]
 
     def restored(self, answer: Answer) -> Answer:
         if answer.x is None:
@@ -99,8 +123,5 @@ class Presolved:
         if answer.unpriced is not None:
             unpriced[self.rows] |= answer.unpriced
         for step in reversed(self._passes):
-            reduced = self.original.reduced_costs(x, duals)[step.columns]
-            carrying = np.flatnonzero(np.where(reduced > 0, step.sets_lower, step.sets_upper))
-            carrying = carrying[np.unique(step.columns[carrying], return_index=True)[1]]
-            duals[step.rows[carrying]] = reduced[carrying] / step.coefficients[carrying]
+            self._hand_back_duals(step, x, duals)
         return answer.replace(x=x, duals=duals, unpriced=unpriced)

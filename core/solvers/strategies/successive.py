@@ -1,5 +1,7 @@
 """Programs with squares in their rows, such as losses: successive QPs, bounded by the convex relaxation."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -46,9 +48,8 @@ def linearised(program: Program, x: Array) -> Program:
 def defined_columns(program: Program) -> tuple[Array, Array]:
     """The curved equations that do nothing but define a free, costless column, such as a loss; and those columns."""
     assert program.squares is not None
-    curved = np.diff(program.squares.indptr) > 0
     single = np.diff(program.matrix.indptr) == 1
-    rows = np.flatnonzero(curved & single & (program.row_lower == program.row_upper))
+    rows = np.flatnonzero(program.curved_rows & single & (program.row_lower == program.row_upper))
     columns = program.matrix.indices[program.matrix.indptr[rows]]
     plain = np.isneginf(program.lower) & np.isposinf(program.upper) & (program.cost == 0) & (program.quadratic == 0)
     plain &= (abs(program.squares).sum(axis=0) == 0) & (np.bincount(columns, minlength=program.columns) == 1)
@@ -81,38 +82,60 @@ def _solve_without(program: Program, rows: Array, columns: Array, control: Contr
     return answer.replace(x=x, duals=duals)
 
 
+@dataclass(frozen=True)
+class _Step:
+    """How far a step's point is from the KKT conditions of the curved program."""
+
+    objective: float = np.inf
+    residual: float = np.inf
+    price_error: float = np.inf
+
+    @classmethod
+    def of(cls, program: Program, x: Array, duals: Array, move: Array, curvature: Array, price: float) -> "_Step":
+        """A tangent misses its curve by the square of the move, and the added curvature shifts prices by its slope."""
+        assert program.squares is not None
+        activity = program.activity(x)
+        missed = np.maximum(program.row_lower - activity, activity - program.row_upper)
+        missed = np.where(duals != 0, np.minimum(abs(program.squares) @ move**2, np.abs(missed)), missed)
+        price_error = float(np.abs(2 * move * (curvature + program.squares.T @ duals)).max()) / price
+        return cls(program.objective(x), float(missed[program.curved_rows].max(initial=0.0)), price_error)
+
+    def is_steady_after(self, last: "_Step") -> bool:
+        return abs(self.objective - last.objective) <= 1e-5 * max(abs(self.objective), 1.0) or self.residual < 1e-9
+
+    def is_within(self, tight: bool) -> bool:
+        return self.residual <= (1e-8 if tight else _RESIDUAL) and self.price_error <= (1e-7 if tight else 3e-4)
+
+
+def _quadratic_model(program: Program, x: Array, curvature: Array) -> Program:
+    """The tangents at `x`, and `curvature` times the squared distance from `x` in the objective."""
+    tangents = linearised(program, x)
+    return tangents.replace(cost=tangents.cost - 2 * curvature * x, quadratic=tangents.quadratic + curvature)
+
+
 def _successive_qps(program: Program, control: Control, start: Array | None, start_duals: Array | None) -> Answer:
+    """At a point that no longer moves, the added curvature has no slope, so the point and its duals are a KKT pair."""
     assert program.squares is not None
-    sizes = abs(program.squares)
-    curved = np.diff(sizes.indptr) > 0
     price = float(np.abs(program.cost[program.cost != 0]).mean()) if program.cost.any() else 1.0
     x = np.zeros(program.columns) if start is None else start
     duals = np.full(program.rows, price / 2) if start_duals is None else start_duals
     small, defined = program.columns <= _SMALL, defined_columns(program)
-    objective, residual, damping = np.inf, np.inf, 0.01 * price
-    for step in range(1, _MOST_STEPS + 1):
+    last, damping = _Step(), 0.01 * price
+    for number in range(1, _MOST_STEPS + 1):
         # The Lagrangian's curvature, made positive; the floor stops flows from drifting where prices are zero.
-        curvature = sizes.T @ np.maximum(np.abs(duals), damping)
-        model = linearised(program, x)
-        answer = _solve_without(
-            model.replace(cost=model.cost - 2 * curvature * x, quadratic=model.quadratic + curvature), *defined, control
-        )
+        curvature = abs(program.squares).T @ np.maximum(np.abs(duals), damping)
+        answer = _solve_without(_quadratic_model(program, x, curvature), *defined, control)
         if answer.x is None or answer.duals is None:
             return Answer("no_solution", engine=answer.engine, notes=answer.notes)
-        move, x, duals = answer.x - x, answer.x, answer.duals
-        before, objective = objective, program.objective(x)
-        activity = program.activity(x)
-        missed = np.maximum(program.row_lower - activity, activity - program.row_upper)
-        missed = np.where(duals != 0, np.minimum(sizes @ move**2, np.abs(missed)), missed)
-        last, residual = residual, float(missed[curved].max(initial=0.0))
-        price_error = float(np.abs(2 * move * (curvature + program.squares.T @ duals)).max()) / price
-        control.say(f"successive QP {step}: objective {objective:,.2f}, largest residual {residual:.2g}")
-        tight = small and step < _MOST_STEPS // 2
-        steady = abs(objective - before) <= 1e-5 * max(abs(objective), 1.0) or residual < 1e-9
-        if steady and residual <= (1e-8 if tight else _RESIDUAL) and price_error <= (1e-7 if tight else 3e-4):
-            return answer.replace(status="locally_optimal", objective=objective, bound=-np.inf)
-        if residual > _RESIDUAL and ((steady and not small) or (step > 3 and residual > 0.9 * last)):
+        step = _Step.of(program, answer.x, answer.duals, answer.x - x, curvature, price)
+        control.say(f"successive QP {number}: objective {step.objective:,.2f}, largest residual {step.residual:.2g}")
+        steady = step.is_steady_after(last)
+        if steady and step.is_within(tight=small and number < _MOST_STEPS // 2):
+            return answer.replace(status="locally_optimal", objective=step.objective, bound=-np.inf)
+        stalls = (steady and not small) or (number > 3 and step.residual > 0.9 * last.residual)
+        if stalls and step.residual > _RESIDUAL:
             damping = min(10 * damping, max(price, 2 * damping))
+        x, duals, last = answer.x, answer.duals, step
     return Answer("no_solution", engine=answer.engine, notes=(f"successive QPs did not settle in {_MOST_STEPS} steps",))
 
 

@@ -1,0 +1,118 @@
+"""Finds the rows whose duals may not be unique. A column off its bounds must be indifferent, which fixes most."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.arrays import Array, Sparse
+from gridclear.modelling.program import Program
+from gridclear.solvers.strategies.pieces import column_components
+
+_SINGULAR = 1e-9  # Singular values below it count as zero.
+_SMALL_GRID = 300  # Rows. Up to them the linear program is so cheap that no count has to vouch for a grid.
+
+
+@dataclass(frozen=True)
+class Room:
+    """In which directions columns or rows are off their bounds."""
+
+    up: Array
+    down: Array
+
+    @classmethod
+    def of(cls, values: Array, lower: Array, upper: Array, pressure: Array) -> "Room":
+        """An interior point stops just short of a bound; its multiplier, relative to the prices, gives it away."""
+        near = 1e-7 * (10 + np.abs(values))
+        pressed = near * np.clip(1e4 * np.abs(pressure), 1, 1e3)
+        return cls(
+            values < upper - np.where(pressure < 0, pressed, near),
+            values > lower + np.where(pressure > 0, pressed, near),
+        )
+
+    @property
+    def free(self) -> Array:
+        both: Array = self.up & self.down
+        return both
+
+
+def ones(matrix: Sparse) -> Sparse:
+    """1 where the matrix has an entry."""
+    return sp.csr_array(((np.abs(matrix.data) > 1e-12) * 1.0, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def joined_rows(holds: Sparse, rows: Array, columns: Array) -> Array:
+    """A number for each row, equal for those of `rows` that `columns` join."""
+    joins = sp.csr_array(sp.diags_array(1.0 * columns) @ holds.T @ sp.diags_array(1.0 * rows))
+    joins.eliminate_zeros()
+    return column_components(joins, np.arange(len(rows)))
+
+
+def _unpinned(holds: Sparse, rows: Array, free: Array) -> Array:
+    """A free column fixes the dual of its only open row, and ties those of its two; a marginal unit is the first."""
+    open_rows = rows.copy()
+    while True:
+        entries = (holds.T @ open_rows) * free
+        pinned = open_rows & (holds @ (entries == 1) > 0)
+        if not pinned.any():
+            return open_rows
+        open_rows &= ~pinned
+        if open_rows.any() and (tying := (holds.T @ open_rows) * free == 2).any():
+            tied = joined_rows(holds, open_rows, tying)
+            touched = open_rows & (holds @ ((holds.T @ open_rows) * free == 1) > 0)
+            open_rows &= ~np.isin(tied, tied[touched])
+
+
+def _free_columns_by_part(holds: Sparse, open_rows: Array, free: Array, part: Array) -> Array:
+    """All open rows of a free column lie in one part, so its first row tells which."""
+    entries = sp.coo_array(holds[open_rows][:, free])
+    rows, columns = entries.row[entries.data > 0], entries.col[entries.data > 0]
+    first_rows = rows[np.unique(columns, return_index=True)[1]]
+    return np.bincount(part[open_rows][first_rows], minlength=part.max() + 1)
+
+
+def _determined_grids(program: Program, holds: Sparse, open_rows: Array, free: Array) -> Array:
+    """The rows of meshed grids that have a marginal participant and as many free columns as rows.
+
+    Their equations have full rank unless the data holds a coincidence, and testing that would cost another solve.
+    """
+    if program.defining is None or program.rows <= _SMALL_GRID:
+        return np.zeros(program.rows, dtype=bool)
+    part, balance = joined_rows(holds, open_rows, free), program.price_group >= 0
+    has_enough = (_free_columns_by_part(holds, open_rows, free, part) >= np.bincount(part))[part]
+    is_grid = np.isin(part, part[open_rows & program.defining])
+    without_marginal = balance & ~np.isin(program.price_group, program.price_group[balance & ~open_rows])
+    return open_rows & has_enough & is_grid & ~np.isin(part, part[without_marginal])
+
+
+def _movable(program: Program, open_rows: Array, free: Array) -> Array:
+    """How far each row's dual moves in a random change that leaves all free columns indifferent.
+
+    That change is a projection onto their null space, by a regularised system. On a large grid it costs a fiftieth
+    of the linear program, and mostly shows that only parallel lines or idle stores can trade their duals.
+    """
+    from scipy.sparse.linalg import splu
+
+    matrix = sp.csr_array(program.matrix[open_rows][:, free])
+    matrix = matrix[:, np.unique(matrix.indices)]
+    largest = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(matrix.shape[0])
+    matrix = sp.diags_array(1 / np.where(largest > 0, largest, 1.0)) @ matrix
+    rows, columns = matrix.shape
+    system = [[_SINGULAR * sp.eye_array(rows), matrix], [matrix.T, -_SINGULAR * sp.eye_array(columns)]]
+    factors, change = splu(sp.block_array(system, format="csc")), np.random.default_rng(0).normal(size=rows)
+    for _ in range(4):
+        change = _SINGULAR * factors.solve(np.pad(change, (0, columns)))[:rows]
+    moved = np.zeros(program.rows)
+    moved[open_rows] = np.abs(change)
+    return moved
+
+
+def rows_in_doubt(program: Program, holds: Sparse, binding: Array, free: Array) -> Array:
+    """The rows whose duals may not be unique, by ever dearer tests for as long as a balance is among them."""
+    balance, open_rows = program.price_group >= 0, _unpinned(holds, binding, free)
+    if (open_rows & balance).any():
+        open_rows &= ~_determined_grids(program, holds, open_rows, free)
+    if (open_rows & balance).any() and open_rows.sum() > _SMALL_GRID:
+        moved = _movable(program, open_rows, free)
+        open_rows &= (moved > 1e-13) & (moved[balance].max() > 1e-8)
+    return open_rows
