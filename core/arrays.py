@@ -7,7 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-__all__ = ["TEXT", "Array", "Sparse", "grouped", "membership", "positions_in", "widened"]
+__all__ = ["TEXT", "Array", "Sparse", "grouped", "membership", "positions_in", "rank_within", "widened"]
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
@@ -32,6 +32,14 @@ def grouped(labels: Array, count: int) -> list[Array]:
 def positions_in(index: pd.Index, labels: Any) -> Array:
     """Each label's position, or -1."""
     return index.get_indexer(labels)
+
+
+def rank_within(groups: Array) -> Array:
+    """For each entry, how many earlier ones have the same group."""
+    order = np.argsort(groups, kind="stable")
+    rank = np.empty(len(groups), dtype=int)
+    rank[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return rank
 
 
 def widened(matrix: Sparse, width: int) -> Sparse:

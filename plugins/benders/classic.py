@@ -1,6 +1,7 @@
 """The dissertation's own algorithms: Benders (6.15)-(6.19), which can stall, and the enumeration of 6.3.3."""
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -56,78 +57,98 @@ def _rows(game: Game, x: Array, **columns: object) -> pd.DataFrame:
     )
 
 
+@dataclass(frozen=True)
+class _Cut:
+    """The value of the leader's outputs near `x`, or for a feasibility cut their distance from allowed ones."""
+
+    iteration: int
+    x: Array
+    value: float
+    slope: Array
+
+    def added_to(self, master: Program, game: Game, is_optimality_cut: bool) -> Program:
+        row = np.concatenate([-self.slope, np.zeros(len(game.steps)), [float(is_optimality_cut)]])
+        return master.with_rows(row[None, :], self.value - self.slope @ self.x)
+
+    def lies_above(self, x: Array, value: float) -> bool:
+        return bool(self.value + self.slope @ (x - self.x) > value + 1e-6 * (1 + abs(value)))
+
+
+def _cut_at(game: Game, iteration: int, x: Array, outcome: Answer, sides: Array, control: Control) -> _Cut | None:
+    """`sides` are those of the last outcome."""
+    if outcome.solved:
+        found = _slope(game, sides, x, False, control)
+        return None if found is None else _Cut(iteration, x, -game.revenue(outcome.point), found[1])
+    # The relaxed pairs give a valid feasibility cut; only if they allow the point do the last sides stand in.
+    found = _slope(game, 0 * sides, x, True, control)
+    if found is not None and found[0] < 1e-7:
+        found = _slope(game, sides, x, True, control)
+    return None if found is None else _Cut(iteration, x, *found)
+
+
+def _logged(game: Game, cut: _Cut, lower: float, upper: float) -> pd.DataFrame:
+    return _rows(
+        game,
+        cut.x,
+        iteration=cut.iteration,
+        multiplier=cut.slope[game.linked] * game.price,
+        lower_bound=lower * game.money if np.isfinite(lower) else _FIRST_BOUND,
+        upper_bound=upper * game.money,
+        profit=-upper * game.money + 0.0,
+    )
+
+
+def _without_proof(game: Game, best: Answer, cuts: list[_Cut], control: Control) -> Answer:
+    """Says which cuts lie above a known outcome. The best point of the last active set is one too."""
+    probe = solve_continuous(game.restricted(game.sides(best.point)), control.unhurried())
+    outcomes = [(cut.x, cut.value) for cut in cuts]
+    if probe.solved:
+        outcomes.append((probe.point[game.x], -game.revenue(probe.point)))
+    invalid = ", ".join(str(cut.iteration) for cut in cuts if any(cut.lies_above(*known) for known in outcomes))
+    if invalid:
+        best = best.noting(f"the cut of iteration {invalid} is invalid: it lies above the value at other outputs")
+    best = best.noting("classic Benders proves nothing, as its cuts assume convexity; the default method does")
+    return best.replace(status="feasible", bound=-np.inf)
+
+
 def iterate(game: Game, control: Control, options: BendersOptions) -> Played:
-    inner = control.inner().replace(requested_gap=0.0)
-    master = _master(game)
-    count = len(game.x)
+    inner, master = control.inner().replace(requested_gap=0.0), _master(game)
     tolerance = 1e-6 if control.requested_gap is None else control.requested_gap
-    best, log = Answer("no_solution", objective=np.inf), []
-    notes = [f"classic Benders did not converge in {options.iterations} iterations"]
-    tried: list[tuple[int, Array, float, Array]] = []
+    best, log, cuts = Answer("no_solution", objective=np.inf), [], list[_Cut]()
+    ending = [f"classic Benders did not converge in {options.iterations} iterations"]
     sides = np.zeros(len(game.multipliers), dtype=np.int8)
     for iteration in range(1, options.iterations + 1):
         proposal = solve_program(master, inner)
         if not proposal.solved:
-            notes = [f"the master has no solution in iteration {iteration}"]
+            ending = [f"the master has no solution in iteration {iteration}"]
             break
-        x, lower = proposal.point[:count], proposal.objective if tried else -np.inf
+        x = proposal.point[: len(game.x)]
         outcome = evaluate(game, x, inner)
         if outcome.status == "unbounded":
             return Played(outcome, {})
-        if outcome.solved:
-            sides = game.sides(outcome.point)
-        # The relaxed pairs give a valid feasibility cut; only if they allow the point do the last sides stand in.
-        cut = _slope(game, sides if outcome.solved else 0 * sides, x, not outcome.solved, inner)
-        if not outcome.solved and cut and cut[0] < 1e-7:
-            cut = _slope(game, sides, x, True, inner)
-        if cut is None:
-            notes = [f"the second pass has no solution in iteration {iteration}"]
+        sides = game.sides(outcome.point) if outcome.solved else sides
+        if (cut := _cut_at(game, iteration, x, outcome, sides, inner)) is None:
+            ending = [f"the second pass has no solution in iteration {iteration}"]
             break
-        value, slope = -game.revenue(outcome.point) if outcome.solved else cut[0], cut[1]
-        upper = outcome.objective if outcome.solved else np.nan
-        figures = {"lower_bound": lower * game.money if tried else _FIRST_BOUND, "upper_bound": upper * game.money}
-        log.append(
-            _rows(
-                game,
-                x,
-                iteration=iteration,
-                multiplier=slope[game.linked] * game.price,
-                **figures,
-                profit=-upper * game.money + 0.0,
-            )
-        )
+        lower, upper = proposal.objective if cuts else -np.inf, outcome.objective if outcome.solved else np.nan
+        log.append(_logged(game, cut, lower, upper))
         control.say(
             f"iteration {iteration}: lower bound {lower * game.money:,.2f}, upper bound {upper * game.money:,.2f}"
         )
-        row = np.concatenate([-slope, np.zeros(len(game.steps)), [float(outcome.solved)]])
-        master = master.with_rows(row[None, :], value - slope @ x)
+        master = cut.added_to(master, game, outcome.solved)
         if not outcome.solved:
             continue
         master = master.bounded(np.array([-1]), -np.inf, np.inf)
         best = min(best, outcome, key=lambda answer: answer.objective)
-        tried.append((iteration, x, value, slope))
+        cuts.append(cut)
         margin = tolerance * max(abs(upper), 1 / game.money)
         if upper - lower <= margin or control.expired:
             crossed = lower > upper + margin
-            notes = [f"the bounds cross in iteration {iteration}: the value function is not convex"] * crossed
+            ending = [f"the bounds cross in iteration {iteration}: the value function is not convex"] * crossed
             break
-    if best.solved:
-        # The best point of the last active set is an outcome too, so a cut above it cannot be valid.
-        probe = solve_continuous(game.restricted(game.sides(best.point)), inner.unhurried())
-        points = [(x, value) for _, x, value, _ in tried] + (
-            [(probe.point[game.x], -game.revenue(probe.point))] if probe.solved else []
-        )
-        invalid = [
-            str(k)
-            for k, at, height, slope in tried
-            if any(height + slope @ (x - at) > value + 1e-6 * (1 + abs(value)) for x, value in points)
-        ]
-        notes += [
-            f"the cut of iteration {', '.join(invalid)} is invalid: it lies above the value at other outputs"
-        ] * bool(invalid)
-        notes.append("classic Benders proves nothing, as its cuts assume convexity; the default method does")
-        best = best.replace(status="feasible", bound=-np.inf)
-    return Played(best.noting(*notes), {"iterations": pd.concat(log, ignore_index=True)} if log else {})
+    best = best.noting(*ending)
+    tables = {"iterations": pd.concat(log, ignore_index=True)} if log else {}
+    return Played(_without_proof(game, best, cuts, inner) if best.solved else best, tables)
 
 
 def enumerate_levels(game: Game, control: Control, options: BendersOptions) -> Played:

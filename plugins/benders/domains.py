@@ -12,13 +12,12 @@ import scipy.sparse as sp
 
 from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array, membership
-from gridclear.engine import Hints
+from gridclear.engine import Hints, Simplex
 from gridclear.plugins.games import Domain, Game, LinearProbe, LocalSearch, Played, Relaxation, Tree
 
 _MOST_ITERATIONS = 300
-_ENOUGH_TO_SPLIT = (
-    0.5  # A domain that cannot be pruned is split once its own gap is this share of its distance to the cutoff.
-)
+# A domain that cannot be pruned is split once its own gap is this share of its distance to the cutoff.
+_ENOUGH_TO_SPLIT = 0.5
 _INHERITED_CUTS = 40
 
 
@@ -36,6 +35,24 @@ def with_target(program: Program, columns: Array, penalty: float) -> tuple[Progr
     target, above, below = (membership(first + k * count + np.arange(count), program.columns) for k in range(3))
     program = program.with_rows(membership(columns, program.columns) - target - above + below, 0.0, 0.0)
     return program, first + np.arange(count), first + count + np.arange(2 * count)
+
+
+def _solved_with(master: Simplex, cuts: Array) -> Answer:
+    master.add_rows(sp.csr_array(cuts[:, :-1]), cuts[:, -1], np.full(len(cuts), np.inf))
+    return master.solve()
+
+
+def _allowed_gap(value: float, cutoff: float, is_outcome: bool) -> float:
+    """A domain that will be split anyway needs no exact bound."""
+    if is_outcome or value >= cutoff:
+        return 1e-8 * (1 + abs(value))
+    return _ENOUGH_TO_SPLIT * min(cutoff - value, 1 + abs(value))
+
+
+def _worth_inheriting(cuts: list[Array], weights: Array) -> Array:
+    """Those that bind in the master, and the latest."""
+    latest = range(max(len(cuts) - _INHERITED_CUTS, 0), len(cuts))
+    return np.array(cuts)[sorted({*np.flatnonzero(weights).tolist(), *latest})]
 
 
 class _Decomposition:
@@ -71,57 +88,49 @@ class _Decomposition:
             self.optimality_cuts += 1
         return answer, cuts
 
+    def _master(self, least: Array, most: Array, cuts: Array) -> Simplex:
+        """Its columns are the outputs, and the subproblem's value."""
+        bounds = np.append(least, -np.inf), np.append(most, np.inf)
+        program = Program.empty().with_columns(len(least) + 1, *bounds, np.append(self.cost, 1.0))
+        engine, hints = self.control.engines_for("warm_linear")[0], Hints(presolve=False, primal_tolerance=1e-9)
+        return engine.simplex(program.with_rows(cuts[:, :-1], cuts[:, -1]), self.control.unhurried(), hints)
+
+    def _subproblem_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The domain's, and then those of the targets and distances."""
+        own = slice(len(lower), None)
+        return np.concatenate([lower, self.program.lower[own]]), np.concatenate([upper, self.program.upper[own]])
+
     def bound(self, domain: Domain, lower: Array, upper: Array, cutoff: float) -> Answer:
-        game, count = self.game, len(self.outputs)
+        """Cuts until the domain is pruned, solved, or known well enough to be split."""
         if (lower > upper).any():
             return Answer("infeasible")
-        least, most = lower[self.outputs], upper[self.outputs]
-        inherited = domain.inherited or _Inheritance(np.empty((0, count + 2)), np.clip(0.0, least, most))
-        cuts, target = list(inherited.cuts), inherited.centre
-        empty = Program.empty().with_columns(
-            count + 1, np.append(least, -np.inf), np.append(most, np.inf), np.append(self.cost, 1.0)
-        )
-        master = self.control.engines_for("warm_linear")[0].simplex(
-            empty.with_rows(inherited.cuts[:, :-1], inherited.cuts[:, -1]),
-            self.control.unhurried(),
-            Hints(presolve=False, primal_tolerance=1e-9),
-        )
-        lower, upper = (
-            np.concatenate([own, whole[len(own) :]])
-            for own, whole in ((lower, self.program.lower), (upper, self.program.upper))
-        )
+        game, least, most = self.game, lower[self.outputs], upper[self.outputs]
+        inherited = domain.inherited or _Inheritance(np.empty((0, len(least) + 2)), np.clip(0.0, least, most))
+        master, cuts, target = self._master(least, most, inherited.cuts), list(inherited.cuts), inherited.centre
         best, value, bound, weights = None, np.inf, domain.bound, np.empty(0)
         for _ in range(_MOST_ITERATIONS):
-            answer, found = self._cuts_at(target, lower, upper)
+            answer, found = self._cuts_at(target, *self._subproblem_bounds(lower, upper))
             if not answer.solved:
                 return answer
             point = answer.point[: game.program.columns]
             if game.program.objective(point) < value:
                 best, value = point, game.program.objective(point)
-            new = np.array(found)
-            master.add_rows(sp.csr_array(new[:, :-1]), new[:, -1], np.full(len(found), np.inf))
             cuts += found
-            proposal = master.solve()
-            if proposal.status == "infeasible" or proposal.duals is None or best is None:
+            proposal = _solved_with(master, np.array(found))
+            if proposal.duals is None or best is None:
                 break
             stalled = proposal.objective <= bound + 1e-10
-            bound = max(bound, proposal.objective)
-            weights = proposal.duals
-            settled = game.violations(best).sum() < 1e-6 * (1 + abs(value))
-            allowed = (
-                1e-8 * (1 + abs(value))
-                if settled or value >= cutoff
-                else _ENOUGH_TO_SPLIT * min(cutoff - value, 1 + abs(value))
-            )
-            if bound >= cutoff or value - bound <= allowed or (self.control.expired and domain.inherited):
+            bound, weights = max(bound, proposal.objective), proposal.duals
+            is_outcome = game.violations(best).sum() < 1e-6 * (1 + abs(value))
+            out_of_time = self.control.expired and domain.inherited
+            if bound >= cutoff or value - bound <= _allowed_gap(value, cutoff, is_outcome) or out_of_time:
                 break
-            if settled and value < cutoff - 1e-6 * (1 + abs(value)):
-                cutoff = value - 5e-7 * abs(value)  # This point is an outcome, and will be the incumbent.
+            if is_outcome and value < cutoff - 1e-6 * (1 + abs(value)):
+                cutoff = value - 5e-7 * abs(value)  # This point will be the incumbent.
             # Halfway to the best point steadies the master, unless the last cut was too shallow to move it.
-            target = proposal.point[:count] if stalled else (proposal.point[:count] + best[self.outputs]) / 2
+            target = proposal.point[:-1] if stalled else (proposal.point[:-1] + best[self.outputs]) / 2
         assert best is not None
-        kept = sorted({*np.flatnonzero(weights).tolist(), *range(max(len(cuts) - _INHERITED_CUTS, 0), len(cuts))})
-        domain.inherited = _Inheritance(np.array(cuts)[kept], best[self.outputs])
+        domain.inherited = _Inheritance(_worth_inheriting(cuts, weights), best[self.outputs])
         return Answer("optimal", best, objective=value, bound=min(bound, value))
 
 

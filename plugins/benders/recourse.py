@@ -1,5 +1,6 @@
 """The second stage of a two-stage program: batches of independent subproblems, and the cuts they give."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,38 +32,63 @@ class _Batch:
     row_group: Array
 
 
+@dataclass(frozen=True)
+class _Subproblems:
+    """The second-stage columns and the rows that hold them, each with the number of its subproblem."""
+
+    columns: Array
+    rows: Array
+    of_column: Array
+    of_row: Array
+
+    @classmethod
+    def of(cls, pattern: Sparse, first: Array) -> "_Subproblems":
+        columns = np.flatnonzero(~first)
+        inner = pattern[:, columns]
+        rows = np.flatnonzero(np.diff(inner.indptr) > 0)
+        of_column = column_components(inner, np.arange(len(columns)))
+        return cls(columns, rows, of_column, of_column[inner.indices[inner.indptr[rows]]])
+
+    @property
+    def count(self) -> int:
+        return int(self.of_column.max()) + 1
+
+    def cut_groups(self, first_stage_pattern: Sparse, groups: int) -> Array:
+        """Subproblems that depend on the same first-stage columns share a cut, which keeps cuts sparse."""
+        uses, leading = sp.coo_array(first_stage_pattern[self.rows]), np.full(self.count, -1)
+        np.maximum.at(leading, self.of_row[uses.row], uses.col)
+        group = np.empty(self.count, dtype=int)
+        group[np.argsort(leading, kind="stable")] = np.arange(self.count) * groups // self.count
+        return group
+
+    def batches(self) -> Iterator[tuple[Array, Array]]:
+        """Positions in `rows` and `columns`. Small subproblems are solved together, which saves calls."""
+        sizes = np.bincount(self.of_column)
+        batch = np.unique((np.cumsum(sizes) - sizes) // _BATCH_COLUMNS, return_inverse=True)[1]
+        count = int(batch.max()) + 1
+        return zip(grouped(batch[self.of_row], count), grouped(batch[self.of_column], count), strict=True)
+
+
 class Recourse:
     def __init__(self, program: Program, first: Array, most_cuts: int) -> None:
         """`first` is a mask of the complicating columns."""
-        self.first = np.flatnonzero(first)
-        program = program.relaxed().replace(dependent=None, defining=None, offset=0.0)
-        second, pattern = np.flatnonzero(~first), program.pattern
-        inner = pattern[:, second]
-        rows = np.flatnonzero(np.diff(inner.indptr) > 0)
-        self.first_stage_rows = np.setdiff1d(np.arange(program.rows), rows)
-        component = column_components(inner, np.arange(len(second)))
-        row_component = component[inner.indices[inner.indptr[rows]]]
-        count = int(component.max()) + 1
-        # Subproblems that depend on the same first-stage columns share a cut, which keeps cuts sparse.
-        uses = sp.coo_array(pattern[rows][:, self.first])
-        leading = np.full(count, -1)
-        np.maximum.at(leading, row_component[uses.row], uses.col)
-        self.groups, group = min(count, most_cuts), np.empty(count, dtype=int)
-        group[np.argsort(leading, kind="stable")] = np.arange(count) * self.groups // count
-        sizes = np.bincount(component)
-        batch = np.unique((np.cumsum(sizes) - sizes) // _BATCH_COLUMNS, return_inverse=True)[1]
-        free = program.replace(cost=program.cost * ~first, quadratic=program.quadratic * ~first)
-        self.subproblems, self._batches = count, []
-        for own, own_rows in zip(
-            grouped(batch[component], batch.max() + 1), grouped(batch[row_component], batch.max() + 1), strict=True
-        ):
-            used = np.unique(pattern[rows[own_rows]].indices)
-            used = used[first[used]]
-            part = free.part(rows[own_rows], np.concatenate([second[own], used]))
-            part = part.replace(price_group=np.full(part.rows, -1), period=np.zeros(part.columns, dtype=int))
-            self._batches.append(
-                _Batch(part, np.searchsorted(self.first, used), group[component[own]], group[row_component[own_rows]])
-            )
+        program = program.relaxed().without_prices().replace(dependent=None, defining=None, offset=0.0)
+        pattern, self.first = program.pattern, np.flatnonzero(first)
+        parts = _Subproblems.of(pattern, first)
+        self.first_stage_rows = np.setdiff1d(np.arange(program.rows), parts.rows)
+        self.subproblems, self.groups = parts.count, min(parts.count, most_cuts)
+        group = parts.cut_groups(pattern[:, self.first], self.groups)
+        second_stage = program.replace(
+            cost=program.cost * ~first,
+            quadratic=program.quadratic * ~first,
+            period=np.zeros(program.columns, dtype=int),
+        )
+        self._batches = []
+        for rows, columns in parts.batches():
+            used = np.intersect1d(pattern[parts.rows[rows]].indices, self.first)
+            part = second_stage.part(parts.rows[rows], np.concatenate([parts.columns[columns], used]))
+            groups = group[parts.of_column[columns]], group[parts.of_row[rows]]
+            self._batches.append(_Batch(part, np.searchsorted(self.first, used), *groups))
 
     def _solve(self, batch: _Batch, x: Array, control: Control) -> Cuts:
         own = len(batch.column_group)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridclear import PluginError, Result, Run, Solution
+from gridclear import Model, PluginError, Result, Run, Solution
 from gridclear.algorithm import (
     Answer,
     Control,
@@ -80,21 +80,22 @@ class _Search:
             and relative_gap(self.best.objective, self.bound) > self.control.gap
         )
 
+    def entry(self, phase: str) -> dict[str, object]:
+        return {
+            "iteration": len(self.log) + 1,
+            "phase": phase,
+            "lower_bound": self.bound,
+            "upper_bound": self.best.objective,
+            "cuts": self.master.rows - self.base_rows,
+        }
+
     def accept(self, proposal: Answer, phase: str) -> bool:
         if proposal.status == "infeasible" or proposal.status == "unbounded":
             self.failure, self.iterations = proposal, 0
         self.engine = joined_engines(self.engine, proposal.engine)
         if self.has_cuts:
             self.bound = max(self.bound, proposal.bound)
-        self.log.append(
-            {
-                "iteration": len(self.log) + 1,
-                "phase": phase,
-                "lower_bound": self.bound,
-                "upper_bound": self.best.objective,
-                "cuts": self.master.rows - self.base_rows,
-            }
-        )
+        self.log.append(self.entry(phase))
         self.control.say(f"iteration {len(self.log)}: {search_progress(self.best.objective, self.bound)}")
         return proposal.solved and self.going
 
@@ -120,14 +121,18 @@ class _Search:
             if at_trial < value:
                 centre, value = trial, at_trial
         if proposal.x is not None and len(proposal.x) and self.stage.is_discrete:
-            # Cuts far from the relaxed optimum would only slow the integer master.
-            slack = self.master.activity(proposal.x) - self.master.row_lower
-            estimates = self.master.matrix[:, self.count :] @ np.abs(proposal.x[self.count :])
-            kept = (np.arange(self.master.rows) < self.base_rows) | (estimates == 0) | (slack <= 1e-3 * estimates)
-            self.master = self.master.part(np.flatnonzero(kept), np.arange(self.master.columns)).replace(
-                offset=self.master.offset
-            )
+            self._drop_slack_cuts(proposal.x)
         return inside
+
+    def _drop_slack_cuts(self, x: Array) -> None:
+        """Optimality cuts far from the relaxed optimum would only slow the integer master."""
+        master = self.master
+        slack, estimates = (
+            master.activity(x) - master.row_lower,
+            master.matrix[:, self.count :] @ np.abs(x[self.count :]),
+        )
+        kept = (np.arange(master.rows) < self.base_rows) | (estimates == 0) | (slack <= 1e-3 * estimates)
+        self.master = master.part(np.flatnonzero(kept), np.arange(master.columns)).replace(offset=master.offset)
 
     def integer_phase(self, inside: Array | None) -> None:
         while self.going:
@@ -142,10 +147,9 @@ class _Search:
                 self.cut_at(x + _INSIDE * (inside - x), proposal.point[self.count :])
 
 
-def solve(run: Run, options: BendersOptions) -> Result:
-    run.require_blocks("benders")
-    model = run.build(lazy=False)
-    program, first = model.program(), np.zeros(model.columns, dtype=bool)
+def _first_stage(run: Run, model: Model, program: Program) -> Array:
+    """A mask of the complicating columns. Refuses a model that they do not split into convex parts."""
+    first = np.zeros(model.columns, dtype=bool)
     for name in model.complicating:
         first[model.variables[name].index[model.variables[name].index >= 0]] = True
     if not first.any() or first.all():
@@ -156,40 +160,47 @@ def solve(run: Run, options: BendersOptions) -> Result:
     require_convex("benders", model, program, first)
     if program.squares is not None or getattr(run.options.get("unitcommit"), "prices", "fixed") != "fixed":
         raise PluginError("benders cannot run two-stage with squares in constraints, or with relaxed prices")
-    sized = (first & ~program.integer & (program.pattern.T @ (program.pattern @ ~first > 0) > 0)).any()
+    return first
+
+
+def _priced(model: Model, first: Array, continuous: Array, state: _Search, control: Control) -> Solution:
+    """The model at the best first stage. Constraints hold its continuous part, so their duals explain the prices."""
+    x = np.zeros(model.columns)
+    x[first] = state.best.point
+    hold(model, continuous, x, "first_stage")
+    program = model.program()
+    answer = solve_continuous(program.with_choices_of(x), control.unhurried().replace(engine="auto"))
+    if answer.solved:
+        proven = relative_gap(answer.objective, state.bound) <= control.gap * (1 + 1e-6) + 1e-9
+        answer = answer.replace(
+            status="optimal" if proven else "feasible",
+            bound=min(state.bound, answer.objective),
+            engine=joined_engines(state.engine, answer.engine),
+        )
+    return Solution(model, program, answer)
+
+
+def solve(run: Run, options: BendersOptions) -> Result:
+    run.require_blocks("benders")
+    model = run.build(lazy=False)
+    program = model.program()
+    first = _first_stage(run, model, program)
+    continuous = first & ~program.integer
     with run.timing("solve"):
         state = _Search(program, first, options, run.control)
         inside = state.relaxed_phase(run.control.share(0.4))
         if state.stage.is_discrete:
             state.integer_phase(inside)
-        answer = state.failure
+        solution = Solution(model, program, state.failure)
         if state.best.solved:
-            # Continuous choices are held by constraints, so that their duals explain the prices to `verify`.
-            x = np.zeros(model.columns)
-            x[first] = state.best.point
-            hold(model, first & ~program.integer, x, "first_stage")
-            program = model.program()
-            answer = solve_continuous(program.with_choices_of(x), run.control.unhurried().replace(engine="auto"))
-            proven = relative_gap(answer.objective, state.bound) <= run.control.gap * (1 + 1e-6) + 1e-9
-            if answer.solved:
-                answer = answer.replace(
-                    status="optimal" if proven else "feasible",
-                    bound=min(state.bound, answer.objective),
-                    engine=joined_engines(state.engine, answer.engine),
-                )
-    if answer.solved and sized:
-        answer = answer.noting(
+            solution = _priced(model, first, continuous, state, run.control)
+    result = run.result(solution)
+    limits_second_stage = program.pattern.T @ (program.pattern @ ~first > 0) > 0
+    if solution.solved and (continuous & limits_second_stage).any():
+        result.summary["notes"].append(
             "prices are short-run ones, with the first stage fixed; "
             "where it is used to the full, the run without benders gives long-run prices"
         )
-    result = run.result(Solution(model, program, answer))
-    last = {
-        "iteration": len(state.log) + 1,
-        "phase": "final",
-        "lower_bound": state.bound,
-        "upper_bound": state.best.objective,
-        "cuts": state.master.rows - state.base_rows,
-    }
-    result.tables["iterations"] = pd.DataFrame([*state.log, last])
+    result.tables["iterations"] = pd.DataFrame([*state.log, state.entry("final")])
     result.summary["subproblems"] = state.recourse.subproblems
     return result

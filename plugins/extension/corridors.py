@@ -85,15 +85,8 @@ class Corridors:
         order = np.argsort(-case.values("lines", "capacity").min(axis=0) / circuits, kind="stable")
         order = order[_extendable(case)[order]]
         line = np.sort(order[np.unique(corridor[order], return_index=True)[1]])
-        room = (
-            np.floor(
-                options.max_circuits
-                - np.bincount(corridor, circuits * case.values("lines", "in_service").any(axis=0))[corridor[line]]
-                + 1e-9
-            )
-            .clip(0)
-            .astype(int)
-        )
+        existing = np.bincount(corridor, circuits * case.values("lines", "in_service").any(axis=0))[corridor[line]]
+        room = np.floor(options.max_circuits - existing + 1e-9).clip(0).astype(int)
         cost = _circuit_costs(case, options)[line]
         of_line = pd.Index(corridor[line]).get_indexer(corridor)
         return cls(

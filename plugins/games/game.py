@@ -19,43 +19,14 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.algorithm import Program, reach, typical, typical_sizes, without_placeholders
-from gridclear.arrays import Array, membership
+from gridclear.algorithm import Program
+from gridclear.arrays import Array
+from gridclear.plugins.games import derivation
+from gridclear.plugins.games.derivation import Levels, Pairs
 from gridclear.plugins.games.options import PriceRules
 
 OPEN, AT_BOUND, UNPRICED = 0, 1, 2
 """The sides of a pair: undecided, the slack is zero, the multiplier is zero."""
-
-
-def _within_reach(market: Program, owned: Array, start: Array | None) -> Program:
-    """Without limits such as 1e9, which no outcome comes near. As pairs they would swamp every tolerance.
-
-    The leader's own are cut back instead, since some methods need them finite.
-    """
-    beyond = reach(market, start)
-    opened = without_placeholders(market, beyond)
-    cut = owned & ~market.integer & (opened.upper != market.upper) & (market.lower < beyond)
-    return opened.bounded(cut, opened.lower[cut], beyond)
-
-
-def _real_sizes(market: Program, start: Array | None) -> tuple[float, float]:
-    """A typical quantity and price. A dear unit that never runs has no say in the price."""
-    size, price = typical_sizes(market)
-    if start is None or not (used := (np.abs(start) > 1e-6 * size) & (market.cost != 0)).any():
-        return size, price
-    return min(size, 8 * typical(start[used], 1.0)), min(price, 4 * typical(market.cost[used], 1.0))
-
-
-def _in_per_unit(market: Program, scale: Array, size: float, price: float) -> Program:
-    return market.replace(
-        cost=market.cost * scale / (size * price),
-        quadratic=market.quadratic * scale**2 / (size * price),
-        matrix=sp.csr_array(market.matrix @ sp.diags_array(scale / size)),
-        lower=market.lower / scale,
-        upper=market.upper / scale,
-        row_lower=market.row_lower / size,
-        row_upper=market.row_upper / size,
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,92 +73,42 @@ class Game:
         start: Array | None = None,
     ) -> "Game":
         """`hours` turns a price into the dual of each balance row. `start` is an outcome that shows the real sizes."""
-        market = _within_reach(market, owned, start)
-        size, price = _real_sizes(market, start)
+        market = derivation.within_reach(market, owned, start)
+        size, price = derivation.real_sizes(market, start)
         scale = np.where(market.integer, 1.0, size)
-        unit = _in_per_unit(market, scale, size, price).replace(dependent=None, defining=None)
-        own = np.flatnonzero(owned)
-        others = np.flatnonzero(~owned & (unit.lower < unit.upper))
-        known = unit.matrix @ np.where(~owned & (unit.lower >= unit.upper), unit.lower, 0.0)
-        unit = unit.replace(row_lower=unit.row_lower - known, row_upper=unit.row_upper - known)
-        holds_own, holds_others = (
-            (unit.pattern[:, columns].sum(axis=1) > 0) & unit.has_limit for columns in (own, others)
+        levels = Levels.of(
+            derivation.in_per_unit(market, scale, size, price).replace(dependent=None, defining=None), owned
         )
-        shared = holds_others | (holds_own & (unit.price_group >= 0))
-        rows = np.flatnonzero(shared)
-        leader = unit.part(np.flatnonzero(holds_own & ~shared), own)
+        pairs, balance = Pairs.of(levels.follower), levels.follower.price_group >= 0
+        least_dual = np.where(balance & rules.nonnegative_prices, 0.0, -np.inf)
+        most_dual = np.where(balance, (rules.price_cap or np.inf) * hours[levels.rows] / price, np.inf)
+        stepped, step = np.flatnonzero(levels.steppable() & (rules.step is not None)), (rules.step or 1.0) / size
 
-        follower = unit.part(rows, others).relaxed()
-        ranged = np.flatnonzero(follower.row_lower < follower.row_upper)
-        follower = follower.with_columns(
-            len(ranged),
-            follower.row_lower[ranged],
-            follower.row_upper[ranged],
-            entries=-membership(ranged, len(rows)).T,
-        )
-        right = np.where(follower.row_lower < follower.row_upper, 0.0, follower.row_lower)
-        follower = follower.replace(row_lower=right, row_upper=right)
-        coupling = unit.matrix[rows][:, own]
-
-        floored = np.flatnonzero(np.isfinite(follower.lower))
-        capped = np.flatnonzero(np.isfinite(follower.upper))
-        paired = np.concatenate([floored, capped])
-        sign = np.repeat([1.0, -1.0], [len(floored), len(capped)])
-        bound = np.concatenate([follower.lower[floored], follower.upper[capped]])
-        balance = follower.price_group >= 0
-        least = np.where(balance & rules.nonnegative_prices, 0.0, -np.inf)
-        most = np.where(balance, (rules.price_cap or np.inf) * hours[rows] / price, np.inf)
-        linked = np.diff(sp.csc_array(coupling).indptr) > 0
-        stepped = np.flatnonzero(linked & (leader.lower < leader.upper) & ~leader.integer & (rules.step is not None))
-        step = (rules.step or 1.0) / size
-
-        program = leader.replace(offset=fixed_cost / (size * price))
-        program = program.with_columns(follower.columns, follower.lower, follower.upper, follower.cost)
-        program = program.with_columns(len(rows), least, most, -right).with_columns(len(paired), cost=-sign * bound)
-        program = program.with_columns(
-            len(stepped),
-            np.ceil(leader.lower[stepped] / step - 1e-9),
-            np.floor(leader.upper[stepped] / step + 1e-9),
-            integer=True,
-        )
-        x, y, prices, multipliers, steps = np.split(
-            np.arange(program.columns), np.cumsum([len(own), follower.columns, len(rows), len(paired)])
-        )
-        quadratic = program.quadratic.copy()
-        quadratic[y] = 2 * follower.quadratic
-        pressing = membership(paired, follower.columns).T @ sp.diags_array(sign)
-        stationarity = sp.hstack(
-            [sp.csr_array((len(y), len(x))), sp.diags_array(2 * follower.quadratic), -follower.matrix.T, -pressing],
-            format="csr",
-        )
-        stationarity.eliminate_zeros()
-        program = program.replace(quadratic=quadratic).with_rows(sp.hstack([coupling, follower.matrix]), right, right)
-        program = program.with_rows(stationarity, -follower.cost, -follower.cost)
-        program = program.with_rows(
-            membership(stepped, program.columns) - step * membership(steps, program.columns), 0.0, 0.0
-        )
-        columns = np.concatenate([own, others])
+        program = derivation.with_duality_revenue(levels, pairs, least_dual, most_dual)
+        program = derivation.with_steps(derivation.with_market_conditions(program, levels, pairs), stepped, step)
+        counts = [levels.leader.columns, levels.follower.columns, levels.follower.rows, len(pairs.column)]
+        x, y, prices, multipliers, steps = np.split(np.arange(program.columns), np.cumsum(counts))
         return cls(
-            program,
-            leader,
-            follower,
-            coupling,
-            x,
-            y,
-            prices,
-            multipliers,
-            steps,
-            stepped,
-            step,
-            y[paired],
-            bound,
-            sign,
-            size,
-            price,
-            market,
-            columns,
-            rows,
-            scale[columns],
+            program=program.replace(offset=fixed_cost / (size * price)),
+            leader=levels.leader,
+            follower=levels.follower,
+            coupling=levels.coupling,
+            x=x,
+            y=y,
+            prices=prices,
+            multipliers=multipliers,
+            steps=steps,
+            stepped=stepped,
+            step=step,
+            pair_column=y[pairs.column],
+            pair_bound=pairs.bound,
+            pair_sign=pairs.sign,
+            size=size,
+            price=price,
+            market=market,
+            market_columns=levels.columns,
+            market_rows=levels.rows,
+            scale=scale[levels.columns],
         )
 
     @property

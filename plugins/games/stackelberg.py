@@ -16,6 +16,7 @@ from gridclear.plugins.games.options import PriceRules
 from gridclear.plugins.games.response import at_extreme_prices, clear_market, evaluate
 
 _TANGENT_POINTS = 17
+_TURNS = 3
 
 
 @dataclass(frozen=True)
@@ -161,46 +162,48 @@ def _with_tangents(program: Program, curved: Array, points: Array) -> Program:
     return linear
 
 
+def _on_tangents(contest: Contest, curved: Array, points: Array) -> Contest:
+    linear = _with_tangents(contest.program, curved, points)
+    return replace(
+        contest,
+        program=linear,
+        owned=np.concatenate([contest.owned, contest.owned[curved]]),
+        hours=np.pad(contest.hours, (0, linear.rows - len(contest.hours)), constant_values=1),
+        start=np.concatenate([contest.start, contest.start[curved] ** 2]),
+    )
+
+
+def _true_outcome(contest: Contest, x: Array, control: Control) -> Answer | None:
+    """The curved market cleared at the leader's values in `x`; None if it does not clear within the price rules."""
+    program, owned, rules = contest.program, contest.owned, contest.rules
+    cleared = solve_continuous(program.fixed(owned, x[owned]), control.inner().unhurried())
+    if cleared.duals is None:
+        return None
+    prices = (cleared.duals / contest.hours)[program.price_group >= 0]
+    if prices.max() > (rules.price_cap or np.inf) + 1e-6 or (rules.nonnegative_prices and prices.min() < -1e-6):
+        return None
+    duals = cleared.duals * market_rows(program, owned)
+    return cleared.replace(status="feasible", objective=-profit(program, owned, cleared), bound=-np.inf, duals=duals)
+
+
 def _solve_curved(contest: Contest, method: Method, control: Control) -> Outcome:
-    """Convex rows with squares would make stationarity bilinear. The game is played on tangents, and the true
-    market has the last word.
+    """Convex rows with squares would make stationarity bilinear. The game is played on tangents, ever denser around
+    the last outcome, and the true market has the last word.
     """
-    program = contest.program
-    owned = contest.owned
-    hours = contest.hours
-    start = contest.start
-    rules = contest.rules
+    program, centre = contest.program, contest.start
     assert program.squares is not None
-    curved = np.unique(program.squares.indices)
-    reach = 2 * np.abs(start).max()
-    lower = np.maximum(program.lower[curved], -reach)
-    upper = np.minimum(program.upper[curved], reach)
-    points, centre = np.linspace(lower, upper, _TANGENT_POINTS), start
+    curved, reach = np.unique(program.squares.indices), 2 * np.abs(contest.start).max()
+    lower, upper = np.maximum(program.lower[curved], -reach), np.minimum(program.upper[curved], reach)
     best = Answer("no_solution", objective=np.inf)
-    for turn in range(3):
+    for turn in range(_TURNS):
         near = centre[curved] + (upper - lower) * np.linspace(-1, 1, 5)[:, None] / (_TANGENT_POINTS * 8**turn)
-        linear = _with_tangents(program, curved, np.vstack([points, near]))
-        on_tangents = replace(
-            contest,
-            program=linear,
-            owned=np.concatenate([owned, owned[curved]]),
-            hours=np.pad(hours, (0, linear.rows - len(hours)), constant_values=1),
-            start=np.concatenate([start, start[curved] ** 2]),
-        )
-        answer = _solve_linear(on_tangents, method, control.share(1 / (3 - turn))).answer
+        points = np.vstack([np.linspace(lower, upper, _TANGENT_POINTS), near])
+        answer = _solve_linear(_on_tangents(contest, curved, points), method, control.share(1 / (_TURNS - turn))).answer
         if not answer.solved:
-            return Outcome(best if best.solved else answer if answer.status == "unbounded" else best)
+            return Outcome(answer if answer.status == "unbounded" and not best.solved else best)
         centre = answer.point[: program.columns]
-        cleared = solve_continuous(program.fixed(owned, centre[owned]), control.inner().unhurried())
-        if cleared.duals is not None and -profit(program, owned, cleared) < best.objective:
-            prices = (cleared.duals / hours)[program.price_group >= 0]
-            if prices.max() <= (rules.price_cap or np.inf) + 1e-6 and (
-                prices.min() >= -1e-6 or not rules.nonnegative_prices
-            ):
-                duals = cleared.duals * market_rows(program, owned)
-                best = cleared.replace(
-                    status="feasible", objective=-profit(program, owned, cleared), bound=-np.inf, duals=duals
-                )
+        if (outcome := _true_outcome(contest, centre, control)) is not None and outcome.objective < best.objective:
+            best = outcome
     return Outcome(
         best.noting(
             "a constraint holds squares, so the game was played on its tangents: "

@@ -15,6 +15,7 @@ from gridclear.plugins.games.local_search import LocalSearch
 from gridclear.plugins.games.relaxation import Relaxation
 
 EXACT_GAP = 1e-6
+_CANDIDATES = 12
 _NOISE = 2e-8  # In per unit.
 _FAR = 1e4  # A box on the multipliers, in per unit, to find a pair to split where a relaxation is unbounded.
 
@@ -62,12 +63,15 @@ class Tree:
         # Bounds are not exact below the noise, but even that must not leave more than the run's own gap.
         return best - 0.999 * max(self._gap * size, min(_NOISE, self.control.gap * size))
 
-    def _evaluate(self, domain: Domain) -> None:
-        """Bound the domain, and list what could split it."""
-        game = self.game
-        lower, upper = game.bounds(domain.sides)
+    def _bounds_of(self, domain: Domain) -> tuple[Array, Array]:
+        lower, upper = self.game.bounds(domain.sides)
         for column, (least, most) in domain.ranges.items():
             lower[column], upper[column] = least, most
+        return lower, upper
+
+    def _evaluate(self, domain: Domain) -> None:
+        """Bound the domain, and unless that prunes it, find what to split it on."""
+        multipliers, (lower, upper) = self.game.multipliers, self._bounds_of(domain)
         answer = self._bounding(domain, lower, upper, self._cutoff)
         self.domains += 1
         domain.bound = np.inf if answer.status == "infeasible" else max(domain.bound, answer.bound)
@@ -75,27 +79,28 @@ class Tree:
             return
         unbounded = answer.status == "unbounded"
         if not answer.solved:
-            upper[game.multipliers] = np.minimum(upper[game.multipliers], _FAR)
+            upper[multipliers] = np.minimum(upper[multipliers], _FAR)
             answer = self._relaxation.solve(lower, upper)
-        undecided = (domain.sides == OPEN) & (upper[game.multipliers] > 0)
+        undecided = (domain.sides == OPEN) & (upper[multipliers] > 0)
         if not answer.solved:
             domain.candidates = [(int(pair), 1.0) for pair in np.flatnonzero(undecided)[:1]]
-            return
-        point, domain.x = answer.point, answer.point[game.x]
-        violations = np.where(undecided, game.violations(point), 0.0)
-        worst = np.argsort(-violations)[:12]
-        domain.candidates = [
-            (int(pair), float(violations[pair]))
-            for pair in worst
-            if violations[pair] > max(1e-9, 1e-3 * violations[worst[0]])
-        ]
-        fractional = self._integers[np.abs(point[self._integers] - np.round(point[self._integers])) > 1e-6]
-        domain.candidates += [(self._pairs + int(column), float(point[column])) for column in fractional[:12]]
-        if violations.sum() < 1e-6 * (1 + abs(answer.objective)) and not len(fractional):
+        elif self._find_candidates(domain, answer, undecided):
             self.unbounded |= unbounded
-            self.search.exactly(point, lower, upper)
-            if not domain.candidates:
-                domain.candidates = [(int(pair), 1e-9) for pair in worst[:1] if undecided[pair]]
+            self.search.exactly(answer.point, lower, upper)
+
+    def _find_candidates(self, domain: Domain, answer: Answer, undecided: Array) -> bool:
+        """The most violated pairs and some fractional columns. Returns whether the point is an outcome of the game."""
+        point, domain.x = answer.point, answer.point[self.game.x]
+        violations = np.where(undecided, self.game.violations(point), 0.0)
+        worst = np.argsort(-violations)[:_CANDIDATES]
+        noticeable = worst[violations[worst] > max(1e-9, 1e-3 * violations.max(initial=0))]
+        fractional = self._integers[np.abs(point[self._integers] - np.round(point[self._integers])) > 1e-6]
+        domain.candidates = [(int(pair), float(violations[pair])) for pair in noticeable]
+        domain.candidates += [(self._pairs + int(column), float(point[column])) for column in fractional[:_CANDIDATES]]
+        is_outcome = bool(violations.sum() < 1e-6 * (1 + abs(answer.objective))) and not len(fractional)
+        if is_outcome and not domain.candidates:  # Should rounding keep its bound short, it can still be split.
+            domain.candidates = [(int(pair), 1e-9) for pair in worst[:1] if undecided[pair]]
+        return is_outcome
 
     def _children(self, domain: Domain, item: int, value: float) -> list[Domain]:
         children = []
@@ -173,13 +178,16 @@ class Tree:
                     heapq.heappush(heap, (child.bound, next(order), child))
                 else:
                     self._closed_bound = min(self._closed_bound, child.bound)
-        best = self.search.best
-        bound = min(heap[0][0] if heap else np.inf, self._closed_bound)
+        return self._verdict(heap[0][0] if heap else np.inf)
+
+    def _verdict(self, open_bound: float) -> Answer:
+        """`open_bound` is the least of the domains that are left."""
+        best, bound = self.search.best, min(open_bound, self._closed_bound)
         self._report(bound)
         if self.unbounded or not best.solved:
             return Answer("unbounded" if self.unbounded else "infeasible" if bound == np.inf else "no_solution")
         # With no domain left, only rounding keeps the bound from the cutoff, and the run's own gap decides.
-        exhausted = not heap or heap[0][0] >= self._cutoff
+        exhausted = open_bound >= self._cutoff
         size = max(abs(best.objective), 1 / self.game.money)
         proven = bound >= self._cutoff or (exhausted and best.objective - bound <= self.control.gap * size)
         if exhausted and not proven:

@@ -9,19 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, Sparse, membership
+from gridclear.arrays import Array, Sparse, membership, rank_within
 from gridclear.modelling.program import Program
 
 _NEGLIGIBLE = 1e-10
 _SOLVES_AT_ONCE = 16
-
-
-def rank_within(groups: Array) -> Array:
-    """For each entry, how many earlier ones have the same group."""
-    order = np.argsort(groups, kind="stable")
-    rank = np.empty(len(groups), dtype=int)
-    rank[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
-    return rank
 
 
 def _can_eliminate(program: Program) -> bool:

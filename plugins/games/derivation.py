@@ -1,0 +1,135 @@
+"""The steps from a market's program to a leader's: scale it, divide it, and add the KKT conditions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.algorithm import Program, reach, typical, typical_sizes, without_placeholders
+from gridclear.arrays import Array, Sparse, membership
+
+
+def within_reach(market: Program, owned: Array, start: Array | None) -> Program:
+    """Without limits such as 1e9, which no outcome comes near. As pairs they would swamp every tolerance.
+
+    The leader's own are cut back instead, since some methods need them finite.
+    """
+    beyond = reach(market, start)
+    opened = without_placeholders(market, beyond)
+    cut = owned & ~market.integer & (opened.upper != market.upper) & (market.lower < beyond)
+    return opened.bounded(cut, opened.lower[cut], beyond)
+
+
+def real_sizes(market: Program, start: Array | None) -> tuple[float, float]:
+    """A typical quantity and price. A dear unit that never runs has no say in the price."""
+    size, price = typical_sizes(market)
+    if start is None or not (used := (np.abs(start) > 1e-6 * size) & (market.cost != 0)).any():
+        return size, price
+    return min(size, 8 * typical(start[used], 1.0)), min(price, 4 * typical(market.cost[used], 1.0))
+
+
+def in_per_unit(market: Program, scale: Array, size: float, price: float) -> Program:
+    return market.replace(
+        cost=market.cost * scale / (size * price),
+        quadratic=market.quadratic * scale**2 / (size * price),
+        matrix=sp.csr_array(market.matrix @ sp.diags_array(scale / size)),
+        lower=market.lower / scale,
+        upper=market.upper / scale,
+        row_lower=market.row_lower / size,
+        row_upper=market.row_upper / size,
+    )
+
+
+def _as_equations(program: Program) -> Program:
+    """With a slack column for each inequality, which takes over its bounds."""
+    is_ranged = program.row_lower < program.row_upper
+    ranged, right = np.flatnonzero(is_ranged), np.where(is_ranged, 0.0, program.row_lower)
+    slacks = -membership(ranged, program.rows).T
+    widened = program.with_columns(len(ranged), program.row_lower[ranged], program.row_upper[ranged], entries=slacks)
+    return widened.replace(row_lower=right, row_upper=right)
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The leader's own program, the market's, and the matrix A by which the first enters the second."""
+
+    leader: Program
+    follower: Program
+    coupling: Sparse
+    rows: Array
+    columns: Array
+    """Their places in the whole program: the market's rows, and the leader's columns before the market's."""
+
+    @classmethod
+    def of(cls, program: Program, owned: Array) -> "Levels":
+        """A balance is the market's even if only the leader is in it, since its dual is a price."""
+        movable = program.lower < program.upper
+        own, others = np.flatnonzero(owned), np.flatnonzero(~owned & movable)
+        known = program.matrix @ np.where(~owned & ~movable, program.lower, 0.0)
+        program = program.replace(row_lower=program.row_lower - known, row_upper=program.row_upper - known)
+        holds_own, holds_others = (
+            (program.pattern[:, columns].sum(axis=1) > 0) & program.has_limit for columns in (own, others)
+        )
+        shared = holds_others | (holds_own & (program.price_group >= 0))
+        rows = np.flatnonzero(shared)
+        return cls(
+            leader=program.part(np.flatnonzero(holds_own & ~shared), own),
+            follower=_as_equations(program.part(rows, others).relaxed()),
+            coupling=program.matrix[rows][:, own],
+            rows=rows,
+            columns=np.concatenate([own, others]),
+        )
+
+    def steppable(self) -> Array:
+        """A mask of the leader's continuous columns that reach the market and can move."""
+        reaches = np.diff(sp.csc_array(self.coupling).indptr) > 0
+        mask: Array = reaches & (self.leader.lower < self.leader.upper) & ~self.leader.integer
+        return mask
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Each finite bound of a market's column, whose slack is complementary to a multiplier z."""
+
+    column: Array
+    sign: Array
+    bound: Array
+
+    @classmethod
+    def of(cls, follower: Program) -> "Pairs":
+        floored, capped = (np.flatnonzero(np.isfinite(bound)) for bound in (follower.lower, follower.upper))
+        return cls(
+            np.concatenate([floored, capped]),
+            np.repeat([1.0, -1.0], [len(floored), len(capped)]),
+            np.concatenate([follower.lower[floored], follower.upper[capped]]),
+        )
+
+
+def with_market_conditions(program: Program, levels: Levels, pairs: Pairs) -> Program:
+    """Adds A x + B y = b and stationarity, to a program whose first columns are x, y, λ and z."""
+    follower, leaders = levels.follower, levels.leader.columns
+    pressing = membership(pairs.column, follower.columns).T @ sp.diags_array(pairs.sign)
+    terms = [sp.diags_array(2 * follower.quadratic), -follower.matrix.T, -pressing]
+    stationarity = sp.hstack([sp.csr_array((follower.columns, leaders)), *terms], format="csr")
+    stationarity.eliminate_zeros()
+    program = program.with_rows(sp.hstack([levels.coupling, follower.matrix]), follower.row_lower, follower.row_lower)
+    return program.with_rows(stationarity, -follower.cost, -follower.cost)
+
+
+def with_duality_revenue(levels: Levels, pairs: Pairs, least_dual: Array, most_dual: Array) -> Program:
+    """The columns x, y, λ and z, at the leader's costs less its revenue by strong duality."""
+    follower = levels.follower
+    program = levels.leader.with_columns(follower.columns, follower.lower, follower.upper, follower.cost)
+    program = program.replace(quadratic=np.concatenate([levels.leader.quadratic, 2 * follower.quadratic]))
+    program = program.with_columns(follower.rows, least_dual, most_dual, -follower.row_lower)
+    return program.with_columns(len(pairs.column), cost=-pairs.sign * pairs.bound)
+
+
+def with_steps(program: Program, stepped: Array, step: float) -> Program:
+    """Adds an integer column for each of these, which counts its steps."""
+    least, most = np.ceil(program.lower[stepped] / step - 1e-9), np.floor(program.upper[stepped] / step + 1e-9)
+    counts = program.columns + np.arange(len(stepped))
+    program = program.with_columns(len(stepped), least, most, integer=True)
+    return program.with_rows(
+        membership(stepped, program.columns) - step * membership(counts, program.columns), 0.0, 0.0
+    )
