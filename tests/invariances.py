@@ -8,6 +8,7 @@ from compositions import GAMES, ROOMY, ZONAL, random_study
 from pytest import approx
 
 import gridclear
+from gridclear.plugins.engines.gurobi import Gurobi
 from gridclear.schemas.study import Change
 from gridclear.studies.changes import with_changes
 
@@ -45,8 +46,8 @@ def assert_same(study, other, price_factor=1.0, power_factor=1.0, money=True, pr
     for result in (first, second) if in_game else ():
         # Next to a profit of nothing, the solver's rounding is a large gap.
         rounding = result.leader_profit_bound < 1e-4 * result.total_cost
-        within_scips_tolerance = result.settings["solver"] == "scip" and result.gap < 1e-3
-        assert result.status == "optimal" or rounding or within_scips_tolerance, f"{result.notes}; {study}"
+        within_sos1_tolerance = result.settings["solver"] in ("scip", "gurobi") and result.gap < 1e-3
+        assert result.status == "optimal" or rounding or within_sos1_tolerance, f"{result.notes}; {study}"
     if money:
         size = abs(figure(first)) + abs(first.total_cost)
         assert figure(second) / price_factor / power_factor == approx(figure(first), abs=2e-5 * size), str(study)
@@ -120,6 +121,7 @@ def lazy_rows(seed):
 def engine(seed):
     study = random_study(seed)
     able = ["scip", "highs"] if study.is_discrete else ["scip", "highs", "piqp", "clarabel"]
+    able += ["gurobi"] * (Gurobi().unavailable() is None)
     assert_same(study, replace(study, solver=str(np.random.default_rng(seed).choice(able))))
 
 
@@ -141,12 +143,37 @@ def a_change_that_does_nothing(seed):
     assert_same(study, study.on(case))
 
 
-def windows_that_see_the_whole_horizon(seed):
-    study = random_study(seed, ("",))
+def in_windows(study, lookahead):
     study = replace(study, plugins=tuple(name for name in study.plugins if name != "siting"))
-    rolling = replace(study, plugins=(*study.plugins, "rolling")).setting("rolling", window=1, lookahead=99)
+    return study, replace(study, plugins=(*study.plugins, "rolling")).setting(
+        "rolling", window=0.5, lookahead=lookahead
+    )
+
+
+def windows_that_see_the_whole_horizon(seed):
+    study, rolling = in_windows(random_study(seed, ("", "", "redispatch")), lookahead=99)
     # A later window no longer prices what an earlier one's ramps or stores owe to it.
     assert_same(study, rolling, prices=not study.has("unitcommit", "storage"))
+
+
+def windows_of_independent_periods(seed):
+    assert_same(*in_windows(random_study(seed, ("redispatch", "extension", *GAMES), linked=False), lookahead=seed % 2))
+
+
+def windows_without_foresight(seed):
+    """They give a verified result, which is the optimum if a continuous guide knows all that links the periods."""
+    study = random_study(seed, ("", "", "redispatch", *GAMES))
+    if study.has("storage"):
+        study = study.on(study.case.with_columns("storages", cyclic=seed % 2 == 0, final_level=3.0, standing_loss=0.01))
+    study, rolling = in_windows(study, lookahead=0)
+    once, windows = solved_or_infeasible(study), rolling.solve()
+    assert windows.solved == once.solved or study.has("redispatch"), f"{windows.status}: {windows.notes}; {study}"
+    assert windows.status != "failed_verification", f"{windows.notes}; {study}"
+    if once.status == "optimal" and not study.has("redispatch", "flowbased", *GAMES):
+        tolerance = 2e-5 * (abs(once.welfare) + abs(once.total_cost))
+        assert windows.welfare <= once.welfare + tolerance, str(study)
+        is_guided = not (study.is_discrete or study.has("unitcommit"))
+        assert not is_guided or windows.welfare == approx(once.welfare, abs=tolerance), str(study)
 
 
 def redispatch_without_congestion(seed):
@@ -169,5 +196,7 @@ CHECKS = [
     engine,
     a_change_that_does_nothing,
     windows_that_see_the_whole_horizon,
+    windows_of_independent_periods,
+    windows_without_foresight,
     redispatch_without_congestion,
 ]

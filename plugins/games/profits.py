@@ -78,7 +78,7 @@ def join(result: Result, firms: Collection[str], windows: pd.DataFrame) -> None:
     summary.update(
         objective=-profit,
         leader_profit_pessimistic=profit if unique else None,
-        leader_profit_bound=profit + unproven if summary["status"] == "optimal" else None,
+        leader_profit_bound=None if windows["linked"].any() else profit + unproven,
         competitive_leader_profit=None
         if "leader_other_income" in windows
         else booked(result.stages["competitive"], firms),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Case, PluginError, Result, Run
-from gridclear.algorithm import joined_engines, relative_gap
+from gridclear.algorithm import joined_engines, relative_gap, worst
 from gridclear.errors import listed
 from gridclear.plugins.rolling.passage import Passage, Path, Steering
 from gridclear.plugins.rolling.stitching import Stitcher
@@ -108,9 +108,9 @@ class Joiner:
             case = case.with_columns(table, **{name: values})
         return self.run.variant(case, without=self.run.plugins.keys() - self._composition["plugins"])
 
-    def _started(self, run: Run, log: pd.DataFrame, is_proven: bool) -> Result:
+    def _started(self, run: Run, log: pd.DataFrame, independent: bool) -> Result:
         summary = self._composition | {
-            "status": "optimal" if is_proven else "feasible",
+            "status": worst(list(log["status"])) if independent else "feasible",
             "solver": joined_engines(*log["solver"]),
             "prices_support_dispatch": all(entry.prices_support_dispatch for entry in self._entries),
             "notes": list(dict.fromkeys(note for entry in self._entries for note in entry.notes)),
@@ -138,8 +138,8 @@ class Joiner:
         run = self._whole_run()
         log = pd.DataFrame([entry.row for entry in self._entries]).astype(dict.fromkeys(("gap", "bound"), float))
         figures = pd.DataFrame([entry.figures for entry in self._entries], log.index)
-        is_proven = independent and bool((log["status"] == "optimal").all())
-        result = self._started(run, log, is_proven)
+        log["linked"] = not independent
+        result = self._started(run, log, independent)
         result.stages = {name: stage.result(independent, acted_on) for name, stage in self._stages.items()}
         joining = run.variant(without=run.plugins.keys() - (self._composition["audited_by"] or run.plugins))
         joining.hooks.call("gridclear_join", run=run, result=result, windows=pd.concat([log, figures], axis=1))
@@ -147,8 +147,8 @@ class Joiner:
         summary = result.summary
         if summary["objective"] is None:
             summary["objective"] = -result.welfare - sum(summary.get("transfers", {}).get(n, 0.0) for n in acted_on)
-        if is_proven:  # The windows' optima are the horizon's.
-            bound = result.objective - float((log["objective"] - log["bound"]).sum())
+        if independent:  # The windows' optima are the horizon's.
+            bound = result.objective - float((log["objective"] - log["bound"].fillna(-np.inf)).sum())
             summary.update(bound=bound, gap=relative_gap(result.objective, bound))
         else:
             summary.update(status="feasible", bound=None, gap=None, notes=[*summary["notes"], _NO_GAP])
