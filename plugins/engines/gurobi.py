@@ -88,7 +88,9 @@ def _optimise(model: Any, limits: Limits) -> None:
 
     model.Params.TimeLimit = min(limits.remaining, GRB.INFINITY)
     model.Params.Threads = limits.workers
-    if limits.cautious:
+    model.update()
+    # Gurobi 14's presolve cuts off the optimum of some games with SOS1 pairs.
+    if limits.cautious or model.NumSOS:
         model.Params.Presolve = 0
     model.optimize(_watcher(limits))
     if model.Status == GRB.INF_OR_UNBD:  # Presolve cannot tell the two apart while it makes dual reductions.

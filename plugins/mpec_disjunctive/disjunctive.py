@@ -91,6 +91,8 @@ def solve(game: Game, control: Control, known: LocalSearch, options: MpecOptions
     found = _search(program, game, control.replace(requested_gap=(EXACT_GAP if asked is None else asked) / 2))
     if found.solved:
         found = _rechecked(found, switches, known, control)
+    elif found.status != "no_solution" and known.best.solved:
+        found = found.noting(f"{found.engine} wrongly called the game {found.status}; try complementarity=branch")
     if constants and not constants.proven:
         found = found.replace(status="no_solution", bound=-np.inf)
         found = found.noting("not every constant is proven valid, so there is no bound and no claim of optimality")

@@ -2,16 +2,29 @@
 
 import pandas as pd
 
-from gridclear.algorithm import Control
-from gridclear.plugins.games import LocalSearch, Played, Tree
+from gridclear.algorithm import Control, solve_continuous
+from gridclear.plugins.games import Game, LocalSearch, Played, Tree
 from gridclear.plugins.mpec_disjunctive import disjunctive
 from gridclear.plugins.mpec_disjunctive.options import MpecOptions
 
 
+def _complementarity(game: Game, control: Control, options: MpecOptions) -> str:
+    """Solvers cannot be trusted with pairs whose relaxation is unbounded, as it is if the leader may be pivotal."""
+    only_searches = control.asked is not None and not control.asked.prices
+    default = "big_m" if options.revenue != "exact" else "sos1" if only_searches else "branch"
+    chosen = options.complementarity or default
+    if chosen == "branch":
+        return chosen
+    relaxed = solve_continuous(game.program, control.inner().unhurried())
+    return chosen if relaxed.solved or relaxed.status == "infeasible" else "branch"
+
+
 def solve_game(known: LocalSearch, control: Control, options: MpecOptions) -> Played:
-    takes_pairs = control.asked is not None and "global" in control.asked.solves
-    default = "big_m" if options.revenue != "exact" else "sos1" if takes_pairs else "branch"
-    if (complementarity := options.complementarity or default) != "branch":
+    complementarity = _complementarity(known.game, control, options)
+    if complementarity != "branch":
         return Played(disjunctive.solve(known.game, control, known, options, complementarity), {})
     search = Tree(known.game, control, known)
-    return Played(search.solve(), {"bounds": pd.DataFrame(search.log)})
+    answer = search.solve()
+    if options.complementarity not in (None, "branch") or options.revenue != "exact":
+        answer = answer.noting("the market cannot clear without the leader, so the game was solved by branching")
+    return Played(answer, {"bounds": pd.DataFrame(search.log)})

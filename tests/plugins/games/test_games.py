@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+import gridclear
+
 LEADER = {"add": ["mpec_disjunctive"], "options": {"mpec_disjunctive": {"leader": "L"}}}
 UNITS = "id,node,capacity,marginal_cost,firm"
 
@@ -119,3 +121,12 @@ def test_cournots_gains_equal_a_search_over_each_firms_outputs(seed):
         profits = (np.interp(tried + output[1 - firm], consumed[::-1], prices[::-1]) - cost[firm]) * tried
         gains.append(profits.max() - result.firms["profit"][firm])
     assert result.deviations["gain_bound"].tolist() == approx(gains, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("solver", "options"), [("scip", {}), ("auto", {"complementarity": "sos1"}), ("auto", {"complementarity": "big_m"})]
+)
+def test_every_method_finds_a_pivotal_leader(solver, options):
+    market = case(generators="id,capacity,marginal_cost,firm; l,200,10,L; f,20,30,F", demands="id,quantity; d,100")
+    options = {"mpec_disjunctive": {"leader": "L", **options}}
+    assert gridclear.solve(market, add=["mpec_disjunctive"], options=options, solver=solver).status == "unbounded"
