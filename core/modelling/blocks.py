@@ -75,3 +75,8 @@ class Cost:
     """Whether the money only changes hands, and so is no part of the total cost."""
     is_booked: bool = True
     """False for a term that only steers the solve, and is nobody's money."""
+
+    def has_periods(self, periods: int) -> bool:
+        """Whether its first axis is the periods."""
+        shape = self.expression.shape
+        return len(shape) == 2 or (self.table is None and shape == (periods,))

@@ -97,7 +97,8 @@ def tabulate(solution: Solution, result: Result) -> None:
     booked = {name: term for name, term in model.costs.items() if term.is_booked}
     for name, term in booked.items():
         if name != "utility" and not term.is_transfer:
-            result.add_total(f"cost_{name}", solution.by_period(term.expression))
+            by_period = solution.value if term.has_periods(len(model.hours)) else solution.by_period
+            result.add_total(f"cost_{name}", by_period(term.expression))
     through_scip = _added_through_scip(solution)
     if through_scip:
         result.add_total("cost_scip", through_scip * model.hours / model.hours.sum())

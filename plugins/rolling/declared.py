@@ -90,6 +90,17 @@ class Declared:
                     f"rolling cannot run with the constraints {name!r}: "
                     f"they span periods, and each window would apply them anew; {_REMEDY}"
                 )
+        for name, term in model.costs.items():
+            if (
+                term.is_booked
+                and not term.is_transfer
+                and not term.has_periods(len(model.hours))
+                and term.expression.constant.any()
+            ):
+                raise PluginError(
+                    f"rolling cannot run with the cost {name!r}: its constant is one amount for all periods, "
+                    "and each window would book it anew; give it as period x row"
+                )
 
 
 def cyclic_rows(case: Case, stock: Stock) -> Array:

@@ -51,7 +51,10 @@ class Horizon:
     def _attempt(self, step: _Step, windows_left: int) -> tuple[Passage, Result]:
         passage = Passage(self.run, self.declared, self.guide, step.window, self._later(step.window), step.pasts)
         control = self.run.control.share(min(1.0, 2 / (windows_left + 1))).replace(progress=None)
-        return passage, passage.start(control).drive()
+        result = passage.start(control).drive()
+        if result.status == "no_solution" and control.expired and not self.run.control.expired and windows_left > 1:
+            return self._attempt(step, windows_left // 4)  # Its share of the time was too short for any solution.
+        return passage, result
 
     def _steps_back(self, failed: Window) -> list[int]:
         """The numbers of the earlier windows of its scenario from which to try again, each time in one solve."""

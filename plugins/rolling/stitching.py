@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Case, PluginError, Result
-from gridclear.arrays import Array
+from gridclear.arrays import Array, positions_in
 
 
 def _is_grid(window: Result, name: str) -> bool:
@@ -58,4 +58,11 @@ class Stitcher:
             if name in self._columns:
                 raise PluginError(f"rolling cannot join the table {name!r}: its form differs between windows")
             frames = [lists[name] for lists in self._lists if name in lists]
-            result.tables[name] = pd.concat([*filter(len, frames)] or frames[:1], ignore_index=True)
+            result.tables[name] = self._in_order(pd.concat([*filter(len, frames)] or frames[:1], ignore_index=True))
+
+    def _in_order(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Windows take the scenarios in turn, and the case may have them interleaved."""
+        if "period" not in frame:
+            return frame
+        order = np.argsort(positions_in(self.case.timeline.ids, frame["period"]), kind="stable")
+        return frame.iloc[order].reset_index(drop=True)

@@ -13,16 +13,16 @@ from gridclear.plugins.rolling.windows import Window
 
 
 def _value_to_later_periods(solution: Solution, level: str) -> Array:
-    """Period x row: what one more unit left after a period saves, by the duals of the rows that it enters later."""
+    """Period x row: what one more unit left after a period saves, by the duals of other periods' rows."""
     program, duals = solution.program, solution.answer.duals
     assert duals is not None
-    entries = sp.coo_array(program.matrix)
     row_period = np.full(program.rows, -1)
-    np.maximum.at(row_period, entries.row, program.period[entries.col])
-    later = row_period[entries.row] > program.period[entries.col]
-    return solution.model.variables[level].spread(
-        np.bincount(entries.col, entries.data * duals[entries.row] * later, program.columns)
-    )
+    for rows in (rows for rows in solution.model.constraints.values() if rows.periods is not None):
+        row_period[rows.index[rows.index >= 0]] = np.nonzero(rows.index >= 0)[0]
+    entries = sp.coo_array(program.matrix)
+    elsewhere = (row_period[entries.row] >= 0) & (row_period[entries.row] != program.period[entries.col])
+    by_column = np.bincount(entries.col, entries.data * duals[entries.row] * elsewhere, program.columns)
+    return solution.model.variables[level].spread(by_column)
 
 
 def _interpolated(case: Case, coarse: Case, groups: Array, opening: Array, closing: Array) -> Array:
@@ -60,7 +60,8 @@ class StockPlan:
         opening = np.where(timeline.is_first, first, closing[timeline.previous])
         # Within a group a unit has the value with which it entered that group.
         at_end = _value_to_later_periods(solution, stock.level)
-        within = np.where(timeline.is_first, at_end, at_end[timeline.previous])
+        at_start = np.where(cyclic_rows(case, stock), at_end[timeline.last_of_scenario], at_end)
+        within = np.where(timeline.is_first, at_start, at_end[timeline.previous])
         closes_group = groups[case.timeline.following] != groups
         value = np.where(closes_group[:, None], at_end[groups], within[groups])
         usual = first_positive(np.abs(value).mean(axis=0), typical_cost / float(np.median(timeline.hours)))

@@ -11,6 +11,11 @@ from gridclear.plugins.unitcommit.fleet import Fleet
 __all__ = ["UnitCommit", "UnitCommitOptions"]
 
 
+def _looks_back(case: Case) -> bool:
+    ramps = any(np.isfinite(case.column("generators", name)).any() for name in ("ramp_up", "ramp_down"))
+    return bool(case.column("generators", "committable").any()) or ramps
+
+
 class UnitCommit(Plugin):
     """Commitment, start-up costs, ramps, spinning reserve, part load, and prices under commitment."""
 
@@ -20,9 +25,8 @@ class UnitCommit(Plugin):
     requires = ("market",)
 
     def called_for(self, case: Case) -> bool:
-        ramps = any(np.isfinite(case.column("generators", name)).any() for name in ("ramp_up", "ramp_down"))
         declared = case.count("reserves") > 0 or "part_load_markup" in case.generators or "chp" in case.generators
-        return bool(case.column("generators", "committable").any() or ramps or declared)
+        return _looks_back(case) or declared
 
     @hookimpl(trylast=True)
     def gridclear_prepare(self, run: Run) -> None:
@@ -41,7 +45,7 @@ class UnitCommit(Plugin):
                 "options of unitcommit",
                 "one_commitment cannot hold in rolling windows, which take the scenarios in turn",
             )
-        return [Memory(carried.CONSTRAINTS, carried.columns_after)]
+        return [Memory(carried.CONSTRAINTS, carried.columns_after)] if _looks_back(run.case) else []
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:

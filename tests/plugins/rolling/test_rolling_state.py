@@ -51,11 +51,11 @@ def test_the_final_level_stays_within_reach(guide_periods):
     assert len(result.windows) == 6
 
 
-@given(st.integers(0, 10_000), st.booleans(), st.booleans())
-def test_an_exact_guide_leads_to_the_optimum(seed, cyclic, elastic):
+@given(st.integers(0, 10_000), st.booleans(), st.booleans(), st.integers(1, 3))
+def test_an_exact_guide_leads_to_the_optimum(seed, cyclic, elastic, window):
     grid = random_grid(seed, periods=9, storage=True, elastic=elastic)
     grid = grid.with_columns("storages", cyclic=cyclic, final_level=15, standing_loss=0.02, inflow=1)
-    assert rolled(grid, window=2, lookahead=0).welfare == approx(solved(grid).welfare, rel=1e-5)
+    assert rolled(grid, window=window, lookahead=0).welfare == approx(solved(grid).welfare, rel=1e-5)
 
 
 @given(st.integers(0, 10_000), st.integers(0, 5))
@@ -228,3 +228,43 @@ def test_groups_are_stretches_of_one_scenario(seed, count):
     merged = market.merge_periods(groups)
     energy = [(one.timeline.hours * one.values("demands", "quantity")).sum() for one in (merged, market)]
     assert energy[0] == approx(energy[1])
+
+
+def test_a_cycle_is_steered_from_its_first_period():
+    market = loaded(
+        [50] * 6,
+        generators="id,capacity; g,200",
+        storages="id,power,energy,cyclic; s,10,30,yes",
+        series={"generators.marginal_cost": {"g": [10, 50, 60, 20, 20, 20]}},
+    )
+    assert rolled(market, window=1, lookahead=0).total_cost == approx(50 * 180 - 10 * (110 - 30))
+
+
+def test_a_cost_that_is_one_amount_for_all_periods_is_refused():
+    class Upkeep(Plugin):
+        name = "upkeep"
+
+        @hookimpl
+        def gridclear_add_constraints(self, model):
+            model.add_cost("upkeep", np.array([1000.0, 0.0]), "generators")
+
+    with pytest.raises(gridclear.PluginError, match="the cost 'upkeep'"):
+        rolled(loaded([10] * 4, generators=TWO_UNITS), Upkeep, window=2)
+
+
+def test_reserves_alone_link_no_periods():
+    market = loaded(
+        [10] * 4, generators="id,capacity,marginal_cost,reserve_capacity; g,99,5,9", reserves="id,requirement; r,5"
+    )
+    assert rolled(market, window=1).status == "optimal"
+
+
+def test_joined_tables_keep_the_cases_order():
+    grid = (
+        random_grid(1, periods=4)
+        .with_columns("periods", scenario=list("xyxy"))
+        .with_columns("nodes", zone=list("AABBB"))
+    )
+    windows, once = rolled(grid, "uniform", window=1), solved(grid, add=["uniform"])
+    assert windows.zones["period"].tolist() == once.zones["period"].tolist()
+    assert windows.array("zones", "price") == approx(once.wide("zones", "price").to_numpy())
