@@ -91,26 +91,35 @@ def diagnose(model: Model, control: Control) -> Diagnosis:
     return Diagnosis()
 
 
-def rechecked(solve: Callable[[Control], Solution], control: Control) -> Solution:
-    """An engine's presolve can err, so its `infeasible` stands only if the diagnosis or a second solve agrees."""
-    solution = solve(control)
-    if solution.answer.status != "infeasible":
-        return solution
-    control.say("infeasible; finding out where")
-    diagnosis = solution.model.shared[_KEPT_AS] = diagnose(solution.model, control)
-    if diagnosis.confirms:
-        return solution
+def _second_opinion(solve: Callable[[Control], Solution], control: Control, first: Answer) -> Solution:
+    """Without presolve, and by the automatic engines if another gave the verdict."""
     # The diagnosis may have used up the run's time.
     patient = control.replace(deadline=np.inf).within(max(control.remaining, _SECONDS[0]))
-    second = solve(patient.replace(cautious=True))
-    verdict = f"{solution.answer.engine} called the model infeasible"
+    second = solve(patient.replace(cautious=True, engine=control.engine if _is_trusted(control) else "auto"))
+    verdict = f"{first.engine} called the model {first.status}"
     if second.solved:
         return replace(
             second, answer=second.answer.noting(f"{verdict}, but a solve without presolve found this answer")
         )
-    if second.answer.status != "infeasible":
+    if second.answer.status != first.status:
         return replace(second, answer=second.answer.noting(f"{verdict}, but nothing else could confirm that"))
     return second
+
+
+def _is_trusted(control: Control) -> bool:
+    return control.asked is None or control.asked.automatic
+
+
+def rechecked(solve: Callable[[Control], Solution], control: Control) -> Solution:
+    """An engine's presolve can err, so its `infeasible` stands only if the diagnosis or a second solve agrees."""
+    solution = solve(control)
+    if solution.answer.status == "unbounded" and not _is_trusted(control):
+        return _second_opinion(solve, control, solution.answer)
+    if solution.answer.status != "infeasible":
+        return solution
+    control.say("infeasible; finding out where")
+    diagnosis = solution.model.shared[_KEPT_AS] = diagnose(solution.model, control)
+    return solution if diagnosis.confirms else _second_opinion(solve, control, solution.answer)
 
 
 def _sentence(finding: Mapping[Any, Any]) -> str:

@@ -169,6 +169,17 @@ def _versions() -> dict[str, str]:
     }
 
 
+def _tell_of_other_engines(result: Result, control: Control) -> None:
+    """Some methods choose their engines themselves, and the notes of their inner solves are not kept."""
+    used = set(result.solver.split("+")) - {"", "presolve"}
+    told = any(control.engine in note for note in result.notes)
+    if result.solved and control.asked and used and control.engine not in used and not told:
+        result.notes.append(
+            f"{control.engine} was asked for, but the answer is from {result.solver}: "
+            "it failed on the model, or the method does not use it"
+        )
+
+
 def finish_run(run: Run, registry: Registry) -> Result:
     """Solve, by the composition's algorithms if it has any, and verify."""
     run.control.say("solving")
@@ -178,6 +189,7 @@ def finish_run(run: Run, registry: Registry) -> Result:
     summary = result.summary
     if run.control.expired and summary["status"] in ("feasible", "no_solution"):
         summary["notes"].append(run.control.why_stopped)
+    _tell_of_other_engines(result, run.control)
     summary["notes"] = list(dict.fromkeys([*run.notes, *summary["notes"]]))
     summary["warnings"] = list(dict.fromkeys([*run.warnings, *summary["warnings"]]))
     if result.solved:

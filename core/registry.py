@@ -86,6 +86,10 @@ def nested(plugins: Iterable[Plugin]) -> list[Plugin]:
     return algorithms
 
 
+def built_in_names() -> set[str]:
+    return {entry.name for entry in entry_points(group=ENTRY_POINT_GROUP) if entry.value.startswith("gridclear.")}
+
+
 def _is_built_in(plugin: Plugin) -> bool:
     return type(plugin).__module__.startswith("gridclear.")
 

@@ -143,9 +143,16 @@ class Result:
             return self.array(table, "transfer")
         return np.zeros((len(self.case.timeline), self.case.count(table)))
 
+    def _ids(self, table: str) -> pd.Index:
+        """The case's, or those in the result for a table that is not one of the case's."""
+        key = table.removesuffix("s")
+        if table in self.case.schemas or table in self.case.tables or key not in self.tables.get(table, ()):
+            return self.case.ids(table)
+        return pd.Index(self.tables[table][key].unique().tolist(), dtype=TEXT)
+
     def array(self, table: str, column: str, ids: Iterable[str] | None = None) -> Array:
         """A column of a long table as period x component, whatever the order of its rows."""
-        index = self.case.ids(table) if ids is None else pd.Index(list(ids), dtype=TEXT)
+        index = self._ids(table) if ids is None else pd.Index(list(ids), dtype=TEXT)
         periods, frame = self.case.timeline.ids, self.tables.get(table)
         if not len(index):
             return np.empty((len(periods), 0))
@@ -179,13 +186,13 @@ class Result:
             if k not in _NOT_FIGURES and isinstance(v, str | int | float | np.number) and v != ""
         }
 
-    def write(self, path: str | Path, format: str | None = None) -> None:
+    def write(self, path: str | Path, format: str | None = None, plugins: Iterable[Any] = ()) -> None:
         """Write atomically: a folder of `parquet` (the default) or `csv` tables, an `.xlsx` workbook or an `.html`
         report.
         """
         from gridclear.export import write
 
-        write(self, path, format)
+        write(self, path, format, plugins)
 
     def __repr__(self) -> str:
         return (

@@ -118,6 +118,7 @@ class Run:
         driven._driving = self._driving | {algorithm.name}
         result = Hooks([algorithm]).call("gridclear_algorithm", run=driven)
         if result is None:
+            self.note(f"the algorithm {algorithm.name} returned no result, so the run went on without it")
             return driven.drive()
         if not isinstance(result, Result):
             raise PluginError(f"plugin {algorithm.name!r} is broken: its algorithm returned no Result")

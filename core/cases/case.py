@@ -165,11 +165,11 @@ class Case(Tables):
             digest.update(repr((name, frame.columns.tolist())).encode() + frame.to_numpy().tobytes())
         return digest.hexdigest()
 
-    def write(self, path: str | Path, format: str | None = None) -> None:
+    def write(self, path: str | Path, format: str | None = None, plugins: Iterable[Any] = ()) -> None:
         """Write the case atomically as `parquet` (the default) or `csv` tables, or as an `.xlsx` workbook."""
         from gridclear.export import write
 
-        write(self, path, format)
+        write(self, path, format, plugins)
 
     def _sizes(self) -> dict[str, int]:
         return {name: len(frame) for name, frame in self.tables.items() if len(frame)}

@@ -9,6 +9,7 @@ from types import ModuleType
 
 from gridclear.errors import PluginError, refusal
 from gridclear.plugin import Plugin
+from gridclear.registry import built_in_names
 
 
 def _failure(path: Path, error: BaseException) -> PluginError:
@@ -71,6 +72,8 @@ def loaded(given: Iterable[str]) -> list[str | Plugin]:
                 raise refusal(
                     path, f"defines a second plugin named {plugin.name!r}; the first is in {files[plugin.name]}"
                 )
+            if plugin.name in built_in_names():
+                raise refusal(path, f"its plugin has the name of the built-in {plugin.name}; choose another")
             files[plugin.name] = path
             plugins.append(plugin)
     return plugins

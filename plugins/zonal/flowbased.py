@@ -169,6 +169,7 @@ class FlowBased(ZonalDesign):
 
     def tabulate(self, run: Run, solution: Solution, result: Result, zones: Zones) -> None:
         value = -solution.reduced_cost("market_flow") / solution.model.hours
+        value = value * (np.abs(value) > 1e-7)
         lower, upper = _margins(run, Grid.of(run), zones, solution.model.shared["flowbased"])
         market = {
             "reference_flow": solution.model.shared["flowbased"],

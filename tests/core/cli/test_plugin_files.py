@@ -124,6 +124,7 @@ def test_no_case_study_or_result_can_run_a_file(here, cli):
         ("\nimport a_module_that_is_not_there", "bad.py, line 2: ModuleNotFoundError"),
         ("raise SystemExit(0)", "bad.py, line 1: SystemExit"),
         ("from gridclear.plugins.market import Market", "bad.py: defines no plugin"),
+        (LIMIT.replace('name = "limit"', 'name = "storage"'), "the name of the built-in storage"),
         (LIMIT + "class Again(Limit): ...", "defines a second plugin named 'limit'"),
     ],
 )

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import oracle
 import pytest
-from cases import loaded, random_grid, solved, values
+from cases import case, loaded, random_grid, solved, values
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -138,7 +138,6 @@ def committed_grid(elastic):
         (committed_grid(elastic=True), [], {}),
         (random_grid(1), ["losses"], {}),
         (random_grid(1), ["losses"], {"losses": {"method": "global"}}),
-        (random_grid(1, elastic=True), ["mpec_disjunctive"], {"mpec_disjunctive": {"leader": "A"}}),
         (random_grid(1), ["extension"], {"extension": {"method": "exact"}}),
     ],
 )
@@ -169,3 +168,46 @@ def test_beyond_its_licence_gurobi_hands_over_with_its_reason():
     if result.solver == "gurobi":
         pytest.skip("this licence has no size limit")
     assert any("fell back to highs after gurobi" in note and "size-limited" in note for note in result.notes)
+
+
+@needs_gurobi
+def test_gurobi_keeps_the_optimum_of_a_game_with_pairs():
+    """With its presolve on, it proves a profit of 948."""
+    market = case(
+        lines="id,from_node,to_node,reactance,capacity; 1,x,y,0.139366,54; 2,y,z,0.12707,64; 3,x,z,0.154174,52",
+        generators="id,node,capacity,marginal_cost,firm; coal,x,200,17.64,L; gas,y,43,43.86,M; wind,x,7.38,1.05,M;"
+        "oil,z,52,90.53,M; peak,y,37,110.43,M",
+        demands="id,node,quantity; dy,y,43.3; dz,z,36.4",
+        periods="id,duration; t,0.5",
+    )
+    options = {"mpec_disjunctive": {"leader": "L", "price_cap": 500, "complementarity": "sos1"}}
+    result = solved(market, add=["mpec_disjunctive"], options=options, solver="gurobi")
+    assert (result.status, result.leader_profit) == ("optimal", approx(1068.57, abs=0.01))
+
+
+@pytest.mark.parametrize("verdict", ["infeasible", "unbounded"])
+def test_a_verdict_of_an_engine_that_is_not_automatic_gets_a_second_opinion(verdict):
+    class Sceptic(Engine):
+        name, solves = "sceptic", {"integer": 0}
+
+        def search(self, program, limits, steering):
+            return Answer(verdict)
+
+    result = solved(loaded([50], generators=UNITS), add=[offering(Sceptic())], solver="sceptic")
+    assert (result.total_cost, f"sceptic called the model {verdict}" in " ".join(result.notes)) == (approx(500), True)
+
+
+def test_an_engine_that_had_no_part_in_the_answer_is_named():
+    options = {"mpec_disjunctive": {"leader": "leader"}}
+    result = solved("example:three-node", add=["mpec_disjunctive"], options=options, solver="clarabel")
+    assert any(note.startswith("clarabel was asked for") for note in result.notes)
+
+
+@needs_gurobi
+@pytest.mark.parametrize("seed", range(3))
+def test_gurobi_with_pairs_finds_the_profit_that_branching_proves(seed):
+    grid, leader = random_grid(seed, elastic=True), {"leader": "A"}
+    ours = solved(grid, add=["mpec_disjunctive"], options={"mpec_disjunctive": leader})
+    pairs = {"mpec_disjunctive": leader | {"complementarity": "sos1"}}
+    theirs = solved(grid, add=["mpec_disjunctive"], options=pairs, solver="gurobi")
+    assert (theirs.solver, theirs.leader_profit) == ("gurobi", approx(ours.leader_profit, rel=1e-4))
