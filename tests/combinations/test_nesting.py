@@ -42,6 +42,7 @@ def test_a_unit_that_redispatch_starts_keeps_its_minimum_time_in_the_next_window
     assert result.firms["profit"].sum() == approx(0)
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(0, 10_000))
 def test_rolling_redispatch_with_all_in_sight_is_the_one_solve(seed):
@@ -51,6 +52,7 @@ def test_rolling_redispatch_with_all_in_sight_is_the_one_solve(seed):
     assert (windows.status, windows.gap) == ("feasible", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["uniform", "flowbased"])
 def test_the_rolled_market_is_that_of_a_run_without_redispatch(design, tmp_path):
     options = {"rolling": {"window": 2, "lookahead": 1}}
@@ -73,6 +75,7 @@ def test_independent_periods_are_exact_with_losses_and_must_take():
     assert windows.status == once.status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("game", ["mpec_disjunctive", "benders", "cournot", "epec"])
 def test_a_game_over_independent_periods_is_the_same_in_windows(game):
     grid = random_grid(3, 3, periods=3, elastic=True)
@@ -108,6 +111,7 @@ def with_circuits(grid, added):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_with_fixed_demand_extension_under_redispatch_builds_as_under_nodal_prices(seed):
     grid = random_grid(seed, 3, periods=2).with_columns("lines", capacity=15, circuit_cost=8e6)

@@ -37,6 +37,7 @@ def assert_priced(result):
     assert result.nodes["price"].between(20, 90).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SEARCHING)
 def test_a_time_limit_returns_the_incumbent_with_prices(solver):
     result = solved(hard_commitment(), solver=solver, gap=0, time_limit=3)

@@ -51,6 +51,7 @@ def test_the_final_level_stays_within_reach(guide_periods):
     assert len(result.windows) == 6
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.booleans(), st.booleans(), st.integers(1, 3))
 def test_an_exact_guide_leads_to_the_optimum(seed, cyclic, elastic, window):
     grid = random_grid(seed, periods=9, storage=True, elastic=elastic)
@@ -58,6 +59,7 @@ def test_an_exact_guide_leads_to_the_optimum(seed, cyclic, elastic, window):
     assert rolled(grid, window=window, lookahead=0).welfare == approx(solved(grid).welfare, rel=1e-5)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.integers(0, 5))
 def test_a_coarse_guide_still_closes_each_scenarios_cycle(seed, guide_periods):
     grid = random_grid(seed, periods=12, storage=True).with_columns("storages", cyclic=True, power=8)
@@ -90,6 +92,7 @@ def test_only_a_first_window_proves_infeasibility(load, status):
     assert any("short" in note for note in result.notes)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.floats(0.3, 0.9))
 def test_a_cap_on_emissions_is_shared_out_at_its_price(seed, share):
     grid = random_grid(seed, periods=8)

@@ -151,6 +151,7 @@ def random_unit(rng, name):
     return unit | {"id": name, "capacity": 100, "committable": True, "initial_hours": int(rng.choice([-3, -1, 1, 4]))}
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 10_000))
 def test_the_tight_formulation_equals_the_dissertation_s_by_enumeration(seed):

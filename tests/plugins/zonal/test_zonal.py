@@ -90,6 +90,7 @@ def test_after_a_nodal_clearing_there_is_no_redispatch():
     assert solved(three_node(limits=(10, 4, 10)), add=["redispatch"]).redispatch_up == 0
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.sampled_from([[], ["losses"], ["unitcommit"], ["security"]]))
 def test_uniform_pricing_with_free_redispatch_reaches_the_nodal_optimum(seed, add):
     grid = random_grid(seed, periods=2, storage=True)
