@@ -15,9 +15,18 @@ from gridclear.solvers.strategies.parts import Task, solve_parts
 from gridclear.solvers.strategies.pieces import Piece, independent_pieces, joined
 from gridclear.solvers.strategies.presolve import Presolved
 
-_SMALLEST_PIECE = 1_500
+_SMALLEST_PIECE = 1_500  # Columns, like the next two.
+_SHORTEST_RUN, _LONGEST_RUN = 40_000, 300_000
 _RESCUE_UP_TO = 2_000  # Columns.
 _RESCUE_SECONDS = 60
+
+
+def _piece_size(program: Program, control: Control) -> int:
+    """Periods of a large linear grid share a factorisation and a working set, so there the pieces are long."""
+    engine = control.engines_for("linear")[0]
+    if control.scheduler or not working_set.suits(program) or "warm_linear" not in engine.solves:
+        return _SMALLEST_PIECE
+    return int(np.clip(program.columns // control.workers, _SHORTEST_RUN, _LONGEST_RUN))
 
 
 def solve_continuous(
@@ -32,7 +41,7 @@ def solve_continuous(
         return presolved.restored(
             Answer("optimal", np.empty(0), np.empty(0), reduced.offset, reduced.offset, "presolve")
         )
-    pieces = independent_pieces(reduced, _SMALLEST_PIECE)
+    pieces = independent_pieces(reduced, _piece_size(reduced, control))
 
     def task(piece: Piece) -> Task:
         rows, columns = piece

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from gridclear.arrays import Array, Sparse, membership, rank_within
 from gridclear.modelling.program import Program
+from gridclear.solvers.strategies.factors import Factors
 
 _NEGLIGIBLE = 1e-10
 _SOLVES_AT_ONCE = 16
@@ -67,13 +68,11 @@ class Condensed:
     """`program` has the other columns and rows, and after them the rows of `limited`."""
 
     def __init__(self, full: Program, dependent: Array, defining: Array) -> None:
-        from scipy.sparse.linalg import splu
-
         self.full, self.dependent, self.defining = full, dependent, defining
-        self.columns = np.setdiff1d(np.arange(full.columns), dependent, assume_unique=True)
-        self.rows = np.setdiff1d(np.arange(full.rows), defining, assume_unique=True)
+        self.columns = np.delete(np.arange(full.columns), dependent)
+        self.rows = np.delete(np.arange(full.rows), defining)
         equations = full.matrix[defining]
-        self._factors = splu(sp.csc_array(equations[:, dependent]))
+        self._factors = Factors(equations[:, dependent], full.period[dependent])
         self._inputs = equations[:, self.columns]
         self._at_zero = self._factors.solve(full.row_lower[defining])
         self._uses = full.matrix[self.rows][:, dependent]
@@ -104,7 +103,9 @@ class Condensed:
         result = sp.csr_array((weights.shape[0], len(self.columns)))
         for first in range(0, packing.slots, _SOLVES_AT_ONCE):
             sides, row_of = packing.sides(first, int(self.full.period.max()) + 1)
-            result += self._unpacked(self._inputs.T @ self._factors.solve(sides, "T"), row_of, weights.shape[0])
+            result += self._unpacked(
+                self._inputs.T @ self._factors.solve(sides, transposed=True), row_of, weights.shape[0]
+            )
         return result
 
     def _unpacked(self, effects: Array, row_of: Array, rows: int) -> Sparse:
@@ -133,7 +134,7 @@ class Condensed:
         whole, pressure = np.empty(self.full.rows), self._uses.T @ duals[: len(self.rows)]
         pressure[self.limited] += duals[len(self.rows) :]
         whole[self.rows] = duals[: len(self.rows)]
-        whole[self.defining] = -self._factors.solve(pressure, "T")
+        whole[self.defining] = -self._factors.solve(pressure, transposed=True)
         return whole
 
     def beyond_limits(self, whole: Array, margin: float = 0.0, most_per_period: int = 50) -> Array:

@@ -1,27 +1,26 @@
 """Large linear grid models by the simplex method, on the few limits and units that matter.
 
-Periods are first solved one by one, each from the last one's basis. That shows which lines bind and
-which units are near the margin. The coupled program starts with those alone, and takes in other rows
-and columns until none is violated or priced wrongly. Its answer then meets the optimality conditions
+The program starts without line limits, and with only the units near the margin of the merit order. It takes in
+other rows and columns until none is violated or priced wrongly. Its answer then meets the optimality conditions
 of the whole program, so a poor first guess costs time but cannot change the optimum.
 """
-
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, grouped
+from gridclear.arrays import Array, rank_within
 from gridclear.modelling.program import Answer, Program
-from gridclear.solvers.interface import Engine, Hints, Simplex
+from gridclear.solvers.interface import Engine, Hints
 from gridclear.solvers.limits import Limits
 from gridclear.solvers.strategies.condensed import Condensed
+from gridclear.solvers.strategies.merit_order import first_guess
 
 _SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex method is too slow.
-_NEAR_MARGIN = 0.12  # Of the mean cost.
-_NEAR_LIMIT = 0.02
 _MOST_ENTRIES = 20_000_000
-_LARGE = 5_000  # Rows from which presolve pays, and a solve is long enough to need Ctrl-C.
+_LONG_FROM = 5_000  # Rows from which a solve is long enough to need Ctrl-C.
+_LIMITS_AT_ONCE = 8  # For each period.
+_COLUMNS_AT_ONCE = 100
+_PENALTY = 10.0  # Times the highest cost.
 
 
 def suits(program: Program) -> bool:
@@ -29,92 +28,44 @@ def suits(program: Program) -> bool:
     return linear and program.defining is not None and int(program.defining.sum()) > _SIMPLEX_UP_TO
 
 
-def _same_matrix(first: Program, second: Program) -> bool:
-    arrays = ((getattr(first.matrix, name), getattr(second.matrix, name)) for name in ("indptr", "indices", "data"))
-    return first.columns == second.columns and all(np.array_equal(mine, theirs) for mine, theirs in arrays)
-
-
-class _Successor:
-    """Solves one program after another, from the last basis wherever the matrix is the same."""
-
-    def __init__(self, engine: Engine, limits: Limits) -> None:
-        self._engine, self._limits = engine, limits
-        self._loaded: tuple[Program, Simplex] | None = None
-
-    def solve(self, program: Program) -> Answer:
-        if self._loaded is None or not _same_matrix(program, self._loaded[0]):
-            self._loaded = program, self._engine.simplex(program, self._limits, Hints(brief=True))
-            return self._loaded[1].solve()
-        simplex, columns = self._loaded[1], np.arange(program.columns)
-        simplex.change_costs(columns, program.cost)
-        simplex.change_bounds(columns, program.lower, program.upper)
-        simplex.change_row_bounds(np.arange(program.rows), program.row_lower, program.row_upper)
-        return simplex.solve()
-
-
-def _links_between_periods(program: Program) -> tuple[Array, Array]:
-    """Each row's period, or -1 if it spans several; and a mask of the columns in such rows or without a period."""
-    entries = sp.coo_array(program.matrix)
-    entry_period, row_period = program.period[entries.col], np.full(program.rows, -1)
-    row_period[entries.row] = entry_period
-    row_period[entries.row[entry_period != row_period[entries.row]]] = -1
-    linking = program.period < 0
-    linking[entries.col[row_period[entries.row] < 0]] = True
-    return row_period, linking
-
-
-def _period_by_period(engine: Engine, program: Program, limits: Limits) -> tuple[Array, Array]:
-    """A first point, with whatever links the periods idle, and a mask of the columns worth keeping free."""
-    row_period, free = _links_between_periods(program)
-    x = np.clip(0.0, program.lower, program.upper)
-    idle, count = program.fixed(free, x[free]), int(program.period.max()) + 1
-    near = _NEAR_MARGIN * np.abs(program.cost[program.cost != 0]).mean() if program.cost.any() else np.inf
-    successor = _Successor(engine, limits)
-    for rows, columns in zip(grouped(row_period, count), grouped(program.period, count), strict=True):
-        if not len(columns) or limits.expired:
-            continue
-        for source in (idle, program):  # A period may need its stores.
-            part = source.part(rows, columns)
-            answer = successor.solve(part)
-            if answer.x is not None and answer.duals is not None:
-                x[columns] = answer.x
-                free[columns] |= np.abs(part.reduced_costs(answer.x, answer.duals)) < near
-                break
-        else:
-            free[columns] = True
-    return x, free
-
-
 class _WorkingSet:
-    """The condensed program on its free columns. The others rest at `base`, and come in as moves from there."""
+    """The condensed program on its free columns. The others rest at `base`, and come in as moves from there.
 
-    def __init__(self, engine: Engine, condensed: Condensed, start: Array, free: Array, limits: Limits) -> None:
+    A new limit may be exceeded at a penalty. Its dual then shows which resting units can relieve it.
+    """
+
+    def __init__(self, engine: Engine, condensed: Condensed, limits: Limits) -> None:
         self.condensed, program = condensed, condensed.program
+        self.guess, free = first_guess(program)
         self._movable = program.lower < program.upper
         self._free = free & self._movable
-        self._base = np.where(self._free, 0.0, np.clip(start, program.lower, program.upper))
+        self._base = np.where(self._free, 0.0, self.guess)
         self._columns = np.flatnonzero(self._free)
+        """For each of the engine's columns, its position in the program; -1 for an excess over a limit."""
+        self._penalty = _PENALTY * float(np.abs(program.cost).max(initial=1.0))
         resting = program.matrix @ self._base
         shifted = program.replace(row_lower=program.row_lower - resting, row_upper=program.row_upper - resting)
         first = shifted.part(np.arange(program.rows), self._columns)
         self.entries = first.matrix.nnz
-        self.simplex = engine.simplex(first, limits, Hints(presolve=first.rows > _LARGE, long=first.rows > _LARGE))
+        self.simplex = engine.simplex(first, limits, Hints(presolve=False, long=first.rows > _LONG_FROM))
 
     def point(self, moves: Array) -> Array:
-        x = self._base.copy()
-        x[self._columns] += moves
+        x, own = self._base.copy(), self._columns >= 0
+        x[self._columns[own]] += moves[own]
         return x
 
     @property
     def resting(self) -> Array:
         return np.flatnonzero(self._movable & ~self._free)
 
-    def priced_wrongly(self, x: Array, duals: Array) -> Array:
-        """The resting columns that would gain by moving."""
+    def priced_wrongly(self, x: Array, duals: Array, most_per_period: int) -> Array:
+        """The resting columns that would gain most by moving."""
         program = self.condensed.program
         reduced = program.reduced_costs(x, duals)
         gains = ((x > program.lower) & (reduced > 1e-7)) | ((x < program.upper) & (reduced < -1e-7))
-        return np.flatnonzero(self._movable & ~self._free & gains)
+        found = np.flatnonzero(self._movable & ~self._free & gains)
+        found = found[np.argsort(-np.abs(reduced[found]), kind="stable")]
+        return found[rank_within(program.period[found]) < most_per_period]
 
     def take_columns(self, columns: Array) -> None:
         program, base = self.condensed.program, self._base[columns]
@@ -126,33 +77,38 @@ class _WorkingSet:
         self.entries += entries.nnz
 
     def take_limits(self, violated: Array) -> None:
-        new = slice(self.condensed.program.rows, None)
+        first, count = self.condensed.program.rows, len(violated)
         self.condensed.limit(violated)
         program = self.condensed.program
-        entries, resting = program.matrix[new][:, self._columns], program.matrix[new] @ self._base
-        self.simplex.add_rows(entries, program.row_lower[new] - resting, program.row_upper[new] - resting)
+        rows, own = program.matrix[first:], np.flatnonzero(self._columns >= 0)
+        chosen, resting = rows[:, self._columns[own]], rows @ self._base
+        entries = sp.csr_array((chosen.data, own[chosen.indices], chosen.indptr), shape=(count, len(self._columns)))
+        self.simplex.add_rows(entries, program.row_lower[first:] - resting, program.row_upper[first:] - resting)
+        excess = sp.eye_array(program.rows, count, k=-first)
+        self.simplex.add_columns(
+            sp.hstack([excess, -excess]),
+            np.full(2 * count, self._penalty),
+            np.zeros(2 * count),
+            np.full(2 * count, np.inf),
+        )
+        self._columns = np.concatenate([self._columns, np.full(2 * count, -1)])
         self.entries += entries.nnz
 
+    def exceeds_limits(self, moves: Array) -> bool:
+        return bool(moves[self._columns < 0].max(initial=0) > 1e-9)
 
-def _first_set(engine: Engine, program: Program, limits: Limits) -> _WorkingSet | None:
-    start, free = np.zeros(program.columns), np.ones(program.columns, dtype=bool)
-    several = program.dependent is not None and len(np.unique(program.period[program.dependent])) > 1
-    with ThreadPoolExecutor(1) as beside:  # The two overlap if the engine releases the interpreter lock.
-        condensing = beside.submit(Condensed.of, program)
-        if several:
-            start, free = _period_by_period(engine, program, limits)
-    if (condensed := condensing.result()) is None:
-        return None
-    if several:
-        condensed.limit(condensed.beyond_limits(start, _NEAR_LIMIT))
-    return _WorkingSet(engine, condensed, start[condensed.columns], free[condensed.columns], limits)
+    def forbid_excess(self) -> None:
+        excess = np.flatnonzero(self._columns < 0)
+        self.simplex.change_bounds(excess, np.zeros(len(excess)), np.zeros(len(excess)))
 
 
 def solve(engine: Engine, program: Program, limits: Limits) -> Answer:
     """Without a solution or a note if the program has no such structure, or turns out too dense for it."""
-    working = _first_set(engine, program, limits)
-    while working is not None and working.entries < _MOST_ENTRIES and not limits.expired:
-        answer, condensed = working.simplex.solve(), working.condensed
+    if (condensed := Condensed.of(program)) is None:
+        return Answer("no_solution")
+    working, rounds = _WorkingSet(engine, condensed, limits), 0
+    while working.entries < _MOST_ENTRIES and not limits.expired:
+        answer, rounds = working.simplex.solve(), rounds + 1
         if answer.x is None or answer.duals is None:
             if not len(working.resting):
                 return answer if answer.status == "infeasible" else Answer("no_solution")
@@ -160,12 +116,17 @@ def solve(engine: Engine, program: Program, limits: Limits) -> Answer:
             continue
         x = working.point(answer.x)
         whole = condensed.expanded(x)
-        violated, entering = condensed.beyond_limits(whole), working.priced_wrongly(x, answer.duals)
-        if not len(violated) + len(entering):
-            objective, duals = program.objective(whole), condensed.expanded_duals(answer.duals)
-            return answer.replace(x=whole, duals=duals, objective=objective, bound=objective)
-        working.take_columns(entering)
+        violated = condensed.beyond_limits(whole, most_per_period=_LIMITS_AT_ONCE * rounds)
+        entering = working.priced_wrongly(x, answer.duals, _COLUMNS_AT_ONCE * rounds)
+        if len(entering):
+            working.take_columns(entering)
         if len(violated):
             working.take_limits(violated)
-        limits.say(f"{len(condensed.limited)} line limits in the working set")
+        if len(entering) or len(violated):
+            limits.say(f"{len(condensed.limited)} line limits in the working set")
+        elif working.exceeds_limits(answer.x):
+            working.forbid_excess()
+        else:
+            objective, duals = program.objective(whole), condensed.expanded_duals(answer.duals)
+            return answer.replace(x=whole, duals=duals, objective=objective, bound=objective)
     return Answer("no_solution")

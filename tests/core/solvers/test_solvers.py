@@ -1,6 +1,7 @@
 import numpy as np
 import oracle
 import pytest
+import scipy.sparse as sp
 from cases import random_grid, solved
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +14,7 @@ from gridclear.plugins.engines.highs import Highs
 from gridclear.solvers.routing import solve_continuous
 from gridclear.solvers.strategies import discrete, working_set
 from gridclear.solvers.strategies.certificate import optimality_error
+from gridclear.solvers.strategies.factors import Factors
 from gridclear.solvers.strategies.pieces import independent_pieces
 
 
@@ -83,3 +85,27 @@ def test_lazy_limits_and_neighbourhood_search_agree_with_plain_highs():
         "optimal",
         approx(Highs().search(program, Limits(requested_gap=1e-7), Steering()).objective, rel=2e-6),
     )
+
+
+@given(st.integers(0, 10_000))
+def test_the_working_set_agrees_with_outages_links_and_placeholders(seed):
+    grid, rng = random_grid(seed, 10, 4, storage=True), np.random.default_rng(seed)
+    link = {"id": ["k"], "from_node": "n0", "to_node": "n5", "capacity": 20, "efficiency": 0.95}
+    grid = grid.replace({"lines.in_service": {"l10": rng.random(4) < 0.7}}, links=link)
+    grid = grid.with_columns("generators", capacity=rng.choice([1e9, 0, 25, 25, 60], grid.count("generators")))
+    program = gridclear.build(grid).program()
+    answer, plain = working_set.solve(Highs(), program, Limits()), Highs().solve(program, Limits())
+    assert (answer.status, answer.objective) == (plain.status, approx(plain.objective, nan_ok=True))
+
+
+@pytest.mark.parametrize("alike", [True, False])
+@pytest.mark.parametrize("transposed", [True, False])
+def test_factors_solve_as_the_dense_matrix_does(alike, transposed):
+    rng = np.random.default_rng(0)
+    blocks = [rng.random((3, 3)) + 3 * np.eye(3)] * 4 if alike else rng.random((4, 3, 3)) + 3 * np.eye(3)
+    # As in a model, each kind of column lists all its periods before the next kind starts.
+    order = np.arange(12).reshape(4, 3).T.ravel()
+    matrix, sides = sp.block_diag(blocks, format="csr")[order][:, order], rng.random((12, 2))
+    factors, dense = Factors(sp.csr_array(matrix), order // 3), matrix.toarray()
+    assert factors.solve(sides, transposed) == approx(np.linalg.solve(dense.T if transposed else dense, sides))
+    assert factors.solve(sides[:, 0], transposed) == approx(factors.solve(sides, transposed)[:, 0])
