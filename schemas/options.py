@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-CASE_FORMAT_VERSION = 1
+CASE_FORMAT_VERSION = 2
 
 
 class Options(BaseModel):

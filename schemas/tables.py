@@ -204,4 +204,13 @@ PERIODS = Table(
     meaning="Time steps, in order. Without this table they come from the series, or there is one, named `1`.",
 )
 
+SERIES_MAP = Table(
+    "TABLE.COLUMN.map",
+    Column("id", "The row of the table; its rows here add up", type="text", required=True),
+    Column("profile", "A column of the series; empty is 1 throughout", type="text"),
+    Column("factor", "What the profile is multiplied by", default=1.0),
+    Column("efficiency", "What it is divided by", default=1.0, above=0),
+    meaning="Makes the values of many rows from the few columns of a series.",
+)
+
 STANDARD_TABLES = {t.name: t for t in (NODES, LINES, LINKS, GENERATORS, COST_CURVES, DEMANDS, STORAGES, PERIODS)}

@@ -16,6 +16,7 @@ from gridclear.cases.conform import conform
 from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
 from gridclear.cases.resampling import merged, resampled
+from gridclear.cases.shared_series import SeriesByName, in_two_tables, numbers_of, rows_of
 from gridclear.cases.tables import Tables
 from gridclear.cases.time import selection
 from gridclear.cases.time.spellings import is_zone
@@ -23,6 +24,7 @@ from gridclear.errors import GridclearError, InputError, Problem, refusal
 from gridclear.schemas import Table
 from gridclear.schemas.tables import STANDARD_TABLES
 
+_HASHED_AT_ONCE = 128  # Periods.
 _SETTINGS = "base_mva plugins options description timezone day_first unused notes warnings unread".split()
 
 
@@ -56,11 +58,10 @@ class Case(Tables):
         as_stored: bool = False,
         **frames: Any,
     ) -> None:
-        given = {
-            name: pd.DataFrame(f) for name, f in {**(tables or {}), **(series or {}), **frames}.items() if f is not None
-        }
+        given = in_two_tables({**(tables or {}), **SeriesByName(series or {}).as_stored(), **frames})
+        given = {name: pd.DataFrame(frame) for name, frame in given.items() if frame is not None}
         self.tables = {name: frame for name, frame in given.items() if "." not in name}
-        self.series = {name: frame for name, frame in given.items() if "." in name}
+        self.series = SeriesByName({name: frame for name, frame in given.items() if "." in name})
         self.base_mva = float(base_mva)
         self.plugins = list(plugins)
         self.options = {plugin: dict(values) for plugin, values in (options or {}).items()}
@@ -90,6 +91,8 @@ class Case(Tables):
         if isinstance(value, pd.DataFrame):
             self.tables[name] = value
             self.origins.pop(name, None)
+        elif name == "series":
+            super().__setattr__(name, SeriesByName(value))
         else:
             super().__setattr__(name, value)
 
@@ -115,7 +118,8 @@ class Case(Tables):
         origins = {name: origin for name, origin in self.origins.items() if name not in changes} | changes.pop(
             "origins", {}
         )
-        return Case({**self.tables, **self.series, **changes}, origins=origins, declarations=declarations, **settings)
+        tables = {**self.tables, **self.series.as_stored(), **changes}
+        return Case(tables, origins=origins, declarations=declarations, **settings)
 
     def with_columns(self, table: str, **columns: Any) -> Case:
         """A checked copy in which one table has new or changed columns."""
@@ -134,9 +138,21 @@ class Case(Tables):
                 f"the selection holds none of the case's {len(self.periods)} periods, from {first} to {last}; "
                 "a range does not include its stop"
             )
-        frames = {"periods": self.periods, **self.series}
-        origins = {name: Origin(self.origin(name).file) for name in frames}
-        return self.replace({name: frame.iloc[rows] for name, frame in frames.items()}, origins=origins)
+        frames = self._rows(rows)
+        return self.replace(frames, origins={name: Origin(self.origin(name).file) for name in frames})
+
+    def _rows(self, rows: Any) -> dict[str, Any]:
+        return {
+            name: rows_of(held, rows) for name, held in {"periods": self.periods, **self.series.as_stored()}.items()
+        }
+
+    def part(self, positions: Iterable[int], columns: Mapping[str, Mapping[str, Any]] | None = None) -> Case:
+        """These periods in this order, whatever their dates. `columns` has new values by table; None drops one."""
+        frames = self._rows(list(positions))
+        for table, changed in (columns or {}).items():
+            dropped = [name for name, values in changed.items() if values is None]
+            frames[table] = self.table(table).assign(**changed).drop(columns=dropped)
+        return self.replace(frames, as_stored=True)
 
     def resample(self, step: str | float | timedelta) -> Case:
         """The case in periods of another length, such as `"1h"`, `"15min"` or a number of hours.
@@ -161,8 +177,10 @@ class Case(Tables):
                     if numeric
                     else repr(values.tolist()).encode()
                 )
-        for name, frame in sorted(self.series.items()):
-            digest.update(repr((name, frame.columns.tolist())).encode() + frame.to_numpy().tobytes())
+        for name, series in sorted(self.series.data.items()):
+            digest.update(repr((name, series.columns.tolist())).encode())
+            for first in range(0, len(series), _HASHED_AT_ONCE):
+                digest.update(numbers_of(series, slice(first, first + _HASHED_AT_ONCE)).tobytes())
         return digest.hexdigest()
 
     def write(self, path: str | Path, format: str | None = None, plugins: Iterable[Any] = ()) -> None:
@@ -179,6 +197,6 @@ class Case(Tables):
 
     def _repr_html_(self) -> str:
         rows = [(name, count, ", ".join(self.tables[name].columns)) for name, count in self._sizes().items()]
-        rows += [(name, len(frame), f"{frame.shape[1]} series") for name, frame in self.series.items()]
+        rows += [(name, len(frame), f"{len(frame.columns)} series") for name, frame in self.series.data.items()]
         table = pd.DataFrame(rows, columns=["table", "rows", "columns"]).to_html(index=False)
         return f"<p><b>gridclear case</b> {escape(self.description)}</p>{table}"

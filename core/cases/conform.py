@@ -90,7 +90,7 @@ def _table_problems(case: Tables, table: Table, unreadable: dict[str, Array], br
                 continue
             empty = frame[column.name].isna().to_numpy() if column.name in frame else np.ones(len(frame), dtype=bool)
             if key in case.series:
-                empty = empty & ~case.ids(table.name).isin(case.series[key].columns)
+                empty = empty & (positions_in(case.series.data[key].columns, case.ids(table.name)) < 0)
             problems += origin.problems(empty & ~unreadable.get(column.name, np.False_), column.name, "is empty")
         if column.refers_to and column.name in frame and ("id" in case.table(column.refers_to)):
             problems += validation.unknown_references(frame[column.name], case.ids(column.refers_to), column, origin)

@@ -10,12 +10,14 @@ import pandas as pd
 from gridclear.arrays import TEXT
 from gridclear.cases import headers
 from gridclear.cases.cells import header_key
+from gridclear.cases.conform_maps import SeriesMap, is_map
 from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings, Unread
 from gridclear.cases.layouts import Layout, laid_out
 from gridclear.cases.meanings import likely_table
 from gridclear.cases.origin import Origin
 from gridclear.cases.series import Target, typed_series
+from gridclear.cases.shared_series import MAP_ENDING, SeriesByName, Shared
 from gridclear.cases.tables import Tables
 from gridclear.cases.time import periods as time_axis
 from gridclear.cases.time.alignment import Alignment, aligned
@@ -27,6 +29,8 @@ from gridclear.errors import listed, suggestion
 from gridclear.schemas import Column
 
 Pending = dict[str, tuple[Target, Layout]]
+Maps = dict[str, SeriesMap | None]
+"""By the name of the series; None for one that cannot be used."""
 
 
 def _named_with_unit(case: Tables, table: str, wanted: str) -> tuple[Column, str] | None:
@@ -64,7 +68,23 @@ def _misplaced(case: Tables, target: Target, origin: Origin, pending: Pending) -
     return headers.wrong_unit(wrong[0], target.column) if wrong else None
 
 
-def _lay_out_all(case: Tables, exempt: Exemptions, findings: Findings, as_stored: bool) -> tuple[Pending, set[str]]:
+def _take_maps(case: Tables, findings: Findings, as_stored: bool) -> Maps:
+    """Removes them from the series."""
+    given = {name: case.series.pop(name) for name in list(case.series) if is_map(name, case.series[name])}
+    present = {_target(case, name, as_stored)[0].name for name in case.series} if given else set()
+    maps: Maps = {}
+    for name, frame in given.items():
+        target, origin = _target(case, name[: -len(MAP_ENDING)], as_stored)[0], case.origin(name)
+        if target.name in maps or target.name not in present:
+            fault = "has two maps" if target.name in maps else "is missing, and would hold the profiles of this map"
+            findings.problems.append(origin.problem(f"the series {target.name} {fault}"))
+        maps[target.name] = SeriesMap.of(frame, origin, target, findings)
+    return maps
+
+
+def _lay_out_all(
+    case: Tables, maps: Maps, exempt: Exemptions, findings: Findings, as_stored: bool
+) -> tuple[Pending, set[str]]:
     """The series that can be read, and the names of the others."""
     labels = case.ids("periods").fillna("").to_numpy(dtype=object) if case.count("periods") else None
     pending: Pending = {}
@@ -72,6 +92,8 @@ def _lay_out_all(case: Tables, exempt: Exemptions, findings: Findings, as_stored
     for name, frame in case.series.items():
         origin, (target, unit) = case.origin(name), _target(case, name, as_stored)
         table = name.partition(".")[0]
+        if series_map := maps.get(target.name):
+            target = series_map.of_profiles
         if table not in case.tables and exempt.cover(name, None, origin.file):
             findings.unread.append(Unread(origin.file, name))
         elif reason := _misplaced(case, target, origin, pending):
@@ -79,6 +101,8 @@ def _lay_out_all(case: Tables, exempt: Exemptions, findings: Findings, as_stored
             broken.add(target.name)
         elif "id" not in case.tables[table] and table in case.schemas and _needs_ids(case, table):
             broken.add(target.name)  # The table's own problem says so.
+        elif target.name in maps and not series_map:
+            broken.add(target.name)  # Likewise the map's.
         elif layout := laid_out(frame, target.name, target.ids, labels, case.timezone, origin, findings):
             pending[target.name] = target, replace(layout, unit=layout.unit or unit)
         else:
@@ -160,10 +184,20 @@ def _typed(
     return typed_series(layout, alignment, case.ids("periods"), target, exempt, findings)
 
 
+def _mapped(
+    typed: tuple[pd.DataFrame, Origin] | None, series_map: SeriesMap | None, findings: Findings
+) -> tuple[pd.DataFrame | Shared, Origin] | None:
+    if typed is None or series_map is None:
+        return typed
+    shared = series_map.joined(*typed, findings)
+    return None if shared is None else (shared, typed[1])
+
+
 def conform_series(case: Tables, exempt: Exemptions, findings: Findings, as_stored: bool) -> set[str]:
     """Returns the names of the series that cannot be used, and `periods` if its faults are reported here."""
-    pending, broken = _lay_out_all(case, exempt, findings, as_stored)
-    case.series = {}
+    maps = _take_maps(case, findings, as_stored)
+    pending, broken = _lay_out_all(case, maps, exempt, findings, as_stored)
+    case.series = SeriesByName()
     # A series that is meant to be unused has no say in the periods, and need not fit them.
     spare = {name for name, (target, _) in pending.items() if not target.declared and exempt.cover(name)}
     if not case.count("periods"):
@@ -184,9 +218,12 @@ def conform_series(case: Tables, exempt: Exemptions, findings: Findings, as_stor
     case.tables["periods"], case.origins["periods"] = periods.table, periods.source.origin
     if not case.ids("periods").is_unique:
         return broken | pending.keys()
+    usable = {}
     for name in pending:
-        if typed := _typed(case, name, pending, periods, exempt, Findings() if name in spare else findings):
-            case.series[name], case.origins[name] = typed
+        found = Findings() if name in spare else findings
+        if typed := _mapped(_typed(case, name, pending, periods, exempt, found), maps.get(name), found):
+            usable[name], case.origins[name] = typed
         elif name not in spare:
             broken.add(name)
+    case.series = SeriesByName(usable)
     return broken

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import scipy.sparse as sp
 
 from gridclear.arrays import Array, Sparse
 from gridclear.cases.cells import true_throughout
+from gridclear.cases.shared_series import Shared
 from gridclear.cases.tables import Tables
 from gridclear.cases.time import axis
 from gridclear.cases.time.clock import Moments
@@ -109,30 +111,44 @@ def _labels(case: Tables, spans: _Spans, pieces: _Pieces) -> list[str]:
     return labels
 
 
-def _mean(case: Tables, key: str, hours: Sparse) -> Array:
-    """`hours` is new period x old period."""
-    table, _, name = key.partition(".")
-    values = case.series[key].to_numpy()
-    plain: Array = hours @ values / hours.sum(axis=1)[:, None]
-    column = case.schemas[table].by_name.get(name) if table in case.schemas else None
-    if column and column.type == "boolean":
-        return true_throughout(plain)
-    by = column.weighted_by if column else ""
-    if f"{table}.{by.removeprefix('1/')}" not in case.series:
-        return plain
-    weights = case.values(table, by.removeprefix("1/"))[:, case.ids(table).get_indexer(case.series[key].columns)]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        weights = 1 / weights if by.startswith("1/") else np.abs(weights)
-        weighted = hours @ (weights * values) / (hours @ weights)
-    return np.where(np.isnan(weighted), plain, weighted)
-
-
 def _within_range(means: Array, values: Array) -> Array:
     """Rounding must not carry a mean past a limit that all its values keep, such as an availability of 1."""
     return np.clip(means, values.min(axis=0), values.max(axis=0))
 
 
-def _regrouped(case: Tables, old: Array, new: Array, share: Array, labels: list[str]) -> dict[str, pd.DataFrame]:
+def _mean(frame: pd.DataFrame, hours: Sparse, index: pd.Index, weights: Array | None = None) -> pd.DataFrame:
+    """`hours` is new period x old period."""
+    values = frame.to_numpy()
+    means = hours @ values / hours.sum(axis=1)[:, None]
+    if weights is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            weighted = hours @ (weights * values) / (hours @ weights)
+        means = np.where(np.isnan(weighted), means, weighted)
+    return pd.DataFrame(_within_range(means, values), index, frame.columns)
+
+
+def _weights(case: Tables, table: str, by: str, ids: pd.Index) -> Array | None:
+    if f"{table}.{by.removeprefix('1/')}" not in case.series:
+        return None
+    weights = case.values(table, by.removeprefix("1/"))[:, case.ids(table).get_indexer(ids)]
+    with np.errstate(divide="ignore"):
+        return 1 / weights if by.startswith("1/") else np.abs(weights)
+
+
+def _merged_series(
+    case: Tables, key: str, series: pd.DataFrame | Shared, hours: Sparse, index: pd.Index
+) -> pd.DataFrame | Shared:
+    table, _, name = key.partition(".")
+    column = case.schemas[table].by_name.get(name) if table in case.schemas else None
+    weights = _weights(case, table, column.weighted_by if column else "", series.columns)
+    is_boolean = column is not None and column.type == "boolean"
+    if isinstance(series, Shared) and weights is None and not is_boolean:
+        return series.with_profiles(_mean(series.profiles, hours, index))
+    means = _mean(series.frame() if isinstance(series, Shared) else series, hours, index, weights)
+    return pd.DataFrame(true_throughout(means.to_numpy()), index, means.columns) if is_boolean else means
+
+
+def _regrouped(case: Tables, old: Array, new: Array, share: Array, labels: list[str]) -> dict[str, Any]:
     """The periods and series when, piece by piece, a share of an old period goes into a new one."""
     duration = share * case.timeline.duration[old, 0]
     hours = sp.csr_array((duration * case.timeline.weight[old, 0], (new, old)))
@@ -140,14 +156,11 @@ def _regrouped(case: Tables, old: Array, new: Array, share: Array, labels: list[
     periods = case.periods.iloc[leading].reset_index(drop=True).assign(id=index, duration=np.bincount(new, duration))
     if "weight" in periods:
         periods["weight"] = hours.sum(axis=1) / periods["duration"]
-    series = {
-        key: pd.DataFrame(_within_range(_mean(case, key, hours), frame.to_numpy()), index, frame.columns)
-        for key, frame in case.series.items()
-    }
+    series = {key: _merged_series(case, key, held, hours, index) for key, held in case.series.as_stored().items()}
     return {"periods": periods, **series}
 
 
-def resampled(case: Tables, step: str | float | timedelta) -> tuple[dict[str, pd.DataFrame], str]:
+def resampled(case: Tables, step: str | float | timedelta) -> tuple[dict[str, Any], str]:
     """The new periods and series, and a note that says so."""
     seconds, spans = _seconds(step), _Spans.of(case)
     pieces = _Pieces.of(spans, case.timeline.chains, seconds)
@@ -155,7 +168,7 @@ def resampled(case: Tables, step: str | float | timedelta) -> tuple[dict[str, pd
     return tables, f"the case was then resampled to steps of {shown_length(seconds)}"
 
 
-def merged(case: Tables, groups: Array) -> dict[str, pd.DataFrame]:
+def merged(case: Tables, groups: Array) -> dict[str, Any]:
     """The periods and series with each group as one period, which keeps the id of its first."""
     count = len(case.timeline)
     if groups.shape != (count,) or not np.array_equal(np.unique(groups), np.arange(groups.max() + 1)):

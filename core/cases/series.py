@@ -31,6 +31,8 @@ class Target:
     ids: pd.Index
     declared: bool
     """If not, a plugin may declare the column later."""
+    has_map: bool = False
+    """If so, a column that the map does not name may be a spare profile."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def _refuse_or_pass_over(
         raw = layout.values.iloc[:, at].to_numpy()
         remarks = 2 * cells.are_numbers(raw).sum() <= (cells.to_text(raw.astype(object)) != "").sum()
         misspelt = any(nearest(key, absent, cutoff=0.8) for key in headers.header_keys(header))
-        beside_the_point = is_summary(header) or ((remarks or layout.is_export) and not misspelt)
+        beside_the_point = is_summary(header) or ((remarks or layout.is_export or target.has_map) and not misspelt)
         if some_match and (beside_the_point or exempt.cover(target.name, header, origin.file)):
             findings.unread.append(Unread(origin.file, target.name, header))
         else:

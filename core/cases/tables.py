@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridclear.arrays import TEXT, Array, positions_in
 from gridclear.cases.origin import Origin
+from gridclear.cases.shared_series import SeriesByName, numbers_of
 from gridclear.cases.time.axis import likeliest
 from gridclear.cases.time.clock import Moments
 from gridclear.cases.time.source import Calendar, Source
@@ -20,7 +21,7 @@ class Tables:
     """The part of a `Case` that its checks work on: the data and its look-up."""
 
     tables: dict[str, pd.DataFrame]
-    series: dict[str, pd.DataFrame]
+    series: SeriesByName
     schemas: dict[str, Table]
     origins: dict[str, Origin]
     base_mva: float
@@ -78,13 +79,13 @@ class Tables:
         values: Array = frame[name].to_numpy(dtype=dtype, na_value=fill)
         return values
 
-    def values(self, table: str, name: str) -> Array:
+    def values(self, table: str, name: str, periods: slice = slice(None)) -> Array:
         """A read-only period x row array: the series where there is one, else the column."""
-        values = np.broadcast_to(self.column(table, name), (len(self.tables["periods"]), self.count(table)))
-        series = self.series.get(f"{table}.{name}")
+        column, series = self.column(table, name), self.series.data.get(f"{table}.{name}")
+        values = np.broadcast_to(column, (len(self.tables["periods"]), len(column)))[periods]
         if series is not None:
             values = values.copy()
-            values[:, self.ids(table).get_indexer(series.columns)] = series.to_numpy()
+            values[:, self.ids(table).get_indexer(series.columns)] = numbers_of(series, periods)
         return values
 
     def positions(self, table: str, name: str) -> Array:

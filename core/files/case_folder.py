@@ -1,6 +1,7 @@
 """A case as a folder of Parquet or CSV tables, with an optional `case.toml`."""
 
 import re
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 
 from gridclear.cases.case import Case
 from gridclear.cases.origin import Origin
+from gridclear.cases.shared_series import MAP_ENDING, Shared, in_two_tables
 from gridclear.errors import GridclearError
 from gridclear.files.atomic import atomic_folder
 from gridclear.files.case_reading import CaseReading
@@ -20,6 +22,7 @@ from gridclear.files.renaming import table_name
 from gridclear.schemas.options import CASE_FORMAT_VERSION
 
 TABLE_FORMATS = ("parquet", "csv")
+_SHARED_FROM = 1_000_000  # Cells.
 _WRITTEN = "# Written by gridclear, with these files:"
 
 
@@ -71,15 +74,27 @@ def write_table(frame: pd.DataFrame, folder: Path, name: str, format: str) -> No
     (write_parquet if format == "parquet" else write_csv)(frame, folder / file_name(name, format))
 
 
+def _worth_sharing(series: pd.DataFrame | Shared) -> pd.DataFrame | Shared:
+    if isinstance(series, Shared) or series.size < _SHARED_FROM:
+        return series
+    shared = Shared.of(series)
+    return shared if 2 * shared.profiles.size <= series.size else series
+
+
 def stored_tables(case: Case) -> dict[str, pd.DataFrame]:
-    return {**case.tables, **{name: frame.reset_index() for name, frame in case.series.items()}}
+    """A large series of which most columns repeat others is stored as profiles and a map."""
+    series = in_two_tables({name: _worth_sharing(held) for name, held in case.series.as_stored().items()})
+    return case.tables | {name: frame.reset_index() if name in case.series else frame for name, frame in series.items()}
 
 
-def manifest_of(case: Case) -> dict[str, Any]:
+def manifest_of(case: Case, tables: Collection[str] = ()) -> dict[str, Any]:
+    """`tables` are the stored ones. Only a map needs the newer format, so earlier releases open all other cases."""
+    has_maps = any(name.endswith(MAP_ENDING) and name not in case.series for name in tables)
     options = {plugin: {k: v for k, v in values.items() if v is not None} for plugin, values in case.options.items()}
     settings = {"base_mva": case.base_mva, "description": case.description, "plugins": case.plugins, "options": options}
     optional = {"timezone": case.timezone, "day_first": case.day_first, "unused": case.unused or None}
-    return {"format_version": CASE_FORMAT_VERSION, **{k: v for k, v in (optional | settings).items() if v is not None}}
+    stated = {key: value for key, value in (optional | settings).items() if value is not None}
+    return {"format_version": CASE_FORMAT_VERSION if has_maps else 1, **stated}
 
 
 def fill_case_folder(case: Case, folder: Path, format: str) -> None:
@@ -90,7 +105,8 @@ def fill_case_folder(case: Case, folder: Path, format: str) -> None:
     for name, frame in tables.items():
         write_table(frame, folder, name, format)
     listing = "".join(f"#   {file_name(name, format)}\n" for name in tables)
-    (folder / "case.toml").write_text(f"{tomli_w.dumps(manifest_of(case))}\n{_WRITTEN}\n{listing}", encoding="utf-8")
+    manifest = tomli_w.dumps(manifest_of(case, tables))
+    (folder / "case.toml").write_text(f"{manifest}\n{_WRITTEN}\n{listing}", encoding="utf-8")
 
 
 def written_files(folder: Path) -> list[str]:

@@ -9,9 +9,10 @@ import pandas as pd
 from gridclear.cases.cells import as_text, header_key
 from gridclear.cases.headers import splits, stated_unit
 from gridclear.cases.origin import Origin
+from gridclear.cases.shared_series import MAP_ENDING
 from gridclear.cases.units import parse_unit
 from gridclear.errors import listed, refusal
-from gridclear.schemas.tables import STANDARD_TABLES
+from gridclear.schemas.tables import SERIES_MAP, STANDARD_TABLES
 
 
 def table_name(stem: str) -> str:
@@ -61,6 +62,8 @@ class Renaming:
 
     def expected_headers(self, name: str) -> list[str]:
         """The names by which the row of headers is recognised."""
+        if name.lower().endswith(MAP_ENDING):
+            return ["period", *SERIES_MAP.by_name]
         if "." in name:
             return ["period"]
         prefix = header_key(f"columns.{name}.")

@@ -192,8 +192,8 @@ def _stage_tables(result: Result, prefix: str = "") -> dict[str, pd.DataFrame]:
 def write_workbook(item: Case | Result, path: Path) -> None:
     if isinstance(item, Case):
         first = _SETTINGS
-        settings = manifest_of(item)
         tables = stored_tables(item)
+        settings = manifest_of(item, tables)
     else:
         first, settings, tables = "summary", item.summary, _stage_tables(item)
     titles = {

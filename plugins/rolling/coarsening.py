@@ -5,12 +5,27 @@ import numpy as np
 from gridclear import Case
 from gridclear.arrays import Array
 
+_MOST_FEATURES = 64  # Of one series.
+_PERIODS_AT_ONCE = 256
+
+
+def _condensed(case: Case, table: str, column: str) -> Array:
+    """The series' values. A wide one is projected on random directions, which keeps the distances between periods."""
+    count = case.count(table)
+    directions = np.random.default_rng(0).normal(size=(count, _MOST_FEATURES))
+    slabs = []
+    for first in range(0, len(case.timeline), _PERIODS_AT_ONCE):
+        values = case.values(table, column, slice(first, first + _PERIODS_AT_ONCE)).astype(float)
+        values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
+        slabs.append(values @ directions if count > _MOST_FEATURES else values)
+    return np.vstack(slabs)
+
 
 def _features(case: Case) -> Array:
     """Period x anything. Each series counts alike, and within one its larger columns count more."""
     features = [np.zeros((len(case.timeline), 1))]
-    for frame in case.series.values():
-        values = np.nan_to_num(frame.to_numpy(dtype=float), posinf=0.0, neginf=0.0)
+    for table, _, column in (name.partition(".") for name in case.series):
+        values = _condensed(case, table, column)
         varying = (values - values.mean(axis=0))[:, np.ptp(values, axis=0) > 0]
         features.append(varying / (np.sqrt((varying**2).sum(axis=1).mean()) or 1.0))
     return np.hstack(features)

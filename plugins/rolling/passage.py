@@ -38,14 +38,11 @@ def together(*parts: Mapping[str, Mapping[str, Array]]) -> Columns:
 
 def window_case(case: Case, periods: Array, declared: Declared, past: Past, sees_end: bool, keeps_cycles: bool) -> Case:
     """The periods alone, with the constant and the carried columns, and without what holds only at the end."""
-    frames = {name: frame.iloc[periods] for name, frame in {"periods": case.periods, **case.series}.items()}
-    for table, columns in together(*(constant.columns for constant in declared.constants), past.columns).items():
-        frames[table] = case.table(table).assign(**columns)
+    opened: dict[str, dict[str, Any]] = {stock.table: {} for stock in declared.stocks}
     for stock in declared.stocks:
-        frame = frames.get(stock.table, case.table(stock.table))
-        frame = frame if sees_end or not stock.final else frame.drop(columns=stock.final, errors="ignore")
-        frames[stock.table] = frame if keeps_cycles or not stock.cyclic else frame.assign(**{stock.cyclic: False})
-    return case.replace(frames)
+        opened[stock.table] |= {} if sees_end or not stock.final else {stock.final: None}
+        opened[stock.table] |= {} if keeps_cycles or not stock.cyclic else {stock.cyclic: False}
+    return case.part(periods, together(*(constant.columns for constant in declared.constants), past.columns, opened))
 
 
 class Steering(Plugin):
