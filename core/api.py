@@ -24,6 +24,7 @@ from gridclear.result import Result
 from gridclear.run import Run
 from gridclear.schemas import Settings
 from gridclear.solvers.control import Control
+from gridclear.solvers.limits import cores
 
 
 def _read(source: Any, registry: Registry | None = None) -> Case:
@@ -199,4 +200,5 @@ def verify(result: Result | str | Path, plugins: Iterable[PluginLike] = ()) -> A
     if not result.solved and result.status != "failed_verification":
         raise GridclearError(f"there is nothing to verify: the result's status is {result.status}")
     registry = Registry()
-    return pipeline.audit_result(result, registry, {plugin.name: plugin for plugin in map(registry.get, plugins)})
+    supplied = {plugin.name: plugin for plugin in map(registry.get, plugins)}
+    return pipeline.audit_result(result, registry, supplied, cores())

@@ -30,9 +30,27 @@ class Check:
 class Audit:
     """A NaN fails a check, unless `where` leaves its cell out. `over` names the cells: a table, or labels."""
 
-    def __init__(self, case: Case) -> None:
-        self.case = case
+    def __init__(self, case: Case, is_part: bool = False) -> None:
+        self.case, self._is_part = case, is_part
         self.checks: list[Check] = []
+        self._sums: dict[str, tuple[float, float]] = {}
+
+    def take(self, parts: Iterable["Audit"]) -> None:
+        """Of each check on the stretches of a long result, the worst; and the checks on their sums."""
+        worst, sums = dict[str, Check](), dict[str, tuple[float, float]]()
+        for part in parts:
+            for check in part.checks:
+                known = worst.setdefault(check.name, check)
+                if not check.passed and (known.passed or not check.error <= known.error):
+                    worst[check.name] = check
+            sums |= {name: (total, value + sums.get(name, (0, 0))[1]) for name, (total, value) in part._sums.items()}
+        self.checks += worst.values()
+        for name, (total, value) in sums.items():
+            self.adds_up(name, total, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker hands back the checks of a stretch, and not its case."""
+        return self.__dict__ | ({"case": None} if self._is_part else {})
 
     @property
     def failures(self) -> list[Check]:
@@ -72,6 +90,14 @@ class Audit:
         tolerance: Any = 1e-3,
     ) -> None:
         self._record(name, np.abs(np.subtract(value, expected)), expected, over, where, tolerance)
+
+    def adds_up(self, name: str, total: float | None, values: Any) -> None:
+        """A figure of the summary is the sum of these values over all periods, of which this may be a stretch."""
+        stated, found = np.nan if total is None else float(total), float(np.sum(values))
+        if self._is_part:
+            self._sums[name] = stated, found
+        else:
+            self.equal(name, stated, found)
 
     def between(
         self,

@@ -92,6 +92,11 @@ def gridclear_join(run: Run, result: Result, windows: pd.DataFrame) -> None:
 
 
 @hookspec
+def gridclear_verify_periods(run: Run, result: Result, audit: Audit) -> None:
+    """The checks that look at each period alone. A long result comes here a stretch at a time."""
+
+
+@hookspec
 def gridclear_verify(run: Run, result: Result, audit: Audit) -> None:
     """Recheck the result from the case and the result's tables, without the model."""
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from gridclear.audit import Audit, Check
+from gridclear.audit import Audit
 from gridclear.cases.case import Case
 from gridclear.cases.plausibility import case_warnings
 from gridclear.errors import InputError, PluginError, Problem
@@ -19,6 +19,7 @@ from gridclear.run import Run
 from gridclear.solvers.control import Control
 from gridclear.status import hold_to_gap
 from gridclear.unused import unused_warnings
+from gridclear.verification import audited
 from gridclear.version import __version__
 
 PluginOptions = Mapping[str, Mapping[str, Any]]
@@ -129,7 +130,7 @@ def _validate(run: Run) -> None:
         raise error
 
 
-def audit_result(result: Result, registry: Registry, objects: Mapping[str, Plugin]) -> Audit:
+def audit_result(result: Result, registry: Registry, objects: Mapping[str, Plugin], workers: int) -> Audit:
     """Every plugin's checks on the result and on its stages."""
     summary = result.summary
     plugins = registry.compose([objects.get(name, name) for name in summary["plugins"]])
@@ -141,23 +142,13 @@ def audit_result(result: Result, registry: Registry, objects: Mapping[str, Plugi
         for column in t.columns
     )
     case = result.case if typed else _declared(result.case, plugins, as_stored=True)
-    run = Run(case, plugins, options, Control().with_engines(registry.engines(plugins)))
+    run = Run(case, plugins, options, Control(workers=workers).with_engines(registry.engines(plugins)))
     result.case = run.case
-    audit = Audit(run.case)
-    try:
-        hooks = (
-            Hooks(plugin for plugin in plugins if plugin.name in summary["audited_by"])
-            if summary.get("audited_by")
-            else run.hooks
-        )
-        hooks.call("gridclear_verify", run=run, result=result, audit=audit)
-    except InputError as error:
-        audit.checks.append(Check("complete tables", False, float("nan"), f": {error}"))
+    audit = audited(run, result)
     for name, stage in result.stages.items():
         if stage.solved:
-            audit.checks += [
-                replace(check, name=f"{name}: {check.name}") for check in audit_result(stage, registry, objects).checks
-            ]
+            checks = audit_result(stage, registry, objects, workers).checks
+            audit.checks += [replace(check, name=f"{name}: {check.name}") for check in checks]
     return audit
 
 
@@ -194,7 +185,7 @@ def finish_run(run: Run, registry: Registry) -> Result:
     summary["warnings"] = list(dict.fromkeys([*run.warnings, *summary["warnings"]]))
     if result.solved:
         with run.timing("verify"):
-            audit = audit_result(result, registry, run.plugins)
+            audit = audit_result(result, registry, run.plugins, run.control.workers)
         summary["verified"] = audit.passed
         if not audit.passed:
             summary["status"] = "failed_verification"

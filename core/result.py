@@ -12,15 +12,14 @@ import pandas as pd
 
 from gridclear.arrays import TEXT, Array
 from gridclear.cases.case import Case
-from gridclear.errors import refusal
 from gridclear.presentation import formatted
+from gridclear.results.look_up import ResultTables
 from gridclear.schemas.results import SOLVED, Status, Summary
 
-_CATEGORICAL_FROM = 250_000  # Rows. As plain text, the keys of a year's tables take 150 MB.
 _NOT_FIGURES = {"format_version", "objective", "bound", "prices_support_dispatch", "input_hash"}
 
 
-class Result:
+class Result(ResultTables):
     """Tables and summary entries are attributes: `result.nodes`, `result.status`, `result.welfare`."""
 
     # For type checkers. A result has only the tables of its plugins, and no figures unless it is `solved`.
@@ -62,14 +61,14 @@ class Result:
         self.case = case
         """The prepared case that the tables describe."""
         self.summary: dict[str, Any] = Summary.model_validate(summary).model_dump()
-        self.tables: dict[str, pd.DataFrame] = {}
+        self.tables = {}
         self.stages: dict[str, Result] = {}
         """Results that this one builds on or compares with, such as `competitive`."""
         self.cases: dict[str, Case] = {}
         """Cases that the run made, such as `extended_case`."""
         self.lump_sums: list[str] = []
         """The transfers that were booked as one amount for all periods."""
-        self._known_keys: dict[str, tuple[pd.Index, pd.Index, dict[str, Any]]] = {}
+        self._known_keys = {}
 
     def __getattr__(self, name: str) -> Any:
         for holder in ("tables", "summary"):
@@ -85,21 +84,6 @@ class Result:
     @property
     def solved(self) -> bool:
         return self.summary["status"] in SOLVED
-
-    def _keys(self, table: str, ids: pd.Index) -> dict[str, Any]:
-        """The key columns of a long table in its usual order. They are kept, and share their memory with the
-        table's.
-        """
-        periods, known = self.case.timeline.ids, self._known_keys.get(table)
-        if known is None or not (known[0].equals(periods) and known[1].equals(ids)):
-            large = len(periods) * len(ids) >= _CATEGORICAL_FROM and ids.is_unique
-            down, across = (pd.Categorical(labels, labels) if large else labels.array for labels in (periods, ids))
-            keys = {
-                "period": down.take(np.repeat(np.arange(len(periods)), len(ids))),
-                table.removesuffix("s"): across.take(np.tile(np.arange(len(ids)), len(periods))),
-            }
-            known = self._known_keys[table] = periods, ids, keys
-        return known[2]
 
     def add(self, table: str, ids: Iterable[str] | None = None, /, **columns: Any) -> None:
         """Add period x component arrays to a long table, keyed by `period` and the table's name in the singular.
@@ -139,44 +123,29 @@ class Result:
 
     def transfers_to(self, table: str) -> Array:
         """Period x row: all transfers that the table's rows receive."""
-        if "transfer" in self.tables.get(table, ()):
+        if "transfer" in self.columns(table):
             return self.array(table, "transfer")
         return np.zeros((len(self.case.timeline), self.case.count(table)))
 
-    def _ids(self, table: str) -> pd.Index:
-        """The case's, or those in the result for a table that is not one of the case's."""
-        key = table.removesuffix("s")
-        if table in self.case.schemas or table in self.case.tables or key not in self.tables.get(table, ()):
-            return self.case.ids(table)
-        return pd.Index(self.tables[table][key].unique().tolist(), dtype=TEXT)
+    def part(self, span: slice) -> Result:
+        """The tables of a stretch of periods, loaded. The summary and the tables without periods stay the whole's."""
+        return self._part(span, {})
 
-    def array(self, table: str, column: str, ids: Iterable[str] | None = None) -> Array:
-        """A column of a long table as period x component, whatever the order of its rows."""
-        index = self._ids(table) if ids is None else pd.Index(list(ids), dtype=TEXT)
-        periods, frame = self.case.timeline.ids, self.tables.get(table)
-        if not len(index):
-            return np.empty((len(periods), 0))
-        keys = self._keys(table, index)
-        if frame is None or any(name not in frame for name in (column, *keys)):
-            raise refusal(table, "is missing from the result", column=column)
-        try:
-            values: Array = frame[column].to_numpy(dtype=float, na_value=np.nan)
-        except (TypeError, ValueError) as error:
-            raise refusal(table, "holds text where numbers belong", column=column) from error
-        if not all(frame[name].array.equals(expected) for name, expected in keys.items()):
-            given = pd.MultiIndex.from_frame(frame[list(keys)].astype(TEXT))
-            order = (
-                given.get_indexer(pd.MultiIndex.from_arrays(list(keys.values()))) if given.is_unique else np.array([-1])
-            )
-            if len(order) != len(frame) or (order < 0).any():
-                raise refusal(table, f"must have exactly one row for each {' and '.join(keys)}")
-            values = values[order]
-        return values.reshape(len(periods), len(index))
-
-    def wide(self, table: str, column: str) -> pd.DataFrame:
-        """A column with periods down and ids across: `result.wide("nodes", "price")`."""
-        ids = self.tables[table][table.removesuffix("s")].unique().tolist()
-        return pd.DataFrame(self.array(table, column, ids), index=self.case.timeline.ids, columns=pd.Index(ids))
+    def _part(self, span: slice, cases: dict[int, Case]) -> Result:
+        if id(self.case) not in cases:
+            cases[id(self.case)] = self.case.part(range(len(self.case.timeline))[span])
+        part = Result(cases[id(self.case)], self.summary)
+        for name in self.tables:
+            if (stored := self._stored(name)) is not None and stored.ids is not None:
+                keys = part._keys(name, stored.ids)
+                values = {
+                    column: stored.values(column, span).ravel() for column in stored.columns if column not in keys
+                }
+                part.tables[name] = pd.DataFrame(keys | values, copy=False)
+            else:
+                part.tables[name] = self.read(name, periods=span if "period" in self.columns(name) else None)
+        part.stages = {name: stage._part(span, cases) for name, stage in self.stages.items() if stage.solved}
+        return part
 
     def headline(self) -> dict[str, Any]:
         """The summary's single values that a reader wants first."""

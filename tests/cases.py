@@ -153,3 +153,33 @@ def refused(*arguments, **keywords):
         gridclear.prepare(*arguments, **keywords)
     (problem,) = caught.value.problems
     return str(problem)
+
+
+def weeks(hours, seed=0, start="2015-02-28 12:00", **tables):
+    """A congested grid of four nodes and two zones, with wind, a battery, and load that drifts over the horizon."""
+    random, hour = np.random.default_rng(seed), np.arange(hours)
+    load = 100 + 30 * np.sin(hour / 24 * 2 * np.pi) + 35 * np.sin(hour / hours * 2 * np.pi) + random.normal(0, 6, hours)
+    wind = np.clip(0.4 + np.convolve(random.normal(0, 0.12, hours + 7), np.ones(8), "valid"), 0, 1)
+    labels = pd.date_range(start, periods=hours, freq="h").strftime("%Y-%m-%d %H:%M")
+    plants = {
+        "id": [f"g{number}" for number in range(8)] + ["wind"],
+        "node": [*"abcdabcd", "a"],
+        "firm": [*"xyxyxyxy", "z"],
+        "capacity": [*random.uniform(35, 55, 8), 120],
+        "marginal_cost": [*np.sort(random.uniform(10, 120, 8)), 0],
+        "emission_factor": [*np.linspace(1.1, 0.2, 8), 0],
+    }
+    usual = {
+        "nodes": "id,zone;a,north;b,north;c,south;d,south",
+        "lines": "id,from_node,to_node,reactance,resistance,capacity;ab,a,b,0.1,0.01,50;bc,b,c,0.1,0.01,70;"
+        "cd,c,d,0.2,0.01,60;da,d,a,0.15,0.01,55",
+        "generators": plants,
+        "demands": "id,node;town,c;port,d",
+        "storages": "id,node,power,energy,charge_efficiency;battery,c,20,80,0.85",
+    }
+    series = {
+        "demands.quantity": pd.DataFrame({"town": load, "port": 0.6 * load}, labels),
+        "generators.availability": pd.DataFrame({"wind": wind}, labels),
+    }
+    made = case(series, **{name: given for name, given in (usual | tables).items() if given is not None})
+    return made.replace(options={"market": {"value_of_lost_load": 1000}})

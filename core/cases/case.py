@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridclear.arrays import Array
 from gridclear.cases.conform import conform
 from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
@@ -125,20 +126,25 @@ class Case(Tables):
         """A checked copy in which one table has new or changed columns."""
         return self.replace({table: self.table(table).assign(**columns)}, origins={table: self.origin(table)})
 
-    def select_periods(self, positions: slice | str | date | Iterable[int]) -> Case:
-        """By position, or by date: `"2024-01"`, `"2024-01-15"`, or a slice of dates, whose stop is left out."""
+    def period_positions(self, positions: slice | str | date | Iterable[int]) -> Array:
+        """Those of the periods that `select_periods` would keep."""
         if isinstance(positions, date):
             positions = str(positions).removesuffix(" 00:00:00")
         if isinstance(positions, str | slice) and selection.is_dated(positions):
             positions = selection.rows_between(self.moments, positions).tolist()
-        rows: Any = positions if isinstance(positions, slice) else list(positions)
-        if not len(self.periods.iloc[rows]):
+        chosen: Any = positions if isinstance(positions, slice) else list(positions)
+        rows = pd.Series(np.arange(len(self.periods))).iloc[chosen].to_numpy()
+        if not len(rows):
             first, last = self.timeline.ids[[0, -1]]
             raise GridclearError(
                 f"the selection holds none of the case's {len(self.periods)} periods, from {first} to {last}; "
                 "a range does not include its stop"
             )
-        frames = self._rows(rows)
+        return rows
+
+    def select_periods(self, positions: slice | str | date | Iterable[int]) -> Case:
+        """By position, or by date: `"2024-01"`, `"2024-01-15"`, or a slice of dates, whose stop is left out."""
+        frames = self._rows(self.period_positions(positions))
         return self.replace(frames, origins={name: Origin(self.origin(name).file) for name in frames})
 
     def _rows(self, rows: Any) -> dict[str, Any]:

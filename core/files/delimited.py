@@ -145,7 +145,7 @@ def read_csv(path: Path, expected: Collection[str], notes: list[str]) -> tuple[p
     return frame, replace(origin, decimal_comma=_has_decimal_commas(path, frame, origin, delimiter))
 
 
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
+def write_csv(frame: pd.DataFrame, path: Path, append: bool = False) -> None:
     """Text that a spreadsheet would run as a formula is led by a space, which the reader drops."""
 
     def guarded(cell: object) -> object:
@@ -154,4 +154,11 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     safe = frame.rename(columns=guarded)
     for name in safe.columns[[not pd.api.types.is_numeric_dtype(dtype) for dtype in safe.dtypes]]:
         safe[name] = safe[name].map(guarded)
-    safe.to_csv(path, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    safe.to_csv(
+        path,
+        mode="a" if append else "w",
+        header=not append,
+        index=False,
+        quoting=csv.QUOTE_NONNUMERIC,
+        lineterminator="\n",
+    )

@@ -1,31 +1,78 @@
 """Parquet tables."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from threading import Lock
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridclear.errors import refusal
+from gridclear.files.packed import PackedPiece, packed
 from gridclear.files.text import MOST_CELLS, check_size
+from gridclear.results.stored import STORED_FROM, StoredTable
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise refusal(path, f"is not a readable Parquet file; it may be truncated or corrupt ({error})") from error
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
-    try:
-        with pq.ParquetFile(path) as file:
-            check_size(path, file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "cells")
-            frame = file.read(use_threads=False).to_pandas(use_threads=False)
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-        raise refusal(path, f"is not a readable Parquet file; it may be truncated or corrupt ({error})") from error
+    with _reading(path), pq.ParquetFile(path) as file:
+        check_size(path, file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "cells")
+        frame = file.read(use_threads=False).to_pandas(use_threads=False)
     return frame.reset_index() if frame.index.name is not None else frame
+
+
+class _RowGroup:
+    """It holds the file open, and so still reads what was there if the result is replaced."""
+
+    def __init__(self, path: Path, file: pq.ParquetFile, number: int, lock: Any) -> None:
+        self._path, self._file, self._number, self._lock = path, file, number, lock
+        self.rows: int = file.metadata.row_group(number).num_rows
+
+    def read(self, columns: Sequence[str]) -> pa.Table:
+        with self._lock, _reading(self._path):
+            return self._file.read_row_group(self._number, columns, use_threads=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PackedPiece, (packed(self.read(self._file.schema_arrow.names)), self.rows)
+
+
+def open_parquet(path: Path, periods: pd.Index) -> pd.DataFrame | StoredTable:
+    """A long table of a result is left on disk."""
+    key = path.stem.removesuffix("s")
+    with _reading(path):
+        metadata = pq.read_metadata(path)
+        sizes = [metadata.row_group(number).num_rows for number in range(metadata.num_row_groups)]
+        if sum(sizes) < STORED_FROM or not {"period", key} <= set(metadata.schema.names):
+            return read_parquet(path)
+        check_size(path, max(sizes) * metadata.num_columns, MOST_CELLS, "cells")
+        file, lock = pq.ParquetFile(path, metadata=metadata, read_dictionary=["period", key]), Lock()
+        return StoredTable(key, periods, file.schema_arrow, [_RowGroup(path, file, n, lock) for n in range(len(sizes))])
+
+
+def write_stored(table: StoredTable, path: Path) -> None:
+    schema = table.arrow(periods=slice(0)).schema
+    text = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    with pq.ParquetWriter(path, schema, use_dictionary=text, write_statistics=False) as writer:
+        for slab in table.slabs():
+            writer.write_table(slab, row_group_size=len(slab))
 
 
 def write_parquet(frame: pd.DataFrame, path: Path) -> None:
     # Column by column: `Table.from_pandas` spends most of its time on metadata that nothing here reads.
     if frame.shape[1] > 50 and (frame.dtypes.iloc[1:] == "float64").all():
-        arrays = [_arrow(frame.iloc[:, 0]), *map(pa.array, frame.iloc[:, 1:].to_numpy().T.copy())]
+        arrays = [as_arrow(frame.iloc[:, 0]), *map(pa.array, frame.iloc[:, 1:].to_numpy().T.copy())]
     else:
-        arrays = [_arrow(values) for _, values in frame.items()]
+        arrays = [as_arrow(values) for _, values in frame.items()]
     names = [str(name) for name in frame.columns]
     text = [name for name, array in zip(names, arrays, strict=True) if not pa.types.is_floating(array.type)]
     pq.write_table(
@@ -33,7 +80,7 @@ def write_parquet(frame: pd.DataFrame, path: Path) -> None:
     )
 
 
-def _arrow(values: pd.Series) -> pa.Array:
+def as_arrow(values: pd.Series) -> pa.Array:
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowInvalid, pa.ArrowTypeError):

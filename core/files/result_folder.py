@@ -2,6 +2,7 @@
 
 import json
 import math
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,15 @@ from gridclear.arrays import TEXT
 from gridclear.errors import GridclearError, refusal
 from gridclear.files import case_folder
 from gridclear.files.atomic import atomic_folder, check_replaceable
+from gridclear.files.delimited import write_csv
 from gridclear.files.documents import check_version, parsed, read_json
-from gridclear.files.parquet import read_parquet
+from gridclear.files.parquet import open_parquet, write_stored
 from gridclear.result import Result
+from gridclear.results.stored import StoredTable, TablesByName
 from gridclear.schemas.results import RESULT_FORMAT_VERSION, Summary
 
 REPORT_FILE = "report.html"
+_WRITERS = 2  # Threads. Arrow releases the interpreter lock.
 
 
 def plain(value: Any) -> Any:
@@ -57,11 +61,34 @@ def check_output_folder(folder: Path) -> None:
     check_replaceable(folder, _own_files(folder))
 
 
+def _write_stored(table: StoredTable, path: Path) -> None:
+    if path.suffix == ".parquet":
+        write_stored(table, path)
+    else:
+        for number, slab in enumerate(table.slabs()):
+            write_csv(slab.to_pandas(use_threads=False), path, append=number > 0)
+
+
+def _write_tables(result: Result, folder: Path, format: str) -> dict[str, list[str]]:
+    """Returns each one's columns of text."""
+    tables, texts, large = TablesByName(result.tables), {}, []
+    for name in tables:
+        stored = tables.stored(name)
+        frame = tables[name] if stored is None else stored.frame(periods=slice(0))
+        texts[name] = list(frame.select_dtypes(exclude=["number", "bool"]).columns)
+        if stored is None:
+            case_folder.write_table(frame, folder, name, format)
+        else:
+            large.append((stored, folder / case_folder.file_name(name, format)))
+    with ThreadPoolExecutor(_WRITERS) as threads:
+        for written in [threads.submit(_write_stored, *job) for job in sorted(large, key=lambda job: -job[0].rows)]:
+            written.result()
+    return texts
+
+
 def _fill(result: Result, folder: Path, format: str) -> None:
     folder.mkdir(exist_ok=True)
-    cases = {"case": result.case, **result.cases}
-    for name, frame in result.tables.items():
-        case_folder.write_table(frame, folder, name, format)
+    cases, text_columns = {"case": result.case, **result.cases}, _write_tables(result, folder, format)
     for name, case in cases.items():
         case_folder.fill_case_folder(case, folder / name, format)
     for name, stage in result.stages.items():
@@ -73,9 +100,7 @@ def _fill(result: Result, folder: Path, format: str) -> None:
     }
     summary = {**result.summary, "contents": contents}
     if format == "csv":  # CSV has no types, and `007` must come back as text.
-        summary["text_columns"] = {
-            name: list(frame.select_dtypes(exclude=["number", "bool"])) for name, frame in result.tables.items()
-        }
+        summary["text_columns"] = text_columns
     text = json.dumps(plain(summary), indent=2, ensure_ascii=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
 
@@ -85,9 +110,9 @@ def write_result_folder(result: Result, folder: Path, format: str) -> None:
         _fill(result, staging, format)
 
 
-def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
+def _read_table(path: Path, text_columns: list[str], periods: pd.Index) -> pd.DataFrame | StoredTable:
     if path.suffix != ".csv":
-        return read_parquet(path)
+        return open_parquet(path, periods)
     try:
         types = dict.fromkeys(text_columns, TEXT)
         frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
@@ -108,10 +133,11 @@ def read_result_folder(folder: Path) -> Result:
         raise refusal(folder / "case", "is missing: a result holds the case that it describes")
     result = Result(cases.pop("case"), summary)
     text_columns = summary.pop("text_columns", {})
-    result.tables = {
-        Path(name).stem: _read_table(folder / name, text_columns.get(Path(name).stem, []))
+    tables: dict[str, Any] = {
+        Path(name).stem: _read_table(folder / name, text_columns.get(Path(name).stem, []), result.case.timeline.ids)
         for name in contents.get("tables", [])
     }
+    result.tables = TablesByName(tables) if any(isinstance(t, StoredTable) for t in tables.values()) else tables
     result.cases = cases
     result.stages = {name: read_result_folder(folder / name) for name in contents.get("stages", [])}
     return result

@@ -42,5 +42,5 @@ class DcFlow(Plugin):
         links.tabulate(solution, result)
 
     @hookimpl
-    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+    def gridclear_verify_periods(self, run: Run, result: Result, audit: Audit) -> None:
         checks.verify(result, audit, Grid.of(run), links.verify(result, audit, run.options["dcflow"].links_both_ways))

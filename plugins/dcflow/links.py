@@ -122,7 +122,7 @@ def verify(result: Result, audit: Audit, both_ways: bool = True, resting: Array 
     """Returns what the links deliver to each node. The market has no say in the `resting` ones."""
     case, links = result.case, Links.of(result.case)
     sent = {way: result.array("links", way) for way in ("forward", "backward")}
-    unscheduled = result.array("links", "unscheduled") if "unscheduled" in result.tables.get("links", ()) else 0.0
+    unscheduled = result.array("links", "unscheduled") if "unscheduled" in result.columns("links") else 0.0
     audit.equal("link flows", result.array("links", "flow"), sent["forward"] - sent["backward"] + unscheduled, "links")
     if not both_ways:
         audit.at_most("links send one way", np.minimum(*sent.values()), 0.0, "links", where=links.efficiency < 1)

@@ -103,7 +103,7 @@ class Losses(Plugin):
         result.add_total("losses", model.hours * loss)
 
     @hookimpl
-    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+    def gridclear_verify_periods(self, run: Run, result: Result, audit: Audit) -> None:
         grid, options = Grid.of(run), run.options["losses"]
         flow, loss = result.array("lines", "flow"), result.array("lines", "loss")
         expected = (

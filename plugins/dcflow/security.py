@@ -224,7 +224,7 @@ class Security(Plugin):
             )
 
     @hookimpl
-    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+    def gridclear_verify_periods(self, run: Run, result: Result, audit: Audit) -> None:
         states = Outages.by_state(run)
         limit = _by_period(states, (state.limit for state in states))
         flow = result.array("lines", "flow")

@@ -14,12 +14,9 @@ from gridclear.plugins.games.stackelberg import market_rows
 
 def booked(result: Result, firms: Collection[str]) -> float:
     """From the tables: energy revenue less costs."""
-    owned = (
-        (name, owned_rows(result.case, name, firms))
-        for name, frame in result.tables.items()
-        if {"revenue", "profit", "period"} <= set(frame)
-    )
-    return float(sum(result.array(name, "profit")[:, rows].sum() for name, rows in owned if rows is not None))
+    earning = (name for name in result.tables if {"revenue", "profit", "period"} <= set(result.columns(name)))
+    owned = ((name, owned_rows(result.case, name, firms)) for name in earning)
+    return float(sum(result.total(name, "profit")[rows].sum() for name, rows in owned if rows is not None))
 
 
 def _report_other_income(result: Result, firms: Collection[str]) -> None:

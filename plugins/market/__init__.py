@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
-from gridclear.plugins.market import accounts, balance, demand, generation, plausibility, surplus
+from gridclear.plugins.market import accounts, balance, demand, generation, plausibility, prices, surplus
 from gridclear.plugins.market.accounts import summarise
 from gridclear.plugins.market.cost_curves import curve_problems
 from gridclear.plugins.market.demand import Demands
@@ -94,10 +94,14 @@ class Market(Plugin):
         summarise(result)
 
     @hookimpl
-    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+    def gridclear_verify_periods(self, run: Run, result: Result, audit: Audit) -> None:
         balance.verify(result, audit)
         generation.verify(result, audit, Units.of(run), run.options["market"].co2_price)
         demand.verify(result, audit, Demands.of(run))
         if (floor := run.options["market"].price_floor) is not None:
             surplus.verify(result, audit, floor)
+
+    @hookimpl
+    def gridclear_verify(self, result: Result, audit: Audit) -> None:
+        prices.verify(result, audit)
         accounts.verify(result, audit)

@@ -5,7 +5,8 @@ import pandas as pd
 
 from gridclear import Audit, Result, Solution
 from gridclear.arrays import TEXT
-from gridclear.plugins.market.balance import injections, price_figures
+from gridclear.plugins.market.balance import injection_names
+from gridclear.plugins.market.prices import price_figures
 
 _NETWORK_PARTS = ("network", "losses")
 _MONEY = ["revenue", "cost", "profit"]
@@ -13,7 +14,7 @@ _MONEY = ["revenue", "cost", "profit"]
 
 def _owned_tables(result: Result) -> list[str]:
     """The result tables that report a profit for rows of the case."""
-    return [name for name, frame in result.tables.items() if name in result.case.schemas and set(_MONEY) <= set(frame)]
+    return [name for name in result.tables if name in result.case.schemas and set(_MONEY) <= set(result.columns(name))]
 
 
 def firms(result: Result) -> pd.DataFrame:
@@ -22,12 +23,11 @@ def firms(result: Result) -> pd.DataFrame:
         owners = (
             case.column(name, "firm") if "firm" in case.table(name) else np.full(case.count(name), "", dtype=object)
         )
-        energy = (
-            (case.timeline.hours * result.array(name, "output")).sum(axis=0) if "output" in result.tables[name] else 0.0
-        )
-        sums = {column: result.array(name, column).sum(axis=0) for column in _MONEY}
-        if any("transfer" in result.tables[table] for table in _owned_tables(result)):
-            sums["transfer"] = result.transfers_to(name).sum(axis=0)
+        columns = result.columns(name)
+        energy = result.total(name, "output", by_hours=True) if "output" in columns else 0.0
+        sums = {column: result.total(name, column) for column in _MONEY}
+        if any("transfer" in result.columns(table) for table in _owned_tables(result)):
+            sums["transfer"] = result.total(name, "transfer") if "transfer" in columns else np.zeros(case.count(name))
         rows.append(
             pd.DataFrame(
                 {"firm": pd.array(np.where(owners == "", "unassigned", owners), dtype=TEXT), "output": energy, **sums}
@@ -38,13 +38,18 @@ def firms(result: Result) -> pd.DataFrame:
     return by_row.groupby("firm").sum().mask(by_row.isna().groupby("firm").any()).reset_index()
 
 
+def _rent(result: Result, span: slice) -> float:
+    names = [name for name in injection_names(result) if name.removeprefix("injection_") in _NETWORK_PARTS]
+    network = sum(result.array("nodes", name, periods=span) for name in names)
+    earned = np.where(np.abs(network) < 1e-9, 0.0, result.array("nodes", "price", periods=span) * network)
+    return float((result.case.timeline.hours[span] * earned).sum())
+
+
 def _surpluses(result: Result) -> dict[str, float]:
-    price, hours = result.array("nodes", "price"), result.case.timeline.hours
-    network = sum(part for name, part in injections(result).items() if name in _NETWORK_PARTS)
-    rent = float((hours * np.where(np.abs(network) < 1e-9, 0.0, price * network)).sum())
+    rent = sum(_rent(result, span) for span in result.spans)
     return {
-        "consumer_surplus": float(result.array("demands", "surplus").sum()),
-        "producer_surplus": float(sum(result.array(name, "profit").sum() for name in _owned_tables(result))),
+        "consumer_surplus": float(result.total("demands", "surplus").sum()),
+        "producer_surplus": float(sum(result.total(name, "profit").sum() for name in _owned_tables(result))),
         "congestion_rent": rent - result.summary["costs"].get("links", 0.0),
     }
 
@@ -65,7 +70,7 @@ def summarise(result: Result) -> None:
     if transfers := _totals(result, "transfer"):
         summary["transfers"] = transfers
     total_cost, shares = sum(summary["costs"].values()), _surpluses(result)
-    welfare = float(result.array("demands", "utility").sum()) - total_cost
+    welfare = float(result.total("demands", "utility").sum()) - total_cost
     summary.update(total_cost=total_cost, welfare=welfare, net_welfare=welfare, **price_figures(result), **shares)
     result.tables["firms"] = firms(result)
     if "other_surplus" in summary or transfers:
@@ -115,15 +120,12 @@ def verify(result: Result, audit: Audit) -> None:
         value = result.summary.get(name)
         return np.nan if value is None else float(value)
 
-    utility = result.array("demands", "utility").sum()
+    utility = result.total("demands", "utility").sum()
     audit.equal("total cost", stated("total_cost"), sum(result.summary.setdefault("costs", {}).values()))
     audit.equal("welfare", stated("welfare"), utility - stated("total_cost"), tolerance=1e-3 + 1e-9 * abs(utility))
     if transfers := result.summary.get("transfers"):
-        received = sum(
-            result.transfers_to(name).sum()
-            for name, frame in result.tables.items()
-            if "transfer" in frame and "period" in frame
-        )
+        booked = [name for name in result.tables if {"transfer", "period"} <= set(result.columns(name))]
+        received = sum(result.total(name, "transfer").sum() for name in booked)
         stated_transfers = np.array(list(transfers.values()), dtype=float).sum()
         audit.equal("transfers", stated_transfers, received, where=not np.isnan(received))
     shares = _surpluses(result)
@@ -131,7 +133,7 @@ def verify(result: Result, audit: Audit) -> None:
         return
     audit.equal("welfare shares", [stated(name) for name in shares], list(shares.values()), list(shares))
     # Each balance may be off by a solver's tolerance, and that much money goes unassigned.
-    turnover = np.abs(result.array("demands", "payment")).sum()
+    turnover = sum(np.abs(result.array("demands", "payment", periods=span)).sum() for span in result.spans)
     total = sum(shares.values()) + (stated("other_surplus") if "other_surplus" in result.summary else 0.0)
     audit.equal("shares add up to welfare", total, stated("welfare"), tolerance=1e-2 + 1e-5 * turnover)
     expected = firms(result).set_index("firm")["profit"]

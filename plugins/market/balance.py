@@ -5,7 +5,7 @@ import numpy as np
 from gridclear import Audit, Model, Result, Run, Solution
 from gridclear.arrays import Array
 from gridclear.errors import listed
-from gridclear.plugins.market.topology import at_nodes, market_areas
+from gridclear.plugins.market.topology import market_areas
 
 _PREFIX = "injection_"
 
@@ -41,34 +41,11 @@ def tabulate(solution: Solution, result: Result) -> Array:
     return price
 
 
-def price_figures(result: Result) -> dict[str, float]:
-    price = result.array("nodes", "price")
-    known = ~np.isnan(price)
-    figures: dict[str, float] = {} if known.all() else {"null_prices": int((~known).sum())}
-    if not known.any():
-        return figures
-    mean = np.average(price[known], weights=np.broadcast_to(result.case.timeline.hours, price.shape)[known])
-    figures |= {"price_min": price[known].min(), "price_mean": mean, "price_max": price[known].max()}
-    consumed = np.maximum(result.array("demands", "quantity"), 0.0)
-    load = (result.case.timeline.hours * at_nodes(result.case, "demands", consumed))[known]
-    return figures | ({"price_load_weighted": np.average(price[known], weights=load)} if load.any() else {})
-
-
-def injections(result: Result) -> dict[str, Array]:
-    """Each part of the balance, by name."""
-    return {
-        name.removeprefix(_PREFIX): result.array("nodes", name)
-        for name in result.tables["nodes"].columns
-        if name.startswith(_PREFIX)
-    }
+def injection_names(result: Result) -> list[str]:
+    """The columns of `nodes` that are the parts of the balance."""
+    return [name for name in result.columns("nodes") if name.startswith(_PREFIX)]
 
 
 def verify(result: Result, audit: Audit) -> None:
-    figures = price_figures(result)
-    if "net_welfare" not in result.summary:  # The first release stated neither.
-        figures.pop("price_load_weighted", None)
-    audit.equal(
-        "price figures", [result.summary.get(name, np.nan) for name in figures], list(figures.values()), list(figures)
-    )
-    parts = list(injections(result).values())
+    parts = [result.array("nodes", name) for name in injection_names(result)]
     audit.equal("nodal balance", sum(parts), 0.0, "nodes", tolerance=1e-3 + 1e-6 * np.abs(parts).sum(axis=0))

@@ -130,10 +130,8 @@ def verify(result: Result, audit: Audit, units: Units, co2_price: float) -> None
         at_nodes(case, "generators", output),
         "nodes",
     )
-    audit.equal(
-        "generation cost",
-        result.summary.get("costs", {}).get("generation", np.nan),
-        (hours * units.hourly_cost(output)).sum(),
+    audit.adds_up(
+        "generation cost", result.summary.get("costs", {}).get("generation"), hours * units.hourly_cost(output)
     )
     revenue, cost, profit = (result.array("generators", name) for name in ("revenue", "cost", "profit"))
     audit.equal("generator revenue", revenue, hours * price * output, "generators", where=~np.isnan(price))
@@ -141,7 +139,7 @@ def verify(result: Result, audit: Audit, units: Units, co2_price: float) -> None
     audit.equal("generator profit", profit, expected, "generators", where=~np.isnan(price + expected))
     if "co2_payments" in result.summary:
         emissions = (hours * case.column("generators", "emission_factor") * output).sum()
-        audit.equal("CO2 payments", np.array(result.summary["co2_payments"], dtype=float), co2_price * emissions)
+        audit.adds_up("CO2 payments", result.summary["co2_payments"], co2_price * emissions)
     if result.prices_support_dispatch:
         net = price - result.array("generators", "shadow_cost")
         above, below = net - units.slope(output, 1), net - units.slope(output, -1)

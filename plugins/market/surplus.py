@@ -35,7 +35,7 @@ def verify(result: Result, audit: Audit, price_floor: float) -> None:
     audit.between("spill limits", spilled, 0.0, most, "nodes")
     audit.equal("spill by node", result.array("nodes", "injection_spill"), -spilled, "nodes")
     cost = -price_floor * (result.case.timeline.hours * spilled).sum()
-    audit.equal("cost of spilling", result.summary.get("costs", {}).get("spill", np.nan), cost)
+    audit.adds_up("cost of spilling", result.summary.get("costs", {}).get("spill"), cost)
     if result.prices_support_dispatch:
         price = result.array("nodes", "price")
         gain = price_floor - price - result.array("nodes", "spill_shadow_cost")

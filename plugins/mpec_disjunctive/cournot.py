@@ -102,7 +102,7 @@ def _deviations(
     assert answer.duals is not None
     demands, hours, x = Demands.of(run), run.case.timeline.hours[:, 0], answer.point
     arrays = {"price": np.nan_to_num(result.array("nodes", "price")), "lost_load": result.array("demands", "lost_load")}
-    if "spilled" in result.tables["nodes"]:
+    if "spilled" in result.columns("nodes"):
         arrays["spilled"] = result.array("nodes", "spilled")
     reduced, gains = program.reduced_costs(x, answer.duals), dict.fromkeys(sales, 0.0)
     for period, area in np.argwhere(np.isfinite(slope)):

@@ -65,39 +65,44 @@ def _segments(points: Array, start: Array, end: Array) -> dict[str, Array]:
     return {"x": path[:, 0], "y": path[:, 1]}
 
 
+def _shown_periods(case: Case) -> Array:
+    count = max(2, min(_MOST_PERIODS, _MOST_POINTS // case.count("nodes")))
+    return np.unique(np.linspace(0, len(case.timeline) - 1, count).round().astype(int))
+
+
+def _of_lines(result: Result, column: str, periods: Array) -> Array:
+    if "lines" not in result.tables:
+        return np.zeros((len(periods), result.case.count("lines")))
+    return np.vstack([result.array("lines", column, periods=slice(period, period + 1)) for period in periods])
+
+
 def grid_map(result: Result) -> go.Figure:
-    case, price = result.case, result.array("nodes", "price")
+    case, shown = result.case, _shown_periods(result.case)
     (points, geographic) = positions(case)
     (start, end) = _ends(case, "lines")
-    periods = plain(case.timeline.ids)
-    has_flows = "lines" in result.tables
+    periods, price = plain(case.timeline.ids), result.array("nodes", "price")
     names = np.array(plain(case.ids("lines")), dtype=object)
-    loading, flow, value = (
-        result.array("lines", name) if has_flows else np.zeros((len(periods), len(start)))
-        for name in ("loading", "flow", "shadow_price")
-    )
+    loading, flow, value = (_of_lines(result, name, shown) for name in ("loading", "flow", "shadow_price"))
     # A line that binds is at its limit, even where a margin keeps it below its capacity.
     stress = np.where((value > 1e-4) | (loading > 0.9999), np.maximum(loading, 1.0), loading)
     small, middle = len(points) <= 30, (points[start] + points[end]) / 2
 
     def of_period(period: int) -> list[dict[str, Any]]:
+        """`period` counts among those shown."""
         loaded = [(stress[period] >= least) & (stress[period] < most) for _, least, most, _, _ in _CLASSES]
-        shown = np.flatnonzero(stress[period] >= (0.7 if len(start) > 200 else 0))
+        named = np.flatnonzero(stress[period] >= (0.7 if len(start) > 200 else 0))
         labels = [
             f"{names[k]}<br>{flow[period, k]:,.1f} MW, {loading[period, k]:.0%}<br>shadow price {value[period, k]:,.2f}"
-            for k in shown
+            for k in named
         ]
-        hover = {"x": middle[shown, 0].astype(np.float32), "y": middle[shown, 1].astype(np.float32), "text": labels}
+        hover = {"x": middle[named, 0].astype(np.float32), "y": middle[named, 1].astype(np.float32), "text": labels}
         return [
             *(_segments(points, start[mask], end[mask]) for mask in loaded),
             hover,
-            {"marker": {"color": price[period].astype(np.float32)}},
+            {"marker": {"color": price[shown[period]].astype(np.float32)}},
         ]
 
-    shown = np.unique(
-        np.linspace(0, len(periods) - 1, max(2, min(_MOST_PERIODS, _MOST_POINTS // len(points)))).round().astype(int)
-    )
-    first = int(shown[np.argmax((stress[shown] >= 1).sum(axis=1))])
+    first = int(np.argmax((stress >= 1).sum(axis=1)))
     *classes, hover, colours = of_period(first)
     low, high = np.nanpercentile(price, (0, 100) if small else (1, 99)) if not np.isnan(price).all() else (0, 1)
     scale = {"colorscale": "Viridis", "cmin": low - 0.5 * (high - low < 1e-3), "cmax": high + 0.5 * (high - low < 1e-3)}
@@ -157,8 +162,8 @@ def grid_map(result: Result) -> go.Figure:
     if len(periods) > 1:
         changing = list(range(2, len(traces)))
         made.frames = [
-            go.Frame(name=str(period), data=[go.Scatter(**data) for data in of_period(period)], traces=changing)
-            for period in shown
+            go.Frame(name=str(period), data=[go.Scatter(**data) for data in of_period(number)], traces=changing)
+            for number, period in enumerate(shown)
         ]
         jump = {"mode": "immediate", "frame": {"duration": 0, "redraw": False}, "transition": {"duration": 0}}
         steps = [{"label": periods[period], "method": "animate", "args": [[str(period)], jump]} for period in shown]
@@ -168,7 +173,7 @@ def grid_map(result: Result) -> go.Figure:
             sliders=[
                 {
                     "steps": steps,
-                    "active": list(shown).index(first),
+                    "active": first,
                     "currentvalue": label,
                     "font": {"color": "rgba(0,0,0,0)"},
                     "ticklen": 4,

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridclear import Result
-from gridclear.arrays import Array
+from gridclear.arrays import Array, membership
 from gridclear.plugins.report.grid_map import grid_map
 from gridclear.plugins.report.style import PALETTE, bars, figure, plain
 
@@ -35,12 +35,19 @@ def _over_time(result: Result, series: dict[str, Array]) -> tuple[list[str], dic
     return labels[::size], means, "period" if size == 1 else f"means of {size} periods"
 
 
+def _summed(result: Result, table: str, column: str, groups: Array) -> Array:
+    """Period x group."""
+    members = membership(groups, int(groups.max(initial=0)) + 1)
+    return np.vstack([result.array(table, column, periods=span) @ members for span in result.spans])
+
+
 def dispatch(result: Result) -> go.Figure:
     case = result.case
     kinds = case.column("generators", "technology")
     groups = np.where(kinds == "", "unknown", kinds) if (kinds != "").any() else case.ids("generators")
+    of_unit, names = pd.factorize(np.asarray(groups), sort=True)
     totals = _largest(
-        pd.DataFrame(result.array("generators", "output").T).groupby(np.asarray(groups)).sum().T, len(PALETTE) - 1
+        pd.DataFrame(_summed(result, "generators", "output", of_unit)[:, : len(names)], columns=names), len(PALETTE) - 1
     )
     series = {
         name: values.to_numpy()
@@ -48,7 +55,8 @@ def dispatch(result: Result) -> go.Figure:
     }
     if "storages" in result.tables:
         series["storage, net"] = result.array("storages", "output").sum(axis=1)
-    labels, means, axis = _over_time(result, series | {"": result.array("demands", "quantity").sum(axis=1)})
+    load = _summed(result, "demands", "quantity", np.zeros(case.count("demands"), dtype=int))[:, 0]
+    labels, means, axis = _over_time(result, series | {"": load})
     demand = go.Scatter(
         x=labels,
         y=means.pop(""),
@@ -106,11 +114,10 @@ def price_duration(result: Result) -> go.Figure:
         "price_before": "before extension",
         "nodal_price": "value in redispatch",
     }
-    curves = [
-        duration_curve(result, result.array("nodes", column), name)
-        for column, name in columns.items()
-        if column in result.nodes and result.nodes[column].notna().any()
-    ]
+    prices = (
+        (name, result.array("nodes", column)) for column, name in columns.items() if column in result.columns("nodes")
+    )
+    curves = [duration_curve(result, price, name) for name, price in prices if not np.isnan(price).all()]
     return figure(curves, "% of node-hours at or above the price", "currency/MWh", showlegend=len(curves) > 1)
 
 
@@ -126,7 +133,7 @@ def welfare_split(result: Result) -> go.Figure:
     runs = {
         name: stage for name, stage in result.stages.items() if name in ("competitive", "before") and stage.solved
     } | {"this run": result}
-    elastic = result.array("demands", "utility").any()
+    elastic = result.total("demands", "utility").any()
     axis = "currency" if elastic else "currency (fixed demand has no utility)"
     return bars(
         [shares[name] for name in present],

@@ -65,5 +65,9 @@ class Storage(Plugin):
             report_if_reached(result, "storages", solution.value(name), *limits)
 
     @hookimpl
+    def gridclear_verify_periods(self, result: Result, audit: Audit) -> None:
+        outcome.verify_by_node(result, audit)
+
+    @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         outcome.verify(result, audit, Stores.of(run))

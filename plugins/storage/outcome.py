@@ -44,6 +44,12 @@ def tabulate(solution: Solution, result: Result, stores: Stores) -> None:
         )
 
 
+def verify_by_node(result: Result, audit: Audit) -> None:
+    output = result.array("storages", "discharge") - result.array("storages", "charge")
+    by_node = at_nodes(result.case, "storages", output)
+    audit.equal("storage by node", result.array("nodes", "injection_storages"), by_node, "nodes")
+
+
 def verify(result: Result, audit: Audit, stores: Stores) -> None:
     case = result.case
     charge, discharge, level, spill = (
@@ -59,12 +65,6 @@ def verify(result: Result, audit: Audit, stores: Stores) -> None:
     audit.equal("storage balance", level, opening + stored - released, "storages")
     audit.equal("storage output", result.array("storages", "output"), discharge - charge, "storages")
     audit.equal(
-        "storage by node",
-        result.array("nodes", "injection_storages"),
-        at_nodes(case, "storages", discharge - charge),
-        "nodes",
-    )
-    audit.equal(
         "storage cost",
         result.summary.get("costs", {}).get("storage", np.nan),
         (case.timeline.hours * stores.marginal_cost * discharge).sum(),
@@ -78,7 +78,7 @@ def verify(result: Result, audit: Audit, stores: Stores) -> None:
     if not stores.options.simultaneous:
         audit.at_most("no charging while discharging", np.minimum(charge, discharge), 0.0, "storages")
     if result.prices_support_dispatch:
-        price = result.array("nodes", "price")[:, stores.node]
+        price = np.vstack([result.array("nodes", "price", periods=span)[:, stores.node] for span in result.spans])
         value = result.array("storages", "water_value")
         buying = stores.charge_efficiency * value - price - result.array("storages", "shadow_cost_charge")
         selling = (

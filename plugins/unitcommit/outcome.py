@@ -17,7 +17,7 @@ def make_whole_table(result: Result) -> pd.DataFrame:
     """Each unit's profit over the horizon with its reserve revenue, and what would lift a loss to zero."""
     revenue, cost = (result.array("generators", name) for name in ("revenue", "cost"))
     profit = (revenue - cost + result.transfers_to("generators")).sum(axis=0)
-    if "reserve_revenue" in result.tables["generators"]:
+    if "reserve_revenue" in result.columns("generators"):
         profit = profit + result.array("generators", "reserve_revenue").sum(axis=0)
     table = pd.DataFrame(
         {"generator": result.case.ids("generators"), "profit": profit, "make_whole": np.maximum(-profit, 0.0) + 0.0}

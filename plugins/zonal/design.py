@@ -58,6 +58,8 @@ class ZonalDesign(Plugin):
     requires = ("dcflow",)
     suspends = ("dcflow", *GRID_ONLY)
     conflicts = dict.fromkeys(DESIGNS, "a market has one design")
+    verifies_by_period = False
+    """Whether `verify` holds on any stretch of periods, and needs nothing from the others."""
 
     def labels(self, run: Run) -> Array:
         labels = run.case.column("nodes", run.options[self.name].zones).astype(str)
@@ -153,7 +155,16 @@ class ZonalDesign(Plugin):
         self.tabulate(run, solution, result, zones)
 
     @hookimpl
+    def gridclear_verify_periods(self, run: Run, result: Result, audit: Audit) -> None:
+        if self.verifies_by_period:
+            self._verify_all(run, result, audit)
+
+    @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        if not self.verifies_by_period:
+            self._verify_all(run, result, audit)
+
+    def _verify_all(self, run: Run, result: Result, audit: Audit) -> None:
         zones, price = self.zones(run), result.array("nodes", "price")
         zonal_price = result.array("zones", "price", zones.names)[:, zones.of_node]
         audit.equal(
@@ -168,7 +179,7 @@ class ZonalDesign(Plugin):
         imports = result.array("nodes", "injection_network")
         by_lines = net_position = result.array("zones", "net_position", zones.names)
         # Without this column there are no links, or the first release left them out of the net positions.
-        if "net_position_ac" in result.tables["zones"]:
+        if "net_position_ac" in result.columns("zones"):
             by_lines = result.array("zones", "net_position_ac", zones.names)
             audit.equal("net positions with links", net_position, -zones.total(imports), zones.names)
         audit.equal("net positions", by_lines, zones.total(delivered - imports), zones.names)

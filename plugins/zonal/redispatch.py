@@ -6,7 +6,7 @@ import pandas as pd
 from gridclear import Audit, Column, Plugin, Result, Run, Table, hookimpl
 from gridclear.plugins.market import Demands
 from gridclear.plugins.zonal.rescheduling import RedispatchOptions, curtailable, rescheduled
-from gridclear.plugins.zonal.settlement import set_losses_apart, settled
+from gridclear.plugins.zonal.settlement import set_losses_apart, settle_totals, settled
 
 __all__ = ["Redispatch", "RedispatchOptions"]
 
@@ -78,13 +78,12 @@ class Redispatch(Plugin):
 
     @hookimpl
     def gridclear_join(self, run: Run, result: Result, windows: pd.DataFrame) -> None:
-        whole = settled(run, result.stages["market"], result.stages["grid"])
+        settle_totals(run, result, result.stages["market"], result.stages["grid"])
         if "loss_purchase_cost" in windows:
-            set_losses_apart(whole, result.stages.get("lossless"))
-        result.tables, result.summary = whole.tables, whole.summary
+            set_losses_apart(result, result.stages.get("lossless"))
 
     @hookimpl
-    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+    def gridclear_verify_periods(self, run: Run, result: Result, audit: Audit) -> None:
         """Each stage has its own checks; these tie the result to the two."""
         market = result.stages["market"]
         grid = result.stages["grid"]
@@ -110,6 +109,10 @@ class Redispatch(Plugin):
         )
         wanted = [stage.array("demands", "quantity") + stage.array("demands", "lost_load") for stage in (grid, market)]
         audit.equal("demand stays", wanted[0], wanted[1], "demands", where=not options.demand)
+
+    @hookimpl
+    def gridclear_verify(self, result: Result, audit: Audit) -> None:
+        market, grid = result.stages["market"], result.stages["grid"]
         totals = {
             "total_cost": grid.total_cost,
             "welfare": grid.welfare,

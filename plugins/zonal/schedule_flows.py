@@ -73,9 +73,9 @@ def tabulate(result: Result, grid: Grid, exports: Array, links_inside: Array) ->
 
 
 def verify(result: Result, audit: Audit, grid: Grid, exports: Array) -> None:
-    if "unscheduled" in result.tables.get("links", ()):
+    if "unscheduled" in result.columns("links"):
         exports = exports - result.array("links", "unscheduled") @ _link_incidence(result.case)
-    if "stranded" in result.tables["nodes"]:
+    if "stranded" in result.columns("nodes"):
         exports = exports - result.array("nodes", "stranded")
     expected = grid.by_period(Grid.physical_flows, exports)
     audit.equal("flows of the schedule", result.array("lines", "flow"), expected, "lines", tolerance=0.01)

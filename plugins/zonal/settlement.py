@@ -1,11 +1,14 @@
 """The result of redispatch: the grid's physics with the market's prices and payments."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 
 from gridclear import Result, Run
 from gridclear.algorithm import joined_engines, worst
 
+_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _MOVED = ("generators", "storages")
 # Whatever rests on prices comes from the market: the grid stage's are paid to nobody.
 _MARKET_TABLES = ("payments",)
@@ -23,12 +26,9 @@ _MARKET_FIGURES = (
 
 
 def _merged(run: Run, market: Result, grid: Result) -> Result:
-    summary = {name: value for name, value in grid.summary.items() if name not in _MARKET_FIGURES}
-    result = Result(
-        run.case, summary | {name: market.summary[name] for name in _MARKET_FIGURES if name in market.summary}
-    )
-    tables = market.tables | grid.tables | {name: market[name] for name in _MARKET_TABLES if name in market.tables}
-    result.tables = {name: frame.copy() for name, frame in tables.items()}
+    result = Result(run.case, {"status": grid.status})
+    tables = {**market.tables, **grid.tables}
+    result.tables = {name: frame.copy(deep=name == "periods" or not _COPIES_ON_WRITE) for name, frame in tables.items()}
     result.tables["nodes"] = result.nodes.drop(
         columns=["price_energy", "price_congestion", "price_loss"], errors="ignore"
     )
@@ -43,33 +43,54 @@ def _merged(run: Run, market: Result, grid: Result) -> Result:
 
 def _compensate(result: Result, market: Result, grid: Result) -> None:
     """Whoever is moved is paid the change in cost, and so keeps the market's profit."""
-    hours, by_unit = result.case.timeline.hours, []
+    hours = result.case.timeline.hours
     volume = np.zeros((2, len(hours), 1))
     for name in (name for name in _MOVED if name in grid.tables):
         change, cost = (grid.array(name, column) - market.array(name, column) for column in ("output", "cost"))
         money = {"revenue": market.array(name, "revenue") + cost, "profit": market.array(name, "profit")}
         result.add(name, market_output=market.array(name, "output"), redispatch=change, redispatch_cost=cost, **money)
-        up, down = ways = hours * np.maximum([change, -change], 0.0)
-        volume += ways.sum(axis=2, keepdims=True)
-        sums = {"up": up.sum(axis=0), "down": down.sum(axis=0), "cost": cost.sum(axis=0)}
-        by_unit.append(pd.DataFrame({"table": name, "unit": result.case.ids(name), **sums}))
+        volume += (hours * np.maximum([change, -change], 0.0)).sum(axis=2, keepdims=True)
     value = [
         stage.array("demands", "payment") + stage.array("demands", "surplus") - stage.transfers_to("demands")
         for stage in (grid, market)
     ]
     payment = market.array("demands", "payment") + value[0] - value[1]
     result.add("demands", market_quantity=market.array("demands", "quantity"), payment=payment)
-    firms = market.firms.assign(output=grid.firms["output"], cost=grid.firms["cost"])
-    firms["revenue"] = market.firms["revenue"] + grid.firms["cost"] - market.firms["cost"]
-    result.tables.update(redispatch=pd.concat(by_unit, ignore_index=True), firms=firms)
     result.add_total("redispatch_up", volume[0])
     result.add_total("redispatch_down", volume[1])
 
 
-def settled(run: Run, market: Result, grid: Result) -> Result:
-    """Redispatch is paid out of the congestion rent."""
-    result = _merged(run, market, grid)
-    _compensate(result, market, grid)
+def _by_unit(result: Result, name: str) -> pd.DataFrame:
+    up, down = np.zeros((2, result.case.count(name)))
+    for span in result.spans:
+        change = result.case.timeline.hours[span] * result.array(name, "redispatch", periods=span)
+        up, down = up + np.maximum(change, 0.0).sum(axis=0), down + np.maximum(-change, 0.0).sum(axis=0)
+    sums = {"up": up, "down": down, "cost": result.total(name, "redispatch_cost")}
+    return pd.DataFrame({"table": name, "unit": result.case.ids(name), **sums})
+
+
+def _tables_of_totals(result: Result, market: Result, grid: Result) -> dict[str, pd.DataFrame]:
+    """All that have no periods."""
+    tables = {
+        name: stage[name].copy()
+        for stage in (market, grid)
+        for name in stage.tables
+        if "period" not in stage.columns(name) and not (stage is grid and name in _MARKET_TABLES)
+    }
+    firms = market.firms.assign(output=grid.firms["output"], cost=grid.firms["cost"])
+    firms["revenue"] = market.firms["revenue"] + grid.firms["cost"] - market.firms["cost"]
+    by_unit = [_by_unit(result, name) for name in _MOVED if name in grid.tables]
+    return tables | {"redispatch": pd.concat(by_unit, ignore_index=True), "firms": firms}
+
+
+def settle_totals(run: Run, result: Result, market: Result, grid: Result) -> None:
+    """From the result's tables by period, and the stages' totals. Redispatch is paid out of the congestion rent."""
+    result.tables.update(_tables_of_totals(result, market, grid))
+    physical = {name: value for name, value in grid.summary.items() if name not in _MARKET_FIGURES}
+    result.summary = deepcopy(
+        physical | {name: market.summary[name] for name in _MARKET_FIGURES if name in market.summary}
+    )
+    result.summary |= {name: float(result.periods[name].sum()) for name in ("redispatch_up", "redispatch_down")}
     cost = market.welfare - grid.welfare
     result.summary.update(
         status=worst([market.status, grid.status]),
@@ -83,6 +104,12 @@ def settled(run: Run, market: Result, grid: Result) -> Result:
         prices_support_dispatch=False,
         audited_by=["redispatch"],
     )
+
+
+def settled(run: Run, market: Result, grid: Result) -> Result:
+    result = _merged(run, market, grid)
+    _compensate(result, market, grid)
+    settle_totals(run, result, market, grid)
     result.stages = {"market": market, "grid": grid}
     return result
 

@@ -52,6 +52,7 @@ class Borders:
 
 class _Transport(ZonalDesign):
     Options = ZoneOptions
+    verifies_by_period = True
 
     def borders(self, run: Run, zones: Zones) -> Borders:
         raise NotImplementedError

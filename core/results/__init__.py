@@ -1,0 +1,1 @@
+"""How the tables of a result are held and read."""
