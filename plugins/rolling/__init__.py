@@ -1,7 +1,7 @@
 """A rolling horizon. It knows no other plugin: each declares the state that it carries."""
 
 from gridclear import Plugin, Result, Run, hookimpl
-from gridclear.plugins.rolling.declared import Declared
+from gridclear.plugins.horizon import Declared
 from gridclear.plugins.rolling.horizon import Horizon
 from gridclear.plugins.rolling.windows import RollingOptions, windows_of
 

@@ -6,30 +6,23 @@ import numpy as np
 
 from gridclear import Case, Expression, Model, PluginError, Solution
 from gridclear.algorithm import typical
-from gridclear.arrays import Array, Sparse, membership, widened
+from gridclear.arrays import Array, Sparse, membership
+from gridclear.plugins.horizon import budget_terms, column_periods
 from gridclear.plugins.rolling.bands import Bands, first_positive
-
-
-def _terms(model: Model, name: str) -> Sparse:
-    """Cell x column: the budget's coefficients, with an empty row for a cell that has no constraint."""
-    rows = model.constraints[name]
-    cells = membership(rows.index.ravel() - rows.start * (rows.index.ravel() >= 0), len(rows.lower))
-    return widened(cells @ rows.linear, model.columns)
 
 
 def _by_period(model: Model, terms: Sparse, x: Array) -> Array:
     """Period x cell: each period's part of `terms @ x`."""
-    period = np.concatenate([block.period for block in model.variables.values()])
     parts = terms.copy()
     parts.eliminate_zeros()
     parts.data = parts.data * x[parts.indices]
-    sums: Array = (parts @ membership(period, len(model.hours))).toarray().T
+    sums: Array = (parts @ membership(column_periods(model), len(model.hours))).toarray().T
     return sums
 
 
 def use_by_period(solution: Solution, name: str) -> Array:
     """Period x cell. Constants are not counted: they are part of the limits."""
-    return _by_period(solution.model, _terms(solution.model, name), solution.answer.point)
+    return _by_period(solution.model, budget_terms(solution.model, name), solution.answer.point)
 
 
 def _extremes(model: Model, terms: Sparse) -> tuple[Array, Array]:
@@ -60,7 +53,7 @@ class BudgetPlan:
         cls, case: Case, name: str, model: Model, solution: Solution | None, groups: Array, typical_cost: float
     ) -> "BudgetPlan":
         """Without a solution the limit is planned in proportion to the hours."""
-        rows, terms = model.constraints[name], _terms(model, name)
+        rows, terms = model.constraints[name], budget_terms(model, name)
         lower, upper = (bound.ravel() for bound in rows.bounds())
         if solution is None:
             planned = np.where(np.isfinite(upper), upper, lower) * model.hours / model.hours.sum()
@@ -90,7 +83,7 @@ class BudgetPlan:
             room_below=np.maximum(self.most[later].sum(axis=0) - reserved, 0.0),
         )
         borrowed = bands.add(model, self.name, [str(cell) for cell in range(len(used))], self.present)
-        own_use = Expression(_terms(model, self.name), np.zeros(len(used)))
+        own_use = Expression(budget_terms(model, self.name), np.zeros(len(used)))
         rows.linear = (own_use - borrowed).linear[np.flatnonzero(self.present)]
         rows.lower, rows.upper = ((limit - used - reserved)[self.present] for limit in (self.lower, self.upper))
         model.shared[f"rolling.{self.name}"] = own_use

@@ -1,50 +1,18 @@
 """One coarse, continuous solve of the whole horizon, which tells the windows what the future needs."""
 
-from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from gridclear import Case, GridclearError, Model, Plugin, Run, Solution, hookimpl
-from gridclear.algorithm import typical
+from gridclear import Case, GridclearError, Model, Run, Solution
 from gridclear.arrays import Array
+from gridclear.plugins.horizon import Declared, Relaxing, groups_of, typical_cost
 from gridclear.plugins.rolling.budgets import BudgetPlan
-from gridclear.plugins.rolling.coarsening import groups_of
-from gridclear.plugins.rolling.declared import Declared
 from gridclear.plugins.rolling.stocks import StockPlan
 from gridclear.plugins.rolling.windows import Window
 
 _COLUMNS = 60_000  # Of the coarse model, by default.
-_IMPATIENCE = 1e-6  # Of a typical cost, for holding a unit throughout: of equal plans, take the one that holds least.
 _SHARE_OF_TIME = 0.2
-
-
-def typical_cost(model: Model) -> float:
-    return typical(np.concatenate([term.expression.linear.data for term in model.costs.values()]))
-
-
-class Relaxing(Plugin):
-    """Makes a model continuous, and its plan for the stocks unique."""
-
-    name = "rolling.guide"
-
-    def __init__(self, declared: Declared, without_budgets: bool = False) -> None:
-        self.declared, self.without_budgets = declared, without_budgets
-
-    @hookimpl(wrapper=True)
-    def gridclear_add_constraints(self, model: Model) -> Generator[None, Any, Any]:
-        others = yield
-        self.declared.check_names(model)
-        for variables in model.variables.values():
-            variables.integer = False
-        holding = _IMPATIENCE * typical_cost(model) * model.hours / model.hours.sum()
-        for stock in self.declared.stocks:
-            model.add_incentive(f"holding_{stock.level}", holding * model[stock.level])
-        for budget in self.declared.budgets if self.without_budgets else ():
-            if (rows := model.constraints.get(budget.constraints)) is not None:
-                rows.lower, rows.upper = np.full(len(rows.lower), -np.inf), np.full(len(rows.lower), np.inf)
-        return others
 
 
 @dataclass(frozen=True)

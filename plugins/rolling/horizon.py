@@ -6,10 +6,10 @@ import numpy as np
 
 from gridclear import Model, Result, Run
 from gridclear.arrays import Array
-from gridclear.plugins.rolling.declared import Declared
-from gridclear.plugins.rolling.guide import Relaxing, make_guide
+from gridclear.plugins.horizon import Declared, Relaxing
+from gridclear.plugins.rolling.guide import make_guide
 from gridclear.plugins.rolling.joining import Joiner
-from gridclear.plugins.rolling.passage import Passage, Past, Path, window_case
+from gridclear.plugins.rolling.passage import Passage, Past, Path, refuse_other_links, window_case
 from gridclear.plugins.rolling.windows import RollingOptions, Window
 
 _PROBED = 3  # Periods.
@@ -29,7 +29,7 @@ def _probe(run: Run, declared: Declared) -> Model:
     periods = np.sort(np.concatenate([chain[:_PROBED] for chain in run.case.timeline.chains[:2]]))
     case = window_case(run.case, periods, declared, Past(), sees_end=False, keeps_cycles=False)
     model = run.variant(case, adding=[Relaxing(declared, without_budgets=True)]).build()
-    declared.refuse_other_links(model)
+    refuse_other_links(declared, model)
     return model
 
 

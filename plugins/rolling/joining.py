@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridclear import Case, PluginError, Result, Run
+from gridclear import PluginError, Result, Run
 from gridclear.algorithm import joined_engines, relative_gap, worst
 from gridclear.errors import listed
+from gridclear.plugins.horizon import edited_columns, unjoinable
 from gridclear.plugins.rolling.passage import Passage, Path, Steering
 from gridclear.plugins.rolling.stitching import Stitcher
 from gridclear.schemas import Summary
@@ -35,28 +36,9 @@ class _Entry:
         return cls(row, figures, result.notes, result.prices_support_dispatch)
 
 
-def _refuse_what_cannot_be_joined(result: Result) -> None:
-    for name in result.lump_sums:
-        raise PluginError(
-            f"rolling cannot run with the transfer {name!r}: it is one amount for all periods, "
-            "and each window would book it anew; give it as period x row"
-        )
-    for name in result.cases:
-        raise PluginError(f"rolling cannot run with an algorithm that makes the case {name!r} in each window")
-
-
-def _edits(passage: Passage, case: Case) -> dict[tuple[str, str], pd.Series]:
-    """The columns that an inner algorithm changed for a stage, as redispatch frees must-take units."""
-    given, carried = passage.case, passage.carried_columns
-    if case.series.keys() != given.series.keys() or not all(f.equals(given[name]) for name, f in case.series.items()):
-        raise PluginError("rolling cannot run with an algorithm that changes the case's series in each window")
-    return {
-        (table, name): frame[name]
-        for table, frame in case.tables.items()
-        for name in frame.columns
-        if (table, name) not in carried and table != "periods"
-        if name not in given.table(table) or not frame[name].equals(given.table(table)[name])
-    }
+def _refuse_what_cannot_be_joined(result: Result, passage: Passage) -> None:
+    for reason in unjoinable(result, passage.case):
+        raise PluginError(f"rolling cannot run with {reason}")
 
 
 class Joiner:
@@ -72,7 +54,7 @@ class Joiner:
         plugins = [name for name in result.plugins if name != Steering.name]
         options = {name: result.options[name] for name in plugins}
         composition = {"plugins": plugins, "options": options, "audited_by": result.summary["audited_by"]}
-        edits = _edits(passage, result.case)
+        edits = edited_columns(result.case, passage.case, passage.carried_columns)
         if number == 0:
             self._composition, self._edits = composition, edits
         same_edits = edits.keys() == self._edits.keys() and all(v.equals(self._edits[key]) for key, v in edits.items())
@@ -81,7 +63,7 @@ class Joiner:
 
     def add(self, number: int, result: Result, passage: Passage) -> None:
         """It replaces the windows from `number` on."""
-        _refuse_what_cannot_be_joined(result)
+        _refuse_what_cannot_be_joined(result, passage)
         self._hold_to_one_problem(number, result, passage)
         self._stitcher.add(number, result, passage.window.kept)
         self._entries[number:] = [_Entry.of(result, len(passage.window.kept))]

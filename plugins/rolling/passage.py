@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridclear import Case, Model, Plugin, Run, Solution, hookimpl
+from gridclear import Case, Model, Plugin, PluginError, Run, Solution, hookimpl
 from gridclear.algorithm import Control
 from gridclear.arrays import Array
-from gridclear.plugins.rolling.declared import Declared, cyclic_rows
+from gridclear.plugins.horizon import Declared, cyclic_rows
 from gridclear.plugins.rolling.guide import Guide
 from gridclear.plugins.rolling.windows import Window
 
@@ -45,6 +45,11 @@ def window_case(case: Case, periods: Array, declared: Declared, past: Past, sees
     return case.part(periods, together(*(constant.columns for constant in declared.constants), past.columns, opened))
 
 
+def refuse_other_links(declared: Declared, model: Model) -> None:
+    for reason in declared.other_links(model):
+        raise PluginError(f"rolling cannot run with {reason}")
+
+
 class Steering(Plugin):
     """Ties one stage's model to its past and to the plan, and keeps the last solution of it."""
 
@@ -58,7 +63,7 @@ class Steering(Plugin):
     def gridclear_add_constraints(self, model: Model) -> Generator[None, Any, Any]:
         others = yield
         passage, window = self.passage, self.passage.window
-        passage.declared.refuse_other_links(model)
+        refuse_other_links(passage.declared, model)
         for stock in passage.guide.stocks:
             stock.steer(model, window, self.past.closing[stock.stock.level])
         for budget in passage.guide.budgets:

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from gridclear import Case, Model, Solution, Stock
 from gridclear.arrays import Array
+from gridclear.plugins.horizon import cyclic_rows, planned_levels
 from gridclear.plugins.rolling.bands import Bands, first_positive
-from gridclear.plugins.rolling.declared import cyclic_rows
 from gridclear.plugins.rolling.windows import Window
 
 
@@ -23,13 +23,6 @@ def _value_to_later_periods(solution: Solution, level: str) -> Array:
     elsewhere = (row_period[entries.row] >= 0) & (row_period[entries.row] != program.period[entries.col])
     by_column = np.bincount(entries.col, entries.data * duals[entries.row] * elsewhere, program.columns)
     return solution.model.variables[level].spread(by_column)
-
-
-def _interpolated(case: Case, coarse: Case, groups: Array, opening: Array, closing: Array) -> Array:
-    """Period x row: each group's level, moving evenly from its opening to its closing one."""
-    elapsed = case.timeline.start + case.timeline.duration - coarse.timeline.start[groups]
-    levels: Array = opening[groups] + (closing - opening)[groups] * elapsed / coarse.timeline.duration[groups]
-    return levels
 
 
 @dataclass(frozen=True)
@@ -51,13 +44,8 @@ class StockPlan:
 
     @classmethod
     def of(cls, case: Case, stock: Stock, solution: Solution, groups: Array, typical_cost: float) -> "StockPlan":
-        coarse = solution.model.case
-        timeline = coarse.timeline
-        closing = np.clip(solution.value(stock.level), *solution.model.variables[stock.level].bounds())
-        first = np.where(
-            cyclic_rows(case, stock), closing[timeline.last_of_scenario], case.column(stock.table, stock.initial)
-        )
-        opening = np.where(timeline.is_first, first, closing[timeline.previous])
+        timeline = solution.model.case.timeline
+        opening, target = planned_levels(case, stock, solution, groups)
         # Within a group a unit has the value with which it entered that group.
         at_end = _value_to_later_periods(solution, stock.level)
         at_start = np.where(cyclic_rows(case, stock), at_end[timeline.last_of_scenario], at_end)
@@ -65,7 +53,7 @@ class StockPlan:
         closes_group = groups[case.timeline.following] != groups
         value = np.where(closes_group[:, None], at_end[groups], within[groups])
         usual = first_positive(np.abs(value).mean(axis=0), typical_cost / float(np.median(timeline.hours)))
-        return cls(case, stock, opening[groups], _interpolated(case, coarse, groups, opening, closing), value, usual)
+        return cls(case, stock, opening, target, value, usual)
 
     def _by_period(self, values: Array | float) -> Array:
         return np.broadcast_to(values, self.start.shape)

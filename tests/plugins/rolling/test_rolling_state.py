@@ -9,7 +9,7 @@ from pytest import approx
 
 import gridclear
 from gridclear import Budget, Column, Memory, Plugin, Stock, Table, hookimpl
-from gridclear.plugins.rolling.coarsening import groups_of
+from gridclear.plugins.horizon import groups_of
 
 TWO_UNITS = "id,capacity,marginal_cost,emission_factor; base,100,10,1; peak,100,100,0"
 PEAK_AT_THE_END = [50] * 70 + [150] * 2

@@ -1,5 +1,6 @@
-"""The state that the run's plugins declare, and the refusal of any link between periods that they do not."""
+"""The state that the run's plugins declare, and any link between periods that they do not."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridclear import Budget, Case, Constant, Memory, Model, PluginError, Run, Stock
-from gridclear.arrays import Array
+from gridclear.arrays import Array, Sparse, membership, widened
 
 _REMEDY = "their plugin can declare them in the hook gridclear_state"
 
@@ -42,7 +43,7 @@ class Declared:
         return bool(self.stocks or self.budgets or self.memories)
 
     @property
-    def _constraints(self) -> set[str]:
+    def constraints(self) -> set[str]:
         linking: list[Stock | Budget | Memory] = [*self.stocks, *self.budgets, *self.memories]
         groups = [state.constraints for state in linking]
         return {name for group in groups for name in ([group] if isinstance(group, str) else group)}
@@ -71,36 +72,38 @@ class Declared:
                     f"a Budget names the constraints {name!r}, which are not linear sums over all periods"
                 )
 
-    def refuse_other_links(self, model: Model) -> None:
+    def other_links(self, model: Model) -> Iterator[str]:
+        """What else keeps the model from being solved in parts, each with the reason."""
         for name, variables in model.variables.items():
             if len(variables.lower) and (
                 variables.periods is None or len(variables.lower) < (variables.index >= 0).sum()
             ):
-                raise PluginError(
-                    f"rolling cannot run with the variables {name!r}: "
-                    "they hold for several periods, and each window would choose its own"
-                )
-        period, declared = np.concatenate([block.period for block in model.variables.values()]), self._constraints
+                yield f"the variables {name!r}: they hold for several periods, and each window would choose its own"
+        period, declared = column_periods(model), self.constraints
         for name, rows in model.constraints.items():
             if name in declared or not len(rows.lower):
                 continue
             matrices = [matrix for matrix in (rows.linear, rows.squares) if matrix is not None]
             if rows.periods is None or any(_spans_periods(matrix, period) for matrix in matrices):
-                raise PluginError(
-                    f"rolling cannot run with the constraints {name!r}: "
-                    f"they span periods, and each window would apply them anew; {_REMEDY}"
-                )
+                yield f"the constraints {name!r}: they span periods, and each window would apply them anew; {_REMEDY}"
         for name, term in model.costs.items():
-            if (
-                term.is_booked
-                and not term.is_transfer
-                and not term.has_periods(len(model.hours))
-                and term.expression.constant.any()
-            ):
-                raise PluginError(
-                    f"rolling cannot run with the cost {name!r}: its constant is one amount for all periods, "
+            is_lump_sum = not term.has_periods(len(model.hours)) and term.expression.constant.any()
+            if term.is_booked and not term.is_transfer and is_lump_sum:
+                yield (
+                    f"the cost {name!r}: its constant is one amount for all periods, "
                     "and each window would book it anew; give it as period x row"
                 )
+
+
+def column_periods(model: Model) -> Array:
+    return np.concatenate([block.period for block in model.variables.values()])
+
+
+def budget_terms(model: Model, name: str) -> Sparse:
+    """Cell x column: the budget's coefficients, with an empty row for a cell that has no constraint."""
+    rows = model.constraints[name]
+    cells = membership(rows.index.ravel() - rows.start * (rows.index.ravel() >= 0), len(rows.lower))
+    return widened(cells @ rows.linear, model.columns)
 
 
 def cyclic_rows(case: Case, stock: Stock) -> Array:

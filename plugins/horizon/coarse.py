@@ -1,0 +1,55 @@
+"""A coarse, continuous model of the whole horizon, and the plan for the stocks that follows from it."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from gridclear import Case, Model, Plugin, Solution, Stock, hookimpl
+from gridclear.algorithm import typical
+from gridclear.arrays import Array
+from gridclear.plugins.horizon.declared import Declared, cyclic_rows
+
+_IMPATIENCE = 1e-6  # Of a typical cost, for holding a unit throughout: of equal plans, take the one that holds least.
+
+
+def typical_cost(model: Model) -> float:
+    return typical(np.concatenate([term.expression.linear.data for term in model.costs.values()]))
+
+
+class Relaxing(Plugin):
+    """Makes a model continuous, and its plan for the stocks unique."""
+
+    name = "horizon.coarse"
+
+    def __init__(self, declared: Declared, without_budgets: bool = False) -> None:
+        self.declared, self.without_budgets = declared, without_budgets
+
+    @hookimpl(wrapper=True)
+    def gridclear_add_constraints(self, model: Model) -> Generator[None, Any, Any]:
+        others = yield
+        self.declared.check_names(model)
+        for variables in model.variables.values():
+            variables.integer = False
+        holding = _IMPATIENCE * typical_cost(model) * model.hours / model.hours.sum()
+        for stock in self.declared.stocks:
+            model.add_incentive(f"holding_{stock.level}", holding * model[stock.level])
+        for budget in self.declared.budgets if self.without_budgets else ():
+            if (rows := model.constraints.get(budget.constraints)) is not None:
+                rows.lower, rows.upper = np.full(len(rows.lower), -np.inf), np.full(len(rows.lower), np.inf)
+        return others
+
+
+def planned_levels(case: Case, stock: Stock, solution: Solution, groups: Array) -> tuple[Array, Array]:
+    """Period x row: the level with which each period's group opens, and the level after the period.
+
+    Within a group the level moves evenly.
+    """
+    coarse = solution.model.case.timeline
+    closing = np.clip(solution.value(stock.level), *solution.model.variables[stock.level].bounds())
+    first = np.where(
+        cyclic_rows(case, stock), closing[coarse.last_of_scenario], case.column(stock.table, stock.initial)
+    )
+    opening = np.where(coarse.is_first, first, closing[coarse.previous])
+    elapsed = case.timeline.start + case.timeline.duration - coarse.start[groups]
+    return opening[groups], opening[groups] + (closing - opening)[groups] * elapsed / coarse.duration[groups]
