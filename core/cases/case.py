@@ -144,21 +144,25 @@ class Case(Tables):
 
     def select_periods(self, positions: slice | str | date | Iterable[int]) -> Case:
         """By position, or by date: `"2024-01"`, `"2024-01-15"`, or a slice of dates, whose stop is left out."""
-        frames = self._rows(self.period_positions(positions))
+        rows, given = self.period_positions(positions), {"periods": self.periods, **self.series.as_stored()}
+        frames = {name: rows_of(held, rows) for name, held in given.items()}
         return self.replace(frames, origins={name: Origin(self.origin(name).file) for name in frames})
 
-    def _rows(self, rows: Any) -> dict[str, Any]:
-        return {
-            name: rows_of(held, rows) for name, held in {"periods": self.periods, **self.series.as_stored()}.items()
-        }
-
     def part(self, positions: Iterable[int], columns: Mapping[str, Mapping[str, Any]] | None = None) -> Case:
-        """These periods in this order, whatever their dates. `columns` has new values by table; None drops one."""
-        frames = self._rows(list(positions))
+        """For algorithms: these periods in this order, quickly and without any check.
+
+        `columns` has new values by table and column; None drops a column.
+        """
+        rows, part = np.array(list(positions), dtype=int), object.__new__(Case)
+        part.__dict__.update({name: value for name, value in vars(self).items() if name not in ("timeline", "moments")})
+        part.tables = {name: frame.copy(deep=False) for name, frame in self.tables.items()}
+        part.tables["periods"] = self.periods.iloc[rows].reset_index(drop=True)
+        part.series = SeriesByName({name: rows_of(held, rows) for name, held in self.series.as_stored().items()})
+        part.origins = self.origins | {name: Origin(self.origin(name).file) for name in ("periods", *self.series)}
         for table, changed in (columns or {}).items():
             dropped = [name for name, values in changed.items() if values is None]
-            frames[table] = self.table(table).assign(**changed).drop(columns=dropped)
-        return self.replace(frames, as_stored=True)
+            part.tables[table] = self.table(table).assign(**changed).drop(columns=dropped)
+        return part
 
     def resample(self, step: str | float | timedelta) -> Case:
         """The case in periods of another length, such as `"1h"`, `"15min"` or a number of hours.

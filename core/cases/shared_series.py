@@ -71,7 +71,10 @@ class Shared:
         return pd.DataFrame(self.to_numpy(), self.profiles.index, self.columns, copy=False)
 
     def with_profiles(self, profiles: pd.DataFrame) -> Shared:
-        return Shared(profiles, self.terms)
+        """The same profiles over other periods."""
+        other = Shared(profiles, self.terms)
+        other.__dict__.update(columns=self.columns, weights=self.weights)
+        return other
 
 
 class SeriesByName(UserDict[str, pd.DataFrame]):
