@@ -1,9 +1,12 @@
 """All that it takes to write an algorithm, beside `Run`. See docs/extending.md."""
 
-from gridclear.diagnosis import explain_infeasibility, rechecked
+from gridclear.diagnosis import explain_infeasibility, infeasibility_notes, rechecked
+from gridclear.files.result_parts import KeptResult, PackedResult, join_tables
+from gridclear.files.workspace import Workspace
 from gridclear.modelling.blocks import Block
 from gridclear.modelling.program import Answer, Program, joined_engines, relative_gap
 from gridclear.solvers.control import Control
+from gridclear.solvers.dispatch import in_workers
 from gridclear.solvers.limits import search_progress
 from gridclear.solvers.parallel.forked import can_fork, parallel_map
 from gridclear.solvers.routing import search, solve_continuous, solve_model, solve_program
@@ -17,13 +20,19 @@ __all__ = [
     "Answer",
     "Block",
     "Control",
+    "KeptResult",
+    "PackedResult",
     "Program",
+    "Workspace",
     "can_fork",
     "column_components",
     "convex_sides",
     "defined_columns",
     "explain_infeasibility",
+    "in_workers",
     "independent_pieces",
+    "infeasibility_notes",
+    "join_tables",
     "joined",
     "joined_engines",
     "linearised",

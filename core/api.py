@@ -104,6 +104,7 @@ class Solving:
         known: Iterable[PluginLike] = (),
         strict: bool = False,
         progress: Callable[[str], None] | None = None,
+        workspace: str | Path | None = None,
         **settings: Any,
     ) -> None:
         self._settings, self._strict = parsed(Settings, settings, "settings"), strict
@@ -111,7 +112,7 @@ class Solving:
         started, self._registry = time.perf_counter(), Registry([*known, *reversed([*(listed or ()), *add])])
         self._case = _read(source, self._registry)
         reading = time.perf_counter() - started
-        control = Control.of(self._settings, progress)
+        control = Control.of(self._settings, progress, None if workspace is None else Path(workspace))
         self.run = pipeline.start_run(self._case, listed, add, _listed(without), options or {}, control, self._registry)
         self.run.seconds = {"read": reading, **self.run.seconds}
         self.first_warnings = list(self.run.warnings)
@@ -171,11 +172,13 @@ def solve(
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
     strict: bool = False,
+    workspace: str | Path | None = None,
 ) -> Result:
     """Clear the case and verify the result.
 
     `plugins` is the exact composition, plus what its members require. Without it the case's data
     decides, and `add` and `without` adjust that choice. With `strict`, a warning is an error.
+    A long run keeps its finished parts in the folder `workspace`, and resumes from those that it finds there.
     """
     settings: dict[str, Any] = {
         "solver": solver,
@@ -185,7 +188,9 @@ def solve(
         "scheduler": scheduler,
     }
     with _warnings_of_errors():
-        solving = Solving(case, plugins, options, add, without, strict=strict, progress=progress, **settings)
+        solving = Solving(
+            case, plugins, options, add, without, strict=strict, progress=progress, workspace=workspace, **settings
+        )
         issue_warnings(solving.first_warnings)
         result = solving.finish()
     issue_warnings(solving.later_warnings(result))

@@ -115,7 +115,7 @@ def rechecked(solve: Callable[[Control], Solution], control: Control) -> Solutio
     solution = solve(control)
     if solution.answer.status == "unbounded" and not _is_trusted(control):
         return _second_opinion(solve, control, solution.answer)
-    if solution.answer.status != "infeasible":
+    if solution.answer.status != "infeasible" or not control.explains:
         return solution
     control.say("infeasible; finding out where")
     diagnosis = solution.model.shared[_KEPT_AS] = diagnose(solution.model, control)
@@ -131,7 +131,8 @@ def _sentence(finding: Mapping[Any, Any]) -> str:
     return f"{finding['block']}{which} is missed by {finding['amount']:,.6g}{period}"
 
 
-def _notes(table: pd.DataFrame) -> list[str]:
+def infeasibility_notes(table: pd.DataFrame) -> list[str]:
+    """On the largest entries of a table `infeasibility`."""
     binds = table["kind"].str.startswith("binding")
     faults = table[~binds].nlargest(_MOST_NAMED, "amount")
     notes = [_sentence(finding) for finding in faults.to_dict("records")]
@@ -140,6 +141,8 @@ def _notes(table: pd.DataFrame) -> list[str]:
             f"{(~binds).sum() - len(faults)} more are in the table `infeasibility`; "
             f"all add up to {table[~binds]['amount'].sum():,.6g}"
         )
+    if len(periods := table[~binds]["period"].dropna().unique()) > _MOST_NAMED:
+        notes.append(f"{len(periods):,} periods are affected: {listed(periods, 2 * _MOST_NAMED)}")
     for kind, ids in table[binds].groupby("kind")["id"]:
         notes.append(f"{kind}s: {listed(ids.value_counts().index, 2 * _MOST_NAMED)}")
     return notes
@@ -157,7 +160,7 @@ def explain_infeasibility(model: Model, control: Control, result: Result) -> Non
             else "the search for the cause ran out of time"
         ]
     elif diagnosis.findings:
-        notes = _notes(table)
+        notes = infeasibility_notes(table)
     elif model.extend_scip or model.program().squares is not None:
         cause = "a constraint added through SCIP" if model.extend_scip else "losses or another constraint with squares"
         notes = [f"the linear constraints can be met, so the cause is {cause}"]

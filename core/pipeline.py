@@ -92,7 +92,8 @@ def start_run(
     started, add = time.perf_counter(), list(add)
     for name in set(without) - registry.broken.keys():
         registry.get(name)
-    chosen = [*case.plugins, *registry.called_for(case)] if plugins is None else list(plugins)
+    asked = [name for name in (*case.plugins, *add) if name not in without]
+    chosen = [*case.plugins, *registry.joining(case, asked)] if plugins is None else list(plugins)
     while True:
         composition = registry.compose([*chosen, *add], without)
         if not composition:
@@ -102,13 +103,17 @@ def start_run(
         run = Run(given, composition, parsed_options, control.with_engines(registry.engines(composition)))
         run.hooks.call("gridclear_prepare", run=run)
         # Preparation can make the data call for more plugins.
-        more = set(registry.called_for(run.case)) - set(chosen) if plugins is None else set()
+        more = set(registry.joining(run.case, composition)) - set(chosen) if plugins is None else set()
         if not more:
             break
         chosen += sorted(more)
     unloaded = [f"plugin {name!r} is broken and was left out: {reason}" for name, reason in registry.broken.items()]
-    absent = [name for name in registry.called_for(run.case) if name not in run.plugins]
-    idle = [f"the case has data for {name}, which is not in this run" for name in absent]
+    absent = [name for name in registry.joining(run.case, composition) if name not in run.plugins]
+    idle = [
+        f"the case has data for {name}, which is not in this run"
+        for name in absent
+        if registry.plugins[name].algorithm_level != "horizon"
+    ]
     run.notes[:0] = [*run.case.notes, *idle, *unloaded]
     others = [plugin for name, plugin in registry.plugins.items() if name not in run.plugins]
     unused = unused_warnings(given, others, {*absent, *without}, _option_texts(run))

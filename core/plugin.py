@@ -33,9 +33,15 @@ class Plugin:
     """Plugins whose hooks rest while this one takes their place. Their options still apply."""
     algorithm_level: ClassVar[Level] = "clearing"
     """Where its algorithm stands among others. One above `clearing` solves through `run.inner().drive()`."""
+    takes_chunks: ClassVar[bool] = False
+    """For a clearing algorithm: whether each of its stages is one optimum, so that a long run may go in chunks."""
 
     def called_for(self, case: Case) -> bool:
         """Whether the case's data asks for this plugin when no list is given."""
+        return False
+
+    def gives_way_to(self, other: Plugin) -> bool:
+        """Whether it stays out of a run with `other`, unless it is asked for by name."""
         return False
 
     def implements(self, hook: str) -> bool:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
+import inspect
 import traceback
 from collections.abc import Collection, Iterable
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from importlib.metadata import entry_points
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import pluggy
@@ -84,6 +87,16 @@ def nested(plugins: Iterable[Plugin]) -> list[Plugin]:
                 f"{LEVELS[outer.algorithm_level]}, so neither can drive the other"
             )
     return algorithms
+
+
+def code_of(plugin: Plugin) -> str:
+    """Changes when a third party's plugin does."""
+    try:
+        path = inspect.getsourcefile(type(plugin))
+        source = Path(path).read_bytes() if path else b""
+    except (TypeError, OSError):
+        source = str(id(type(plugin))).encode()
+    return f"{plugin.name}:{hashlib.sha256(source).hexdigest()}:{vars(plugin)!r}"
 
 
 def built_in_names() -> set[str]:
@@ -185,6 +198,13 @@ class Registry:
             except Exception as error:
                 self.broken[name] = f"called_for: {type(error).__name__}: {error}"
         return names
+
+    def joining(self, case: Case, asked: Iterable[PluginLike]) -> list[str]:
+        """Those that the case's data calls for, unless they give way to another plugin of the run."""
+        called = self.called_for(case)
+        named = [plugin for plugin in (*asked, *called) if not isinstance(plugin, str) or plugin in self.plugins]
+        others = [self.get(plugin) for plugin in named]
+        return [name for name in called if not any(map(self.plugins[name].gives_way_to, others))]
 
     def compose(self, wanted: Iterable[PluginLike], without: Collection[str] = ()) -> list[Plugin]:
         """The plugins and all they require, in an order that does not depend on the order asked for."""

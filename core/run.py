@@ -12,15 +12,17 @@ from gridclear.cases.case import Case
 from gridclear.diagnosis import explain_infeasibility, rechecked
 from gridclear.errors import PluginError
 from gridclear.files.documents import parsed
+from gridclear.files.workspace import Workspace
 from gridclear.modelling.model import Model
 from gridclear.modelling.solution import Solution
 from gridclear.plugin import Plugin
-from gridclear.registry import Hooks, nested
+from gridclear.registry import Hooks, code_of, nested
 from gridclear.result import Result
 from gridclear.solvers.control import Control
 from gridclear.solvers.extended import solve_extended
 from gridclear.solvers.routing import solve_model
 from gridclear.status import hold_to_gap
+from gridclear.version import __version__
 
 
 class Run:
@@ -45,6 +47,19 @@ class Run:
         self.plugins = {plugin.name: plugin for plugin in plugins}
         self.suspended = {name for plugin in plugins for name in plugin.suspends} & self.plugins.keys()
         self.hooks = Hooks(plugin for plugin in plugins if plugin.name not in self.suspended)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For a worker on another machine."""
+        return {name: value for name, value in self.__dict__.items() if name != "hooks"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._compose(list(self.plugins.values()))
+
+    def __copy__(self) -> Run:
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__)
+        return other
 
     def note(self, message: str) -> None:
         """Tell the user, in the summary."""
@@ -134,6 +149,15 @@ class Run:
         if summary.get("audited_by"):
             summary["audited_by"] = list(dict.fromkeys([*summary["audited_by"], algorithm]))
 
+    def workspace(self) -> Workspace:
+        """Where to keep the parts of this run. Another run of the same data, settings and code finds them there."""
+        control = self.control
+        if control.workspace is None:
+            return Workspace()
+        code = [code_of(plugin) for plugin in self.plugins.values()]
+        identity = [__version__, self.case.content_hash(), self.composition, code, control.engine, control.gap]
+        return Workspace(control.workspace, identity)
+
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
         started = time.perf_counter()
@@ -193,7 +217,7 @@ class Run:
                 result.summary["prices_support_dispatch"] = answer.prices_support_dispatch and answer.duals is not None
                 self.hooks.call("gridclear_results", run=self, solution=solution, result=result)
                 hold_to_gap(result, self.control)
-            elif answer.status == "infeasible":
+            elif answer.status == "infeasible" and self.control.explains:
                 explain_infeasibility(solution.model, self.control, result)
         return result
 

@@ -12,6 +12,7 @@ from gridclear.cli import display
 from gridclear.errors import GridclearError, GridclearWarning, refuse_warnings
 from gridclear.files.parquet import read_parquet
 from gridclear.files.result_folder import REPORT_FILE, check_output_folder
+from gridclear.files.workspace import clear_workspace, workspace_beside
 from gridclear.plugin import Plugin
 from gridclear.presentation import warnings_of
 from gridclear.registry import Registry
@@ -49,12 +50,14 @@ def solve(arguments: Namespace) -> int:
     if output and output.is_dir():
         check_output_folder(output)
     settings = {name: getattr(arguments, name) for name in ("solver", "gap", "time_limit", "workers", "scheduler")}
-    solving = _start(arguments.case, arguments, progress=display.Progress(), **settings)
+    workspace, progress = output and workspace_beside(output), display.Progress()
+    solving = _start(arguments.case, arguments, progress=progress, workspace=workspace, **settings)
     warnings_to = sys.stderr if arguments.json else sys.stdout
     display.print_warnings(solving.first_warnings, warnings_to)
     with display.stdout_to_stderr(), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # Whether a plugin's arithmetic did harm, `verify` tells.
-        result = solving.finish()
+        with progress:
+            result = solving.finish()
     display.print_warnings(solving.later_warnings(result), warnings_to)
     if output and output.exists() and result.status == "no_solution" and solving.run.control.interrupted:
         print(f"gridclear: interrupted before there was a solution; {output} is unchanged", file=sys.stderr)
@@ -64,6 +67,8 @@ def solve(arguments: Namespace) -> int:
             export.write(result, output, arguments.format, arguments.plugin)
     finally:
         print(json.dumps(result.summary, indent=2) if arguments.json else display.summary_table(result))
+    if workspace and output and not solving.run.control.expired:
+        clear_workspace(workspace)
     if output and not arguments.json:
         print(f"wrote {arguments.output}")
     return 0 if result.solved else 1
@@ -71,14 +76,14 @@ def solve(arguments: Namespace) -> int:
 
 def compare(arguments: Namespace) -> int:
     output = Path(arguments.output or Path("out") / Path(arguments.study).stem)
-    with display.stdout_to_stderr(), warnings.catch_warnings():
+    with display.stdout_to_stderr(), warnings.catch_warnings(), display.Progress() as progress:
         warnings.simplefilter("ignore", GridclearWarning)
         table = comparison.compare(
             arguments.study,
             output,
             workers=arguments.workers,
             scheduler=arguments.scheduler,
-            progress=display.Progress(),
+            progress=progress,
             plugins=arguments.plugin,
         )
     if arguments.strict:

@@ -1,6 +1,7 @@
 """What the command line prints."""
 
 import os
+import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,18 +15,33 @@ from gridclear.presentation import formatted, repeats_or_is_zero
 from gridclear.result import Result
 from gridclear.schemas.results import SOLVED
 
+_REDRAWN_EVERY = 0.2  # Seconds.
+
 
 class Progress:
-    """Prints to stderr, at most every two seconds, so that a short run stays silent."""
+    """Prints to stderr, at most every two seconds, so that a short run stays silent. A terminal keeps one line."""
 
     def __init__(self) -> None:
         self._started = self._printed = time.monotonic()
+        self._is_line_open = False
 
     def __call__(self, message: str) -> None:
         now = time.monotonic()
-        if now - self._printed >= 2:
-            self._printed = now
-            print(f"[{now - self._started:5.0f} s] {printable(message)}", file=sys.stderr, flush=True)
+        if now - self._printed < (_REDRAWN_EVERY if self._is_line_open else 2):
+            return
+        self._printed, line = now, f"[{now - self._started:5.0f} s] {printable(message)}"
+        if sys.stderr.isatty():
+            width, self._is_line_open = shutil.get_terminal_size().columns - 1, True
+            print(f"\r{line[:width]:<{width}}", end="", file=sys.stderr, flush=True)
+        else:
+            print(line, file=sys.stderr, flush=True)
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._is_line_open:
+            print(file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -86,16 +86,31 @@ class ResultTables:
             raise refusal(table, "holds text where numbers belong", column=column) from error
         return values[self._order(table, index)].reshape(len(self.case.timeline), len(index))[periods]
 
+    def _is_in_order(self, table: str, ids: pd.Index) -> bool:
+        return all(self.tables[table][name].array.equals(expected) for name, expected in self._keys(table, ids).items())
+
     def _order(self, table: str, ids: pd.Index) -> Array | slice:
         """The rows of a loaded table in their usual order."""
         frame, keys = self.tables[table], self._keys(table, ids)
-        if all(frame[name].array.equals(expected) for name, expected in keys.items()):
+        if self._is_in_order(table, ids):
             return slice(None)
         given = pd.MultiIndex.from_frame(frame[list(keys)].astype(TEXT))
         order = given.get_indexer(pd.MultiIndex.from_arrays(list(keys.values()))) if given.is_unique else np.array([-1])
         if len(order) != len(frame) or (order < 0).any():
             raise refusal(table, f"must have exactly one row for each {' and '.join(keys)}")
         return order
+
+    def grid_ids(self, table: str) -> pd.Index | None:
+        """The components of a table that has numbers for each of them and each period, in the usual order."""
+        frame, key = self.tables[table], table.removesuffix("s")
+        if key == "period" or not {"period", key} <= set(frame.columns) or not len(frame):
+            return None
+        kinds = frame.dtypes.drop(["period", key])
+        if not all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in kinds):
+            return None
+        ids = pd.Index(frame[key].iloc[: len(frame) // len(self.case.timeline)], dtype=TEXT, name=None)
+        is_known = ids.equals(self._ids(table)) and len(ids) * len(self.case.timeline) == len(frame)
+        return ids if is_known and self._is_in_order(table, ids) else None
 
     def total(self, table: str, column: str, by_hours: bool = False) -> Array:
         """For each component, a column's sum over the periods; `by_hours` turns power into energy."""

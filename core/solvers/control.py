@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 from gridclear.errors import GridclearError, refusal, suggestion
 from gridclear.schemas import Settings
@@ -19,9 +20,15 @@ class Control(Limits):
     engines: tuple[Engine, ...] = ()
     engine: str = "auto"
     scheduler: str | None = None
+    workspace: Path | None = None
+    """Where finished parts of a long run are kept, so that it can resume."""
+    explains: bool = True
+    """Whether a verdict of infeasibility is rechecked, and its cause sought."""
 
     @classmethod
-    def of(cls, settings: Settings, progress: Callable[[str], None] | None = None) -> Control:
+    def of(
+        cls, settings: Settings, progress: Callable[[str], None] | None = None, workspace: Path | None = None
+    ) -> Control:
         return cls(
             engine=settings.solver,
             requested_gap=settings.gap,
@@ -29,6 +36,7 @@ class Control(Limits):
             workers=settings.workers or cores(),
             progress=progress,
             scheduler=settings.scheduler,
+            workspace=workspace,
         )
 
     def with_engines(self, engines: Iterable[Engine]) -> Control:

@@ -35,6 +35,13 @@ class Limits:
     # Shared memory, so that forked workers see Ctrl-C too.
     _interrupt: mmap.mmap = field(default_factory=lambda: mmap.mmap(-1, 1))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For another process, which has its own clock, and neither hears Ctrl-C nor reports progress."""
+        return self.__dict__ | {"deadline": self.remaining, "progress": None, "_interrupt": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, deadline=time.monotonic() + state["deadline"], _interrupt=mmap.mmap(-1, 1))
+
     @property
     def gap(self) -> float:
         return DEFAULT_GAP if self.requested_gap is None else self.requested_gap

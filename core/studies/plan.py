@@ -1,7 +1,6 @@
 """Turns a study into its runs."""
 
 import hashlib
-import inspect
 import itertools
 import json
 import re
@@ -12,7 +11,7 @@ from typing import Any
 
 from gridclear.cases.case import Case
 from gridclear.errors import refusal, suggestion
-from gridclear.registry import Registry
+from gridclear.registry import Registry, code_of
 from gridclear.schemas.study import Change, Study, Variant
 from gridclear.version import __version__
 
@@ -84,23 +83,11 @@ def jobs(study: Study, source: Path) -> list[Job]:
     return planned
 
 
-def _code_of(plugin: Any) -> str:
-    """Changes when a third party's plugin does."""
-    try:
-        path = inspect.getsourcefile(type(plugin))
-        source = Path(path).read_bytes() if path else b""
-    except (TypeError, OSError):
-        source = str(id(type(plugin))).encode()
-    return f"{plugin.name}:{hashlib.sha256(source).hexdigest()}:{vars(plugin)!r}"
-
-
 def folder_name(job: Job, case: Case, registry: Registry) -> str:
     """The same for the same data, settings and code, and safe as a file name whatever the variant is called."""
-    listed = job.arguments.get("plugins")
-    composition = registry.compose(
-        [*([*case.plugins, *registry.called_for(case)] if listed is None else listed), *job.arguments["add"]],
-        job.arguments["without"],
-    )
+    listed, add = job.arguments.get("plugins"), job.arguments["add"]
+    chosen = [*case.plugins, *registry.joining(case, [*case.plugins, *add])] if listed is None else listed
+    composition = registry.compose([*chosen, *add], job.arguments["without"])
     settings = {key: value for key, value in job.arguments.items() if key not in ("plugins", "add")}
     warned = [case.unused, case.unread, case.warnings, case.timezone]
     identity = [
@@ -109,7 +96,7 @@ def folder_name(job: Job, case: Case, registry: Registry) -> str:
         case.options,
         warned,
         settings,
-        [_code_of(plugin) for plugin in composition],
+        [code_of(plugin) for plugin in composition],
     ]
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()[:16]
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', job.variant).strip('-')[:40] or 'run'}-{digest}"
