@@ -36,6 +36,7 @@ class Redispatch(Plugin):
         ),
     )
     requires = ("dcflow",)
+    takes_chunks = True
     conflicts = dict.fromkeys(
         ("mpec_disjunctive", "cournot", "epec"), "least-cost redispatch would undo the withholding, congestion or not"
     )

@@ -1,0 +1,32 @@
+"""A long horizon in chunks of time, solved in parallel to the optimum of the whole. See docs/long-runs.md."""
+
+from gridclear import Case, Plugin, Result, Run, hookimpl
+from gridclear.plugins.chunks.layout import ChunkOptions, cells_per_period
+
+__all__ = ["ChunkOptions", "Chunks"]
+
+_LONG_FROM = 200  # Periods.
+_LARGE_FROM = 1_200_000  # Periods times rows of the tables.
+
+
+class Chunks(Plugin):
+    """Solves a long horizon in chunks, which agree on stored energy and budgets until the optimum is proven."""
+
+    name = "chunks"
+    Options = ChunkOptions
+    requires = ("market",)
+    algorithm_level = "horizon"
+
+    def called_for(self, case: Case) -> bool:
+        periods = case.count("periods")
+        return periods >= _LONG_FROM and periods * cells_per_period(case) >= _LARGE_FROM
+
+    def gives_way_to(self, other: Plugin) -> bool:
+        is_rival = other.name != self.name and other.implements("gridclear_algorithm")
+        return is_rival and other.algorithm_level != "study" and not other.takes_chunks
+
+    @hookimpl
+    def gridclear_algorithm(self, run: Run) -> Result:
+        from gridclear.plugins.chunks.negotiation import solve_in_chunks
+
+        return solve_in_chunks(run.inner(), run.options["chunks"])

@@ -1,0 +1,63 @@
+"""First guesses of the levels and of the budgets' prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear import GridclearError, Run, Solution
+from gridclear.arrays import Array
+from gridclear.plugins.chunks.layout import Layout
+from gridclear.plugins.chunks.probing import Survey
+from gridclear.plugins.chunks.stocks import Reach
+from gridclear.plugins.horizon import Relaxing, groups_of, planned_levels
+
+_SHARE_OF_TIME = 0.2
+_FEWEST_GROUPS = 3  # For each chunk.
+
+
+@dataclass(frozen=True)
+class Estimate:
+    levels: Array
+    """Period x row."""
+    prices: Array
+    is_seasonal: Array
+    """The rows that cannot be both filled and emptied within a chunk. No window can tell their level."""
+
+
+def _coarse_solution(run: Run, survey: Survey, layout: Layout) -> tuple[Solution | None, Array]:
+    """Of the whole horizon, in about as many periods as a chunk has."""
+    count = max(len(layout.chunks[0]), _FEWEST_GROUPS * len(layout.chunks))
+    groups = groups_of(run.case, count, np.array([chunk[-1] for chunk in layout.chunks]))
+    control = run.control.share(_SHARE_OF_TIME).replace(engine="auto", explains=False, scheduler=None)
+    control.say(f"planning the whole horizon in {groups.max() + 1} periods")
+    coarse = run.variant(run.case.merge_periods(groups), adding=[Relaxing(survey.declared)], control=control)
+    coarse.notes, coarse.seconds = [], {}
+    try:
+        solution = coarse.clear(coarse.build())
+    except GridclearError:  # A plugin's own way of solving failed on the coarse case.
+        return None, groups
+    return solution if solution.solved and solution.answer.duals is not None else None, groups
+
+
+def estimated(run: Run, survey: Survey, layout: Layout, reach: Reach) -> Estimate:
+    """A store that turns over within a chunk starts half full, which its windows soon forget."""
+    stocks, lower, upper = survey.stocks, *survey.level_range
+    is_seasonal = (upper - lower > np.minimum(reach.gain, reach.loss).max(axis=0) / 4) & bool(layout.seams)
+    middle = np.where(
+        is_seasonal | np.isinf(upper - lower),
+        np.clip(stocks.initial, lower, upper),
+        np.nan_to_num(lower / 2 + upper / 2),
+    )
+    levels, prices = np.tile(middle, (len(run.case.timeline), 1)), np.zeros(len(survey.budgets))
+    solution, groups = _coarse_solution(run, survey, layout) if is_seasonal.any() or len(prices) else (None, None)
+    if solution is not None and groups is not None:
+        blocks = [solution.dual(name)[solution.model.constraints[name].index >= 0] for name in survey.budgets.rows]
+        prices = 0.0 - np.nan_to_num(np.concatenate([[], *blocks]))
+        if is_seasonal.any():
+            planned = np.hstack([planned_levels(run.case, stock, solution, groups)[1] for stock in stocks.stocks])
+            levels = np.where(is_seasonal, np.clip(planned, lower, upper), levels)
+    timeline, open_ended = run.case.timeline, ~stocks.cyclic
+    levels = np.where(timeline.is_first & open_ended, np.clip(stocks.initial, lower, upper), levels)
+    ending = timeline.is_last | timeline.is_last[timeline.following]
+    levels = np.where(ending & open_ended, np.clip(stocks.final, lower, upper), levels)
+    return Estimate(levels, prices, is_seasonal)

@@ -1,0 +1,89 @@
+"""Where the horizon is cut."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from pydantic import Field
+
+from gridclear import Case, GridclearError, Options
+from gridclear.arrays import Array
+
+_CELLS = 580_000  # Periods times rows in a chunk: a week of Germany, which a worker solves in 0.4 GB.
+_SHORTEST_LINKED = 96  # Periods.
+
+
+class ChunkOptions(Options):
+    periods: int | None = Field(None, ge=2, description="The most periods in a chunk; empty goes by the case's size")
+    detail: float = Field(
+        0.3, gt=0, le=2, description="Periods in the first coarse solve across a seam, as a share of a chunk's"
+    )
+    rounds: int = Field(30, ge=1, description="The most times that the chunks are solved")
+
+
+class Unsuited(GridclearError):
+    """The run cannot go in chunks, for this reason."""
+
+
+def cells_per_period(case: Case) -> int:
+    return sum(case.count(name) for name in case.tables if name != "periods" and name in case.schemas)
+
+
+@dataclass(frozen=True)
+class Seam:
+    """Two chunks meet here. Where a scenario's end meets its start, only the cyclic rows are joined."""
+
+    left: int
+    right: int
+    joined: Array
+    wraps: bool
+
+
+@dataclass(frozen=True)
+class Layout:
+    chunks: list[range]
+    seams: list[Seam]
+
+    def opening(self, chunk: int) -> int | None:
+        """The number of the seam at which the chunk starts."""
+        return next((number for number, seam in enumerate(self.seams) if seam.right == chunk), None)
+
+    def closing(self, chunk: int) -> int | None:
+        return next((number for number, seam in enumerate(self.seams) if seam.left == chunk), None)
+
+    def around(self, seam: Seam) -> tuple[range, range]:
+        """The periods before and after a seam. Each chunk keeps one at its far end, if it can spare it."""
+        left, right = self.chunks[seam.left], self.chunks[seam.right]
+        return left[1:] or left, right[:-1] or right
+
+
+def _even_parts(periods: range, size: int) -> list[range]:
+    """Lengths fall, and the first two differ, so that a sum cannot pass for a figure that all chunks share."""
+    count = -(-len(periods) // size)
+    lengths = np.full(count, len(periods) // count) + (np.arange(count) < len(periods) % count)
+    if count > 1 and lengths[0] == lengths[1] and lengths[1] > 2:
+        lengths[:2] += (1, -1)
+    return [periods[first:stop] for first, stop in pairwise([0, *np.cumsum(lengths).tolist()])]
+
+
+def _linked_layout(case: Case, size: int, cyclic: Array) -> Layout:
+    """A long scenario is cut, and short ones are put together whole."""
+    chunks, seams, can_grow = list[range](), list[Seam](), False
+    for chain in case.timeline.chains:
+        if chain[-1] - chain[0] >= len(chain):
+            raise Unsuited("the periods of its scenarios are interleaved")
+        parts, first = _even_parts(range(int(chain[0]), int(chain[-1]) + 1), size), len(chunks)
+        if can_grow and len(chunks[-1]) + len(chain) <= size:
+            chunks[-1] = range(chunks[-1].start, parts[0].stop)
+            continue
+        chunks, can_grow = chunks + parts, len(parts) == 1
+        seams += [Seam(left, left + 1, np.ones_like(cyclic), False) for left in range(first, len(chunks) - 1)]
+        if len(parts) > 1 and cyclic.any():
+            seams.append(Seam(len(chunks) - 1, first, cyclic, True))
+    return Layout(chunks, seams)
+
+
+def layout_of(case: Case, options: ChunkOptions, is_linked: bool, cyclic: Array) -> Layout:
+    """`cyclic` has an entry for each row of each stock."""
+    size = options.periods or max(_CELLS // cells_per_period(case), _SHORTEST_LINKED if is_linked else 2)
+    return _linked_layout(case, size, cyclic) if is_linked else Layout(_even_parts(range(len(case.timeline)), size), [])

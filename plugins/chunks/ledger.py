@@ -1,0 +1,174 @@
+"""What the chunks have told of their costs, and the bound that follows.
+
+A chunk's least cost is convex in its opening and closing levels and in its use of the budgets. So its duals give a
+plane below that cost (a Benders cut). The least sum of the chunks' highest planes, over all levels and uses that
+they could agree on, is below the cost of the whole horizon.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.algorithm import Control, Program, solve_continuous
+from gridclear.arrays import Array, Sparse, membership
+from gridclear.plugins.chunks.layout import Layout
+from gridclear.plugins.chunks.probing import Survey
+from gridclear.plugins.chunks.steering import Findings
+from gridclear.plugins.chunks.stocks import Reach
+
+
+@dataclass(frozen=True)
+class Space:
+    """The coordinates: the levels, seam by seam, and then the uses, chunk by chunk."""
+
+    layout: Layout
+    survey: Survey
+    reach: Reach
+    lower: Array
+    upper: Array
+    """Of the levels, as seam x row."""
+
+    @property
+    def joined(self) -> Array:
+        return np.array([seam.joined for seam in self.layout.seams], dtype=bool).reshape(self.lower.shape)
+
+    @property
+    def size(self) -> int:
+        return self.lower.size + len(self.layout.chunks) * len(self.survey.budgets)
+
+    def at_seam(self, seam: int | None) -> Array:
+        """Each row's coordinate, or -1 where it is not joined."""
+        rows = len(self.survey.stocks)
+        return (
+            np.full(rows, -1)
+            if seam is None
+            else np.where(self.layout.seams[seam].joined, seam * rows + np.arange(rows), -1)
+        )
+
+    def of_chunk(self, chunk: int) -> Array:
+        count = len(self.survey.budgets)
+        uses = self.lower.size + chunk * count + np.arange(count)
+        return np.concatenate(
+            [self.at_seam(self.layout.opening(chunk)), self.at_seam(self.layout.closing(chunk)), uses]
+        )
+
+    def changes(self) -> Sparse:
+        """Chunk and row x coordinate: the closing level, less what is left of the opening one."""
+        chunks = range(len(self.layout.chunks))
+        opening = np.concatenate([self.at_seam(self.layout.opening(chunk)) for chunk in chunks])
+        closing = np.concatenate([self.at_seam(self.layout.closing(chunk)) for chunk in chunks])
+        return membership(closing, self.size) - sp.diags_array(self.reach.retained.ravel()) @ membership(
+            opening, self.size
+        )
+
+    def reachable(self) -> tuple[Array, Array]:
+        """The limits of `changes`. Where a scenario starts or ends, its initial or final level stands in."""
+        stocks, chunks = self.survey.stocks, range(len(self.layout.chunks))
+        opens = np.array([self.at_seam(self.layout.opening(chunk)) >= 0 for chunk in chunks])
+        closes = np.array([self.at_seam(self.layout.closing(chunk)) >= 0 for chunk in chunks])
+        given = np.where(opens, 0.0, self.reach.retained * stocks.initial)
+        lower = np.where(closes, given - self.reach.loss, -np.inf)
+        upper = given + self.reach.gain - np.where(closes, 0.0, stocks.final)
+        return lower.ravel(), np.where(opens | closes, upper, np.inf).ravel()
+
+    def total_use(self) -> Sparse:
+        count = len(self.survey.budgets)
+        cells = np.append(np.full(self.lower.size, -1), np.tile(np.arange(count), len(self.layout.chunks)))
+        return sp.csr_array(membership(cells, count).T)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The least that the planes allow, and where."""
+
+    value: float
+    levels: Array
+    values: Array
+    """Of a unit at each seam, at which no chunk would move away from those levels."""
+    uses: Array
+    prices: Array
+    """Likewise for the budgets, if their limits were imposed."""
+
+
+@dataclass(frozen=True)
+class Region:
+    """By row: how much a chunk's gain of a stock, and its use of a budget, may change."""
+
+    gain: Array
+    use: Array
+
+
+class Ledger:
+    def __init__(self, space: Space, control: Control) -> None:
+        self.space, self._control = space, control.inner().unhurried().replace(engine="auto")
+        self._cuts: dict[tuple[int, bytes], tuple[int, Findings]] = {}
+
+    def add(self, findings: list[Findings]) -> None:
+        for chunk, found in enumerate(findings):
+            self._cuts[chunk, np.concatenate(self._plane(found)).tobytes()] = chunk, found
+
+    @staticmethod
+    def _plane(found: Findings) -> tuple[Array, Array]:
+        """Its point and its slope."""
+        point = np.concatenate([found.opening, found.levels[-1], found.use])
+        return point, np.concatenate([-found.opening_value, found.values[-1], -found.prices])
+
+    def _program(self, levels: Array, centre: list[Findings]) -> tuple[Program, Array, Sparse]:
+        """In moves from the centre, which keeps the numbers small; also that point, and the cuts' slopes."""
+        space, count = self.space, len(centre)
+        origin = np.concatenate([levels.ravel(), *(found.use for found in centre)])
+        chunks, rows, heights = np.array([chunk for chunk, _ in self._cuts.values()]), [], []
+        for chunk, found in self._cuts.values():
+            coordinates, (point, slope) = space.of_chunk(chunk), self._plane(found)
+            used = coordinates >= 0
+            rows.append(sp.csr_array((slope[used], coordinates[used], [0, used.sum()]), shape=(1, space.size)))
+            heights.append(found.floor - centre[chunk].cost + slope[used] @ (origin[coordinates] - point)[used])
+        slopes, free = sp.vstack(rows, format="csr"), np.full(space.size - levels.size, np.inf)
+        down, up = (np.where(space.joined, bound - levels, 0.0).ravel() for bound in (space.lower, space.upper))
+        program = Program.empty().with_columns(space.size, np.append(down, -free), np.append(up, free))
+        program = program.with_columns(count, -np.inf, cost=1.0).replace(offset=sum(found.cost for found in centre))
+        program = program.with_rows(sp.hstack([-slopes, membership(chunks, count)]), np.array(heights))
+        changes, (least, most) = space.changes(), space.reachable()
+        return program.with_rows(changes, least - changes @ origin, most - changes @ origin), origin, slopes
+
+    def _handed_over(self, slopes: Sparse, weights: Array, shape: tuple[int, ...]) -> Array:
+        """Seam x row: the mean slope of the planes of the chunk before each seam."""
+        chunks, count = np.array([chunk for chunk, _ in self._cuts.values()]), int(np.prod(shape))
+        lefts = np.repeat([seam.left for seam in self.space.layout.seams], shape[1])
+        entries = sp.coo_array(slopes[:, :count])
+        weighted = entries.data * weights[entries.row] * (chunks[entries.row] == lefts[entries.col])
+        return np.bincount(entries.col, weighted, count).reshape(shape)
+
+    def _within(self, program: Program, region: Region, seams: int, chunks: int) -> Program:
+        far = np.append(np.tile(chunks * region.gain, seams), np.tile(region.use, chunks))
+        own = np.arange(len(far))
+        program = program.bounded(own, np.maximum(program.lower[own], -far), np.minimum(program.upper[own], far))
+        return program.with_rows(self.space.changes(), -np.tile(region.gain, chunks), np.tile(region.gain, chunks))
+
+    def best(
+        self, levels: Array, centre: list[Findings], prices: Array | None = None, region: Region | None = None
+    ) -> Outlook | None:
+        """With `prices` the budgets' use is paid for, and without them it keeps its limits."""
+        program, origin, slopes = self._program(levels, centre)
+        total, budgets = self.space.total_use(), self.space.survey.budgets
+        if region is not None:
+            program = self._within(program, region, len(levels), len(centre))
+        if prices is None:
+            program = program.with_rows(total, budgets.lower - total @ origin, budgets.upper - total @ origin)
+        else:
+            paid = prices @ total
+            program = program.replace(
+                cost=program.cost + np.pad(paid, (0, len(centre))), offset=program.offset + paid @ origin
+            )
+        answer = solve_continuous(program, self._control)
+        if answer.status != "optimal" or answer.duals is None:
+            return None
+        moved, uses = np.split(origin + answer.point[: len(origin)], [levels.size])
+        return Outlook(
+            answer.objective,
+            np.clip(moved.reshape(levels.shape), self.space.lower, self.space.upper),
+            self._handed_over(slopes, answer.duals, levels.shape),
+            uses.reshape(len(centre), len(budgets)),
+            0.0 - answer.duals[program.rows - len(budgets) :] if prices is None else prices,
+        )

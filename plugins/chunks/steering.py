@@ -1,0 +1,237 @@
+"""Holds one stretch of periods to the agreed levels and budget prices, and reads off what they are worth to it."""
+
+import time
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear import Expression, Model, Plugin, Solution, hookimpl
+from gridclear.arrays import Array, widened
+from gridclear.plugins.chunks.layout import Unsuited
+from gridclear.plugins.chunks.probing import Survey, budget_rows
+from gridclear.plugins.chunks.stocks import Link
+
+SLIP = 2e-5
+"""How far a level may leave the agreed one, at the agreed value. That is far within the checks' tolerance.
+
+Pinned exactly, a chunk's duals would often not be unique, and its prices could fit its own dispatch but not its
+neighbour's. With the slip it takes the agreed value wherever that supports its dispatch.
+"""
+PREFIX = "chunks_"
+
+
+@dataclass(frozen=True)
+class End:
+    """Arrays have an entry for each row of the stocks."""
+
+    level: Array
+    value: Array
+    joined: Array
+    lower: Array | float = -np.inf
+    upper: Array | float = np.inf
+    link: Link | None = None
+    """At an opening. Without it the level is simply given."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    opening: End | None
+    closing: End | None
+    penalty: float
+    """For each unit by which a level or a share is missed."""
+    prices: Array
+    """Of the budgets' rows."""
+    shares: Array | None = None
+    """If given, the use is held to them, give or take `leeway`."""
+    leeway: Array | float = 0.0
+    seam_at: int | None = None
+    """For a window: the position of the first period after its seam."""
+    wraps: bool = False
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`values` are what one more unit left after a period saves; the last are what it costs to leave one."""
+
+    cost: float
+    floor: float
+    """The proven least cost at these ends and this use."""
+    is_convex: bool
+    levels: Array
+    values: Array
+    opening: Array
+    opening_value: Array
+    missed: Array
+    """By row, at the opening and at the closing."""
+    use: Array
+    prices: Array
+
+    @classmethod
+    def read(cls, facts: dict[str, Any]) -> "Findings":
+        fields = {
+            name: np.array(value, dtype=float) if isinstance(value, list) else value for name, value in facts.items()
+        }
+        return cls(**fields)  # type: ignore[arg-type]
+
+
+class Steering(Plugin):
+    name = "chunks.stretch"
+
+    def __init__(self, survey: Survey, terms: Terms) -> None:
+        self.survey, self.stocks, self.terms = survey, survey.stocks, terms
+        self.solution: Solution | None = None
+        self.solved_at = 0
+        self.seam: dict[str, Any] | None = None
+        """A window's link, and the bounds of the levels at its seam."""
+
+    def _deviation(
+        self, model: Model, name: str, period: int, price: Array, slip: Any, room: tuple[Any, Any], present: Any
+    ) -> Expression:
+        """From an agreed amount: within the slip at its price, and further at the penalty."""
+        labels = [str(cell) for cell in range(len(price))]
+        where = (np.arange(len(model.hours)) == period)[:, None] & present
+        down, up = (np.maximum(side, 0.0) for side in room)
+        near = np.minimum(down, slip), np.minimum(up, slip)
+
+        def variables(part: str, lower: Any, upper: Any) -> Expression:
+            label, needed = f"{PREFIX}{name}_{part}", where & (np.asarray(upper) > lower)
+            return model.add_variables(label, labels, lower=lower, upper=upper, where=needed)[period]
+
+        slipped = variables("slip", -near[0], near[1])
+        above, below = variables("above", 0.0, up - near[1]), variables("below", 0.0, down - near[0])
+        penalty = self.terms.penalty + 2 * np.abs(price)
+        model.add_incentive(f"{PREFIX}{name}", price * slipped + penalty * (above + below))
+        model.define(f"{PREFIX}{name}_missed", above + below)
+        return model.define(f"{PREFIX}{name}", slipped + above - below)
+
+    def _add_to_opening(self, model: Model, period: int, link: Link, amount: Expression) -> None:
+        for name, matrix in self.stocks.link_matrices(model, period, link).items():
+            block = model.constraints[name]
+            block.linear = sp.csr_array(
+                widened(block.linear, model.columns) + matrix @ widened(amount.linear, model.columns)
+            )
+
+    def _open(self, model: Model, end: End) -> None:
+        if end.link is not None:
+            room = end.level - end.lower, end.upper - end.level
+            self._add_to_opening(
+                model, 0, end.link, self._deviation(model, "opening", 0, end.value, SLIP, room, end.joined)
+            )
+
+    def _close(self, model: Model, end: End) -> None:
+        last = len(model.hours) - 1
+        deviation = self._deviation(model, "closing", last, -end.value, SLIP, (np.inf, np.inf), end.joined)
+        pinned = self.stocks.levels_in(model)[last] - deviation == end.level
+        model.add_constraints(f"{PREFIX}closing", pinned, self.stocks.labels, where=end.joined)
+
+    def _look_at_seam(self, model: Model, period: int) -> None:
+        """Where a scenario wraps, the final levels hold, and the rows that are not cyclic start afresh."""
+        stocks, link = self.stocks, self.stocks.link_in(model, period)
+        lower, upper = (bounds[period - 1] for bounds in stocks.bounds_in(model))
+        if self.terms.wraps:
+            last, lower = stocks.levels_in(model)[period - 1], np.maximum(lower, stocks.final)
+            model.add_constraints(f"{PREFIX}final", last >= stocks.final, stocks.labels)
+            where = (np.arange(len(model.hours)) == period)[:, None] & ~stocks.cyclic
+            jump = model.add_variables(f"{PREFIX}jump", stocks.labels, lower=-np.inf, where=where)[period]
+            model.add_constraints(f"{PREFIX}afresh", last + jump == stocks.initial, stocks.labels, where=~stocks.cyclic)
+            self._add_to_opening(model, period, link, jump)
+        self.seam = {"after": period - 1, "link": link, "lower": lower, "upper": upper}
+
+    def _share_budgets(self, model: Model) -> None:
+        """The plugins' own rows stay, so that their duals are the budgets' prices."""
+        budgets, terms = self.survey.budgets, self.terms
+        blocks = [model.constraints[name] for name in budgets.rows]
+        own = sp.vstack([widened(block.linear, model.columns) for block in blocks], format="csr")
+        use = model.define(f"{PREFIX}use", Expression(own, -budgets.allowance_in(model)))
+        if terms.shares is None:
+            # Priced in the objective, a sum over all periods leaves them as independent as they were.
+            model.add_incentive(f"{PREFIX}use", terms.prices * use)
+            held = -self._deviation(model, "share", 0, terms.prices, 1.0, (1.0, 1.0), True)
+        else:
+            held = (
+                use
+                - terms.shares
+                - self._deviation(model, "share", 0, terms.prices, terms.leeway, (np.inf, np.inf), True)
+            )
+        first = 0
+        for block in blocks:
+            rows = held[first : first + len(block.lower)]
+            block.linear, block.lower, block.upper, first = (
+                rows.linear,
+                -rows.constant,
+                -rows.constant,
+                first + len(block.lower),
+            )
+
+    def _check(self, model: Model) -> None:
+        for reason in self.survey.declared.other_links(model):
+            raise Unsuited(f"of {reason}")
+        for name in (name for name, rows in self.survey.budgets.rows.items() if budget_rows(model, name) != rows):
+            raise Unsuited(f"the rows of the constraints {name!r} differ between the chunks")
+
+    @hookimpl(wrapper=True)
+    def gridclear_add_constraints(self, model: Model) -> Generator[None, Any, Any]:
+        others = yield
+        self._check(model)
+        terms = self.terms
+        if terms.seam_at is not None:
+            self._look_at_seam(model, terms.seam_at)
+        if terms.opening is not None:
+            self._open(model, terms.opening)
+        if terms.closing is not None:
+            self._close(model, terms.closing)
+        if len(terms.prices):
+            self._share_budgets(model)
+        # A bound for these ends alone would say nothing about the horizon.
+        model.wants_bound &= terms.opening is None and terms.closing is None and not len(terms.prices)
+        return others
+
+    @hookimpl
+    def gridclear_add_violated(self, solution: Solution) -> None:
+        self.solution, self.solved_at = solution, time.perf_counter_ns()
+
+    @hookimpl
+    def gridclear_results(self, solution: Solution) -> None:
+        self.solution, self.solved_at = solution, time.perf_counter_ns()
+
+    def _opening(self, solution: Solution, duals: Array) -> tuple[Array, Array]:
+        """The level that it started from, and the value of one more unit then."""
+        end, model, nothing = self.terms.opening, solution.model, np.zeros(len(self.stocks))
+        if end is None or end.link is None:
+            return nothing, nothing
+        value = nothing.copy()
+        for name, matrix in self.stocks.link_matrices(model, 0, end.link).items():
+            value += matrix.T @ duals[model.constraints[name].start :][: matrix.shape[0]]
+        return end.level + solution.value(f"{PREFIX}opening"), value * end.joined
+
+    def findings(self, solution: Solution) -> Findings:
+        model, answer, terms = solution.model, solution.answer, self.terms
+        duals = np.zeros(solution.program.rows) if answer.duals is None else answer.duals
+
+        def value(name: str, size: int) -> Array:
+            return solution.value(PREFIX + name) if PREFIX + name in model else np.zeros(size)
+
+        cost = answer.objective - sum(
+            solution.value(t.expression).sum() for n, t in model.costs.items() if n.startswith(PREFIX)
+        )
+        values, use = self.stocks.values_in(solution, duals), value("use", 0)
+        if terms.closing is not None:
+            values[-1] = model.constraints[f"{PREFIX}closing"].spread(duals)
+        blocks = [model.constraints[name] for name in self.survey.budgets.rows]
+        prices = -np.concatenate([[], *(duals[block.start :][: len(block.lower)] for block in blocks)])
+        missed = np.array([value(f"{end}_missed", len(self.stocks)) for end in ("opening", "closing")])
+        is_exact = answer.status == "optimal" and answer.duals is not None and answer.prices_support_dispatch
+        return Findings(
+            cost,
+            cost - max(answer.objective - answer.bound, 0.0) if is_exact else cost,
+            is_exact and not solution.program.is_discrete,
+            np.clip(self.stocks.levels_in(model).evaluate(answer.point), *self.stocks.bounds_in(model)),
+            values,
+            *self._opening(solution, duals),
+            missed,
+            use,
+            terms.prices if terms.shares is None else prices,
+        )

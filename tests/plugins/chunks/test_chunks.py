@@ -1,0 +1,166 @@
+"""Chunks against one model of the same horizon."""
+
+import gc
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import ELASTIC, solved, weeks
+from scipy.optimize import linprog
+
+import gridclear
+from gridclear.files import result_parts
+from gridclear.plugins import chunks
+from gridclear.results.stored import StoredTable
+
+HEADER = "id,node,power,energy,charge_efficiency,cyclic,inflow,charge_power,initial_level,final_level,standing_loss;"
+STORES = {
+    "battery": "b,c,20,80,0.85,false,0,,0,0,0",
+    "cyclic": "b,c,20,80,0.85,true,0,,0,0,0.001;e,d,10,60,0.9,false,0,,30,40,0",
+    "seasonal": "b,c,20,80,0.85,false,0,,0,0,0;h,d,40,3000,0.7,true,0,,0,0,0",
+    "reservoirs": "h,d,50,2000,1,true,12,0,0,0,0;g,b,30,4000,1,false,3,0,1500,200,0.0001",
+    "unlimited": "h,d,30,inf,0.8,true,0,,0,0,0",
+}
+slow = pytest.mark.slow
+
+
+def in_chunks(case, periods=40, add=(), options=None, **settings):
+    options = (options or {}) | {"chunks": {"periods": periods} | (options or {}).get("chunks", {})}
+    return gridclear.solve(case, add=["chunks", *add], options=options, **{"workers": 1} | settings)
+
+
+def assert_is_the_optimum(result, whole, gap=1e-4):
+    assert (result.status, result.verified) == ("optimal", True), result.notes
+    assert len(result.chunks) > 1
+    rounding = 2e-7 * abs(whole.objective)
+    assert result.bound <= whole.objective + rounding
+    assert -rounding <= result.objective - whole.objective <= gap * abs(whole.objective)
+
+
+def test_independent_periods_give_the_tables_and_figures_of_one_model():
+    case = weeks(90, storages=None)
+    result, whole = in_chunks(case), solved(case)
+    assert_is_the_optimum(result, whole, gap=1e-9)
+    assert result.headline() == pytest.approx(whole.headline())
+    assert list(result.tables.keys() - whole.tables.keys()) == ["chunks"]
+    for name, frame in whole.tables.items():
+        pd.testing.assert_frame_equal(result[name], frame, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "stores", ["battery", *(pytest.param(name, marks=slow) for name in STORES if name != "battery")]
+)
+def test_stores_reach_the_optimum_of_the_whole_horizon(stores):
+    case = weeks(160, seed=1, storages=HEADER + STORES[stores])
+    assert_is_the_optimum(in_chunks(case), solved(case))
+
+
+@slow
+@pytest.mark.parametrize("stores", ["cyclic", "reservoirs"])
+@pytest.mark.parametrize(
+    "add, options",
+    [([], ELASTIC), (["security"], {}), ([], {"storage": {"stored_first": True}}), (["uniform"], {})],
+    ids=["elastic", "security", "stored_first", "uniform"],
+)
+def test_other_plugins_are_honoured(stores, add, options):
+    case = weeks(120, seed=2, storages=HEADER + STORES[stores])
+    assert_is_the_optimum(in_chunks(case, add=add, options=options), solved(case, add=add, options=options))
+
+
+@slow
+def test_a_small_gap_gives_the_prices_of_one_model():
+    case = weeks(120, seed=3, storages=HEADER + STORES["cyclic"])
+    result, whole = in_chunks(case, options=ELASTIC, gap=1e-9), solved(case, options=ELASTIC)
+    assert result.array("nodes", "price") == pytest.approx(whole.array("nodes", "price"), abs=0.05)
+
+
+def test_the_gap_is_what_the_store_could_gain_at_the_prices():
+    case = weeks(160, seed=1)
+    result = in_chunks(case, options={"chunks": {"rounds": 1}}, gap=0)
+    price, periods = result.wide("nodes", "price")["c"].to_numpy(), np.eye(160)
+    balance = np.hstack([0.85 * periods, -periods, np.eye(160, k=-1) - periods])
+    limits = [(0, 20)] * 320 + [(0, 80)] * 160
+    best = linprog(np.concatenate([price, -price, 0 * price]), A_eq=balance, b_eq=0 * price, bounds=limits)
+    lost = -best.fun - result.storages.profit.sum()
+    assert lost > 10
+    assert result.objective - result.bound == pytest.approx(lost, abs=0.05)
+    assert result.status == "feasible"
+    assert any("chunks.rounds" in note for note in result.notes)
+    assert any("table `seams`" in note for note in result.notes)
+
+
+@slow
+def test_each_stage_of_redispatch_is_proven():
+    case, add = weeks(120, seed=4), ["uniform", "redispatch"]
+    case = case.with_columns("generators", must_take=case.generators.id == "g3")
+    result, whole = in_chunks(case, add=add), solved(case, add=add)
+    assert (result.status, result.verified) == ("optimal", True)
+    for stage in ("market", "grid"):
+        assert result.stages[stage].total_cost == pytest.approx(whole.stages[stage].total_cost, rel=1e-4)
+    assert result.redispatch["up"].sum() == pytest.approx(result.redispatch_up)
+    assert result.summary.keys() == whole.summary.keys()
+
+
+@slow
+def test_losses_have_a_bound_only_where_they_are_convex():
+    case = weeks(90, seed=1)
+    result, whole = in_chunks(case, add=["losses"]), solved(case, add=["losses"])
+    assert result.verified
+    assert result.total_cost == pytest.approx(whole.total_cost, rel=1e-3)
+    assert (result.status == "optimal") == (result.gap is not None)
+    assert result.bound is None or result.bound <= whole.objective * (1 + 1e-6)
+
+
+def test_a_search_in_each_chunk_proves_nothing_about_the_levels():
+    result = in_chunks(weeks(48), 24, options={"storage": {"simultaneous": False}})
+    assert (result.status, result.gap, result.verified) == ("feasible", None, True)
+
+
+@slow
+@pytest.mark.parametrize("lengths", [(10, 10, 10, 10, 10, 10), (70, 8, 9, 50)], ids=str)
+def test_scenarios_are_put_together_or_cut(lengths):
+    case = weeks(sum(lengths), storages=HEADER + STORES["cyclic"])
+    which = np.repeat(np.arange(len(lengths)), lengths)
+    case = case.with_columns("periods", scenario=which.astype(str), weight=1.0 + which)
+    assert_is_the_optimum(in_chunks(case, 30), solved(case))
+
+
+def test_a_long_case_asks_for_chunks_unless_another_algorithm_divides_it(monkeypatch):
+    case = weeks(220)
+    assert "chunks" not in gridclear.prepare(case).plugins
+    monkeypatch.setattr(chunks, "_LARGE_FROM", 1000)
+    assert gridclear.prepare(case).algorithms == ["chunks"]
+    assert gridclear.prepare(case, add=["uniform", "redispatch"]).algorithms == ["chunks", "redispatch"]
+    assert gridclear.prepare(case, add=["rolling"]).algorithms == ["rolling"]
+    assert gridclear.prepare(case, without=["chunks"]).algorithms == []
+
+
+def test_a_long_result_stays_on_disk_until_it_is_written(monkeypatch, tmp_path):
+    monkeypatch.setattr(result_parts, "STORED_FROM", 1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    case = weeks(90, storages=None)
+    result = in_chunks(case, workers=2)
+    result.write(tmp_path / "out")
+    assert isinstance(result.tables.data["generators"], StoredTable)
+    written = pd.read_parquet(tmp_path / "out" / "nodes.parquet")
+    assert written["price"].to_numpy() == pytest.approx(solved(case).nodes["price"].to_numpy())
+    assert gridclear.verify(tmp_path / "out").passed
+    del result
+    gc.collect()
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_an_infeasible_horizon_names_its_hours():
+    case = weeks(120).replace(options={})
+    load = case["demands.quantity"].copy()
+    load.iloc[[30, 100], 0] = 900
+    result = in_chunks(case.replace({"demands.quantity": load}))
+    short = result.infeasibility.query("kind == 'shortage'")
+    assert result.status == "infeasible"
+    assert set(case.timeline.ids[[30, 100]]) <= set(short.period)
+    assert any("2 of 3 chunks" in note for note in result.notes)
+
+
+def test_levels_that_cannot_be_met_are_left_to_one_model():
+    case = weeks(120, storages=HEADER + "h,d,5,5000,1,false,0,,0,900,0")
+    assert in_chunks(case, options={"chunks": {"rounds": 2}}).status == "infeasible"
