@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -35,12 +37,27 @@ class Measured:
     megabytes: float
     """Peak resident memory of the largest process."""
     output: str
+    together: float = 0.0
+    """Peak megabytes over all of its processes, with a page that they share counted once."""
+
+
+def _watch(process: "subprocess.Popen[bytes]", peak: list[float]) -> None:
+    import psutil
+
+    while process.returncode is None:
+        with suppress(psutil.Error):
+            parent = psutil.Process(process.pid)
+            family = [parent, *parent.children(recursive=True)]
+            peak[0] = max(peak[0], sum(member.memory_full_info().pss for member in family) / 2**20)
+        time.sleep(0.25)
 
 
 def measure(command: Sequence[object]) -> Measured:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
         process = subprocess.Popen([str(part) for part in command], stdout=output, stderr=errors)
+        together = [0.0]
+        threading.Thread(target=_watch, args=(process, together), daemon=True).start()
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -49,7 +66,7 @@ def measure(command: Sequence[object]) -> Measured:
         text = output.read()
         if process.returncode and not text:
             sys.exit(f"{command} failed:\n{errors.read()[-2000:]}")
-        return Measured(seconds, usage.ru_maxrss / 1024, text)
+        return Measured(seconds, usage.ru_maxrss / 1024, text, max(together[0], usage.ru_maxrss / 1024))
 
 
 def gridclear_command(*arguments: object) -> list[object]:

@@ -230,6 +230,8 @@ class Answer:
     unpriced: Array | None = None
     """A mask of the rows whose dual is arbitrary."""
     prices_support_dispatch: bool = True
+    in_doubt: Array | None = None
+    """A mask of the rows whose duals may not be unique, if the method has found that out on its way."""
 
     @property
     def solved(self) -> bool:

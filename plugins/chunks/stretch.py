@@ -133,4 +133,7 @@ def solve_stretch(task: Task) -> PackedResult:
         _prepare_to_join(result, run.case, carried)
         result.tables.update(stages.stock_programs)
     told = {"notes": run.notes, "warnings": run.warnings, "cut_short": control.expired}
-    return PackedResult.of(result, stages.facts | told)
+    packed = PackedResult.of(result, stages.facts | told)
+    for steering in stages.steerings.values():
+        steering.solution = None  # The plugin manager is a reference cycle, and would keep the model for long.
+    return packed

@@ -85,25 +85,29 @@ def _determined_grids(program: Program, holds: Sparse, open_rows: Array, free: A
     return open_rows & has_enough & is_grid & ~np.isin(part, part[without_marginal])
 
 
-def _movable(program: Program, open_rows: Array, free: Array) -> Array:
-    """How far each row's dual moves in a random change that leaves all free columns indifferent.
+def indifferent_change(matrix: Sparse) -> Array:
+    """A random change of the rows' duals that leaves all these columns indifferent, of a size of about 1.
 
-    That change is a projection onto their null space, by a regularised system. On a large grid it costs a fiftieth
-    of the linear program, and mostly shows that only parallel lines or idle stores can trade their duals.
+    It is a projection onto their null space, by a regularised system. On a large grid it costs a fiftieth of the linear
+    program, and mostly shows that only parallel lines or idle stores can trade their duals.
     """
     from scipy.sparse.linalg import splu
 
-    matrix = sp.csr_array(program.matrix[open_rows][:, free])
     matrix = matrix[:, np.unique(matrix.indices)]
     largest = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(matrix.shape[0])
-    matrix = sp.diags_array(1 / np.where(largest > 0, largest, 1.0)) @ matrix
+    scale = 1 / np.where(largest > 0, largest, 1.0)
+    matrix = sp.diags_array(scale) @ matrix
     rows, columns = matrix.shape
     system = [[_SINGULAR * sp.eye_array(rows), matrix], [matrix.T, -_SINGULAR * sp.eye_array(columns)]]
     factors, change = splu(sp.block_array(system, format="csc")), np.random.default_rng(0).normal(size=rows)
     for _ in range(4):
         change = _SINGULAR * factors.solve(np.pad(change, (0, columns)))[:rows]
-    moved = np.zeros(program.rows)
-    moved[open_rows] = np.abs(change)
+    return change * scale
+
+
+def moved_rows(change: Array, balance: Array) -> Array:
+    """None, unless a balance is among them."""
+    moved: Array = (np.abs(change) > 1e-13) & (np.abs(change[balance]).max(initial=0) > 1e-8)
     return moved
 
 
@@ -113,6 +117,6 @@ def rows_in_doubt(program: Program, holds: Sparse, binding: Array, free: Array) 
     if (open_rows & balance).any():
         open_rows &= ~_determined_grids(program, holds, open_rows, free)
     if (open_rows & balance).any() and open_rows.sum() > _SMALL_GRID:
-        moved = _movable(program, open_rows, free)
-        open_rows &= (moved > 1e-13) & (moved[balance].max() > 1e-8)
+        change = indifferent_change(sp.csr_array(program.matrix[open_rows][:, free]))
+        open_rows[open_rows] = moved_rows(change, balance[open_rows])
     return open_rows

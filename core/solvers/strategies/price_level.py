@@ -46,11 +46,12 @@ class _Optimum:
         return cls(program, duals, reduced, price, columns, Room(rows.up & ranged, rows.down & ranged))
 
 
-def _rows_to_settle(optimum: _Optimum) -> tuple[Array, Array]:
+def _rows_to_settle(optimum: _Optimum, in_doubt: Array | None) -> tuple[Array, Array]:
     """The open rows that hang together with an open balance, and for each a number that it shares with those."""
     program, columns = optimum.program, optimum.columns
     holds, balance = ones(program.matrix), program.price_group >= 0
-    open_rows = rows_in_doubt(program, holds, ~optimum.rows.free, columns.free)
+    binding = ~optimum.rows.free
+    open_rows = rows_in_doubt(program, holds, binding, columns.free) if in_doubt is None else binding & in_doubt
     if not (open_rows & balance).any():
         return np.empty(0, dtype=int), np.empty(0, dtype=int)
     part = joined_rows(holds, open_rows, columns.up | columns.down)
@@ -134,9 +135,13 @@ def settled(program: Program, answer: Answer, control: Control) -> Answer:
     """The answer at the highest prices that support it, or failing those the lowest."""
     if answer.x is None or answer.duals is None or not (program.price_group >= 0).any() or not program.matrix.nnz:
         return answer
+    in_doubt, answer = answer.in_doubt, answer.replace(in_doubt=None)
+    if in_doubt is not None and not in_doubt.any():
+        return answer
+    assert answer.x is not None and answer.duals is not None
     # Tangents have the same optimality conditions at their own point.
     optimum = _Optimum.of(linearised(program, answer.x), answer.x, answer.duals)
-    rows, part = _rows_to_settle(optimum)
+    rows, part = _rows_to_settle(optimum, in_doubt)
     if not len(rows):
         return answer
     is_balance, weights = program.price_group[rows] >= 0, _weights(optimum.program, rows)

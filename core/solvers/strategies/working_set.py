@@ -14,6 +14,7 @@ from gridclear.solvers.interface import Engine, Hints
 from gridclear.solvers.limits import Limits
 from gridclear.solvers.strategies.condensed import Condensed
 from gridclear.solvers.strategies.merit_order import first_guess
+from gridclear.solvers.strategies.open_duals import Room, indifferent_change, moved_rows
 
 _SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex method is too slow.
 _MOST_ENTRIES = 20_000_000
@@ -36,10 +37,13 @@ class _WorkingSet:
 
     def __init__(self, engine: Engine, condensed: Condensed, limits: Limits) -> None:
         self.condensed, program = condensed, condensed.program
-        self.guess, free = first_guess(program)
+        guess, free = first_guess(program)
         self._movable = program.lower < program.upper
         self._free = free & self._movable
-        self._base = np.where(self._free, 0.0, self.guess)
+        self._base = np.where(self._free, 0.0, guess)
+        self._dependent_at_base = condensed.dependent_values(self._base)
+        self.limited = np.empty(0, dtype=int)
+        self._responses = condensed.sensitivities.of_columns(self.limited)
         self._columns = np.flatnonzero(self._free)
         """For each of the engine's columns, its position in the program; -1 for an excess over a limit."""
         self._penalty = _PENALTY * float(np.abs(program.cost).max(initial=1.0))
@@ -58,10 +62,15 @@ class _WorkingSet:
     def resting(self) -> Array:
         return np.flatnonzero(self._movable & ~self._free)
 
-    def priced_wrongly(self, x: Array, duals: Array, most_per_period: int) -> Array:
-        """The resting columns that would gain most by moving."""
+    def reduced_costs(self, duals: Array) -> Array:
         program = self.condensed.program
-        reduced = program.reduced_costs(x, duals)
+        by_limits = self.condensed.sensitivities.weighted(self._responses, duals[program.rows :])
+        reduced: Array = program.cost - program.matrix.T @ duals[: program.rows] - by_limits
+        return reduced
+
+    def priced_wrongly(self, reduced: Array, most_per_period: int) -> Array:
+        """The resting columns that would gain most by moving."""
+        program, x = self.condensed.program, self._base
         gains = ((x > program.lower) & (reduced > 1e-7)) | ((x < program.upper) & (reduced < -1e-7))
         found = np.flatnonzero(self._movable & ~self._free & gains)
         found = found[np.argsort(-np.abs(reduced[found]), kind="stable")]
@@ -69,7 +78,7 @@ class _WorkingSet:
 
     def take_columns(self, columns: Array) -> None:
         program, base = self.condensed.program, self._base[columns]
-        entries = program.matrix[:, columns]
+        entries = sp.vstack([program.matrix[:, columns], self.condensed.sensitivities.matrix(self._responses, columns)])
         self.simplex.add_columns(
             entries, program.cost[columns], program.lower[columns] - base, program.upper[columns] - base
         )
@@ -77,14 +86,13 @@ class _WorkingSet:
         self.entries += entries.nnz
 
     def take_limits(self, violated: Array) -> None:
-        first, count = self.condensed.program.rows, len(violated)
-        self.condensed.limit(violated)
-        program = self.condensed.program
-        rows, own = program.matrix[first:], np.flatnonzero(self._columns >= 0)
-        chosen, resting = rows[:, self._columns[own]], rows @ self._base
+        sensitivities, count = self.condensed.sensitivities, len(violated)
+        first, own = self.condensed.program.rows + len(self.limited), np.flatnonzero(self._columns >= 0)
+        responses = sensitivities.of_columns(violated)
+        chosen = sensitivities.matrix(responses, self._columns[own])
         entries = sp.csr_array((chosen.data, own[chosen.indices], chosen.indptr), shape=(count, len(self._columns)))
-        self.simplex.add_rows(entries, program.row_lower[first:] - resting, program.row_upper[first:] - resting)
-        excess = sp.eye_array(program.rows, count, k=-first)
+        self.simplex.add_rows(entries, *self.condensed.room(violated, self._dependent_at_base))
+        excess = sp.eye_array(first + count, count, k=-first)
         self.simplex.add_columns(
             sp.hstack([excess, -excess]),
             np.full(2 * count, self._penalty),
@@ -92,7 +100,21 @@ class _WorkingSet:
             np.full(2 * count, np.inf),
         )
         self._columns = np.concatenate([self._columns, np.full(2 * count, -1)])
+        self.limited, self._responses = np.append(self.limited, violated), self._responses + responses
         self.entries += entries.nnz
+
+    def rows_in_doubt(self, x: Array, dependent: Array, duals: Array, reduced: Array) -> Array:
+        """Of the whole program, as `open_duals` would find them. Here the system has no flows and no angles."""
+        condensed, program = self.condensed, self.condensed.program
+        price = float(np.abs(duals).max(initial=0)) + float(np.abs(program.cost).mean()) or 1.0
+        free = np.flatnonzero(Room.of(x, program.lower, program.upper, reduced / price).free)
+        slack = Room.of(program.activity(x), program.row_lower, program.row_upper, duals[: program.rows] / price).free
+        rows, at_limit = np.flatnonzero(~slack), condensed.beyond(dependent, self.limited[:0], 1e-6, len(dependent))
+        limits = condensed.sensitivities.matrix(condensed.sensitivities.of_columns(at_limit), free)
+        change = np.zeros(program.rows + len(at_limit))
+        binding = np.append(rows, program.rows + np.arange(len(at_limit)))
+        change[binding] = indifferent_change(sp.vstack([program.matrix[:, free][rows], limits], format="csr"))
+        return moved_rows(condensed.expanded_duals(change, at_limit), condensed.full.price_group >= 0)
 
     def exceeds_limits(self, moves: Array) -> bool:
         return bool(moves[self._columns < 0].max(initial=0) > 1e-9)
@@ -114,19 +136,21 @@ def solve(engine: Engine, program: Program, limits: Limits) -> Answer:
                 return answer if answer.status == "infeasible" else Answer("no_solution")
             working.take_columns(working.resting)
             continue
-        x = working.point(answer.x)
-        whole = condensed.expanded(x)
-        violated = condensed.beyond_limits(whole, most_per_period=_LIMITS_AT_ONCE * rounds)
-        entering = working.priced_wrongly(x, answer.duals, _COLUMNS_AT_ONCE * rounds)
+        x, reduced = working.point(answer.x), working.reduced_costs(answer.duals)
+        dependent = condensed.dependent_values(x)
+        violated = condensed.beyond(dependent, working.limited, most_per_period=_LIMITS_AT_ONCE * rounds)
+        entering = working.priced_wrongly(reduced, _COLUMNS_AT_ONCE * rounds)
         if len(entering):
             working.take_columns(entering)
         if len(violated):
             working.take_limits(violated)
         if len(entering) or len(violated):
-            limits.say(f"{len(condensed.limited)} line limits in the working set")
+            limits.say(f"{len(working.limited)} line limits in the working set")
         elif working.exceeds_limits(answer.x):
             working.forbid_excess()
         else:
-            objective, duals = program.objective(whole), condensed.expanded_duals(answer.duals)
-            return answer.replace(x=whole, duals=duals, objective=objective, bound=objective)
+            whole, duals = condensed.expanded(x, dependent), condensed.expanded_duals(answer.duals, working.limited)
+            has_prices, objective = (program.price_group >= 0).any(), program.objective(whole)
+            in_doubt = working.rows_in_doubt(x, dependent, answer.duals, reduced) if has_prices else None
+            return answer.replace(x=whole, duals=duals, objective=objective, bound=objective, in_doubt=in_doubt)
     return Answer("no_solution")

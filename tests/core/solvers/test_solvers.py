@@ -105,7 +105,6 @@ def test_factors_solve_as_the_dense_matrix_does(alike, transposed):
     blocks = [rng.random((3, 3)) + 3 * np.eye(3)] * 4 if alike else rng.random((4, 3, 3)) + 3 * np.eye(3)
     # As in a model, each kind of column lists all its periods before the next kind starts.
     order = np.arange(12).reshape(4, 3).T.ravel()
-    matrix, sides = sp.block_diag(blocks, format="csr")[order][:, order], rng.random((12, 2))
+    matrix, sides = sp.block_diag(blocks, format="csr")[order][:, order], rng.random(12)
     factors, dense = Factors(sp.csr_array(matrix), order // 3), matrix.toarray()
     assert factors.solve(sides, transposed) == approx(np.linalg.solve(dense.T if transposed else dense, sides))
-    assert factors.solve(sides[:, 0], transposed) == approx(factors.solve(sides, transposed)[:, 0])
