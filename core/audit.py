@@ -140,8 +140,15 @@ class Audit:
     def _record(
         self, name: str, excess: Any, size: Any, over: str | Iterable[str] | None, where: Any, tolerance: Any
     ) -> None:
-        allowed = tolerance + 1e-6 * np.abs(np.where(np.isfinite(size), size, 0.0))
-        beyond = np.where(where, np.where(np.isnan(excess - allowed), np.inf, excess - allowed), -np.inf)
+        counted = np.asarray(excess) if where is True else np.where(where, excess, -np.inf)
+        # Mostly every cell is within the least tolerance, and its own need not be worked out.
+        if np.size(counted) and np.max(counted) <= (
+            least := np.min(np.asarray(tolerance, dtype=float), initial=np.inf)
+        ):
+            beyond = counted - least
+        else:
+            allowed = tolerance + 1e-6 * np.abs(np.where(np.isfinite(size), size, 0.0))
+            beyond = np.where(where, np.where(np.isnan(excess - allowed), np.inf, excess - allowed), -np.inf)
         if not beyond.size:
             return
         cell = np.unravel_index(np.argmax(beyond), beyond.shape)

@@ -14,6 +14,7 @@ from gridclear.arrays import TEXT, Array
 from gridclear.cases.case import Case
 from gridclear.presentation import formatted
 from gridclear.results.look_up import ResultTables
+from gridclear.results.stored import TablesByName
 from gridclear.schemas.results import SOLVED, Status, Summary
 
 _NOT_FIGURES = {"format_version", "objective", "bound", "prices_support_dispatch", "input_hash"}
@@ -128,22 +129,18 @@ class Result(ResultTables):
         return np.zeros((len(self.case.timeline), self.case.count(table)))
 
     def part(self, span: slice) -> Result:
-        """The tables of a stretch of periods, loaded. The summary and the tables without periods stay the whole's."""
+        """The tables of a stretch of periods. The summary and the tables without periods stay the whole's."""
         return self._part(span, {})
 
     def _part(self, span: slice, cases: dict[int, Case]) -> Result:
         if id(self.case) not in cases:
             cases[id(self.case)] = self.case.part(range(len(self.case.timeline))[span])
         part = Result(cases[id(self.case)], self.summary)
+        tables: dict[str, Any] = {}
         for name in self.tables:
-            if (stored := self._stored(name)) is not None and stored.ids is not None:
-                keys = part._keys(name, stored.ids)
-                values = {
-                    column: stored.values(column, span).ravel() for column in stored.columns if column not in keys
-                }
-                part.tables[name] = pd.DataFrame(keys | values, copy=False)
-            else:
-                part.tables[name] = self.read(name, periods=span if "period" in self.columns(name) else None)
+            stored, rows = self._stored(name), span if "period" in self.columns(name) else None
+            tables[name] = self.read(name, periods=rows) if stored is None else stored.part(span)
+        part.tables = TablesByName(tables)
         part.stages = {name: stage._part(span, cases) for name, stage in self.stages.items() if stage.solved}
         return part
 

@@ -62,9 +62,13 @@ class Shared:
         weights.eliminate_zeros()
         return weights
 
-    def to_numpy(self, periods: Any = slice(None), ids: Any = slice(None)) -> Array:
+    def to_numpy(self, periods: Any = slice(None), ids: Array | None = None) -> Array:
         given = self.profiles.to_numpy()[periods]
-        values: Array = (self.weights[ids] @ np.vstack([given.T, np.ones(len(given))])).T
+        weights = self.weights if ids is None else self.weights[ids]
+        if (np.diff(weights.indptr) == 1).all() and (weights.indices < given.shape[1]).all():
+            scaled: Array = np.take(given, weights.indices, axis=1) * weights.data
+            return scaled
+        values: Array = (weights @ np.vstack([given.T, np.ones(len(given))])).T
         return values
 
     def frame(self) -> pd.DataFrame:

@@ -83,9 +83,13 @@ class Tables:
         """A read-only period x row array: the series where there is one, else the column."""
         column, series = self.column(table, name), self.series.data.get(f"{table}.{name}")
         values = np.broadcast_to(column, (len(self.tables["periods"]), len(column)))[periods]
-        if series is not None:
-            values = values.copy()
-            values[:, self.ids(table).get_indexer(series.columns)] = numbers_of(series, periods)
+        if series is None:
+            return values
+        ids = self.ids(table)
+        if ids.equals(series.columns):
+            return np.array(numbers_of(series, periods), dtype=column.dtype, order="C")
+        values = values.copy()
+        values[:, ids.get_indexer(series.columns)] = numbers_of(series, periods)
         return values
 
     def positions(self, table: str, name: str) -> Array:

@@ -46,13 +46,18 @@ class _RowGroup:
         return PackedPiece, (packed(self.read(self._file.schema_arrow.names)), self.rows)
 
 
+def is_long(path: Path) -> bool:
+    with _reading(path):
+        return bool(pq.read_metadata(path).num_rows >= STORED_FROM)
+
+
 def open_parquet(path: Path, periods: pd.Index) -> pd.DataFrame | StoredTable:
-    """A long table of a result is left on disk."""
+    """A result's table by period and component is left on disk."""
     key = path.stem.removesuffix("s")
     with _reading(path):
         metadata = pq.read_metadata(path)
         sizes = [metadata.row_group(number).num_rows for number in range(metadata.num_row_groups)]
-        if sum(sizes) < STORED_FROM or not {"period", key} <= set(metadata.schema.names):
+        if not sum(sizes) or key == "period" or not {"period", key} <= set(metadata.schema.names):
             return read_parquet(path)
         check_size(path, max(sizes) * metadata.num_columns, MOST_CELLS, "cells")
         file, lock = pq.ParquetFile(path, metadata=metadata, read_dictionary=["period", key]), Lock()

@@ -15,7 +15,7 @@ from gridclear.files import case_folder
 from gridclear.files.atomic import atomic_folder, check_replaceable
 from gridclear.files.delimited import write_csv
 from gridclear.files.documents import check_version, parsed, read_json
-from gridclear.files.parquet import open_parquet, write_stored
+from gridclear.files.parquet import is_long, open_parquet, read_parquet, write_stored
 from gridclear.result import Result
 from gridclear.results.stored import StoredTable, TablesByName
 from gridclear.schemas.results import RESULT_FORMAT_VERSION, Summary
@@ -110,9 +110,10 @@ def write_result_folder(result: Result, folder: Path, format: str) -> None:
         _fill(result, staging, format)
 
 
-def _read_table(path: Path, text_columns: list[str], periods: pd.Index) -> pd.DataFrame | StoredTable:
+def _read_table(path: Path, text_columns: list[str], periods: pd.Index | None) -> pd.DataFrame | StoredTable:
+    """With `periods` it is left on disk, if it can be."""
     if path.suffix != ".csv":
-        return open_parquet(path, periods)
+        return read_parquet(path) if periods is None else open_parquet(path, periods)
     try:
         types = dict.fromkeys(text_columns, TEXT)
         frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
@@ -133,10 +134,9 @@ def read_result_folder(folder: Path) -> Result:
         raise refusal(folder / "case", "is missing: a result holds the case that it describes")
     result = Result(cases.pop("case"), summary)
     text_columns = summary.pop("text_columns", {})
-    tables: dict[str, Any] = {
-        Path(name).stem: _read_table(folder / name, text_columns.get(Path(name).stem, []), result.case.timeline.ids)
-        for name in contents.get("tables", [])
-    }
+    paths = [folder / name for name in contents.get("tables", [])]
+    periods = result.case.timeline.ids if any(is_long(path) for path in paths if path.suffix != ".csv") else None
+    tables: dict[str, Any] = {path.stem: _read_table(path, text_columns.get(path.stem, []), periods) for path in paths}
     result.tables = TablesByName(tables) if any(isinstance(t, StoredTable) for t in tables.values()) else tables
     result.cases = cases
     result.stages = {name: read_result_folder(folder / name) for name in contents.get("stages", [])}

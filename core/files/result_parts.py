@@ -83,13 +83,13 @@ def _common_schema(entries: Sequence[dict[str, Any]]) -> pa.Schema:
     return pa.schema([(column, pa.from_numpy_dtype(np.result_type(*found))) for column, found in kinds.items()])
 
 
-def _join_grid(result: Result, name: str, parts: Sequence[KeptResult]) -> None:
+def _join_grid(result: Result, name: str, parts: Sequence[KeptResult], is_long: bool) -> None:
     entries = [part.entries.get(name, {}) for part in parts]
     if any(entry.get("ids") != entries[0].get("ids") for entry in entries):
         raise PluginError(f"the table {name!r} cannot be joined: its rows differ between the parts of the horizon")
     ids, pieces = pd.Index(entries[0]["ids"], dtype=TEXT), [part.piece(name) for part in parts]
     stored = StoredTable(name.removesuffix("s"), result.case.timeline.ids, _common_schema(entries), pieces, ids)
-    if stored.rows < STORED_FROM:
+    if not is_long:
         result.add(name, ids, **{column: stored.values(column) for column in stored.schema.names})
     else:
         held: Any = stored
@@ -108,11 +108,12 @@ def join_tables(result: Result, parts: Sequence[KeptResult]) -> list[str]:
 
     Returns the names of the tables that have no periods.
     """
-    others = []
+    others, widths = [], [len(entry["ids"] or ()) for entry in parts[0].entries.values()]
+    is_long = max(widths, default=0) * len(result.case.timeline) >= STORED_FROM
     for name in dict.fromkeys(name for part in parts for name in part.entries):
         having = [part for part in parts if name in part.entries]
         if any(part.entries[name]["ids"] is not None for part in having):
-            _join_grid(result, name, parts)
+            _join_grid(result, name, parts, is_long)
         elif name == "periods":
             _join_totals(result, [part.table(name) for part in parts])
         elif "period" in having[0].entries[name]["types"]:

@@ -80,7 +80,7 @@ class ResultTables:
         stored = self._stored(table)
         try:
             if stored is not None and index.equals(stored.ids):
-                return np.require(stored.values(column, periods), dtype=float, requirements="W")
+                return stored.values(column, periods).astype(float, copy=False)
             values: Array = self.tables[table][column].to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError) as error:
             raise refusal(table, "holds text where numbers belong", column=column) from error

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import UserDict
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from gridclear.arrays import TEXT, Array, positions_in
 
-STORED_FROM = 1_000_000  # Rows. A smaller table is simply loaded.
+STORED_FROM = 1_000_000  # Rows of a result's longest table. A smaller result is simply loaded.
 
 
 class Piece(Protocol):
@@ -33,6 +33,19 @@ def _codes(labels: pa.ChunkedArray, known: pd.Index) -> Array:
         positions = np.append(positions_in(known, chunk.dictionary.to_pandas()), -1)
         found.append(positions[chunk.indices.fill_null(-1).to_numpy()])
     return np.concatenate(found)
+
+
+class _Stretch:
+    """Some rows of a stored table, of which each column is read once."""
+
+    def __init__(self, read: Callable[[Sequence[str]], pa.Table], rows: int) -> None:
+        self._read, self.rows = read, rows
+        self._columns: dict[str, pa.ChunkedArray] = {}
+
+    def read(self, columns: Sequence[str]) -> pa.Table:
+        if missing := [name for name in columns if name not in self._columns]:
+            self._columns.update(zip(missing, self._read(missing).columns, strict=True))
+        return pa.table([self._columns[name] for name in columns], names=list(columns))
 
 
 class StoredTable:
@@ -120,6 +133,12 @@ class StoredTable:
         ]
         values = self._read(names, first * width, stop * width).columns if names else []
         return pa.table([*keys, *values], names=["period", self.key, *names])
+
+    def part(self, periods: slice) -> StoredTable:
+        (first, stop), width = self._span(periods), self._width
+        piece = _Stretch(partial(self._read, first=first * width, stop=stop * width), (stop - first) * width)
+        schema = pa.schema([field for field in self.schema if field.name not in ("period", self.key)])
+        return StoredTable(self.key, self.periods[first:stop], schema, [piece], self.ids)
 
     def slabs(self) -> Iterator[pa.Table]:
         for first, stop in zip(self.seams, self.seams[1:], strict=False):

@@ -36,7 +36,7 @@ def verify(result: Result, audit: Audit, grid: Grid, from_links: Array) -> None:
         where=grid.by_period(lambda state: state.within_island) & in_service,
         tolerance=tolerance,
     )
-    if "injection_losses" not in result.tables["nodes"]:
+    if "injection_losses" not in result.columns("nodes"):
         audit.equal("no losses", result.array("lines", "loss"), 0.0, "lines")
     price = result.array("nodes", "price")
     parts = sum(result.array("nodes", f"price_{part}") for part in ("energy", "congestion", "loss"))
@@ -60,7 +60,7 @@ def _verify_prices(result: Result, audit: Audit, grid: Grid, flow: Array, price:
         where=joined & grid.conducting & ~np.isnan(unexplained),
         tolerance=price_tolerance(scale),
     )
-    stated = "angle_shadow_cost" in result.tables["nodes"]
+    stated = "angle_shadow_cost" in result.columns("nodes")
     angle_cost = result.array("nodes", "angle_shadow_cost") if stated else np.zeros_like(price)
     error = grid.by_period(_circulation_error, unexplained, angle_cost)
     audit.equal("prices follow the grid", error, 0.0, "nodes", where=~np.isnan(error), tolerance=price_tolerance(scale))

@@ -64,15 +64,17 @@ class Market(Plugin):
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:
-        generation.add_variables(model, Units.of(run))
-        demand.add_variables(model, Demands.of(run))
+        units, demands = model.shared["market"] = Units.of(run), Demands.of(run)
+        generation.add_variables(model, units)
+        demand.add_variables(model, demands)
         if (floor := run.options["market"].price_floor) is not None:
             surplus.add_spill(model, floor)
 
     @hookimpl
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
-        generation.add_costs(model, Units.of(run))
-        demand.add_costs(model, Demands.of(run))
+        units, demands = model.shared["market"]
+        generation.add_costs(model, units)
+        demand.add_costs(model, demands)
         balance.add_balance(run, model)
 
     @hookimpl(wrapper=True)

@@ -54,20 +54,17 @@ class Demands:
     def of(cls, run: Run) -> "Demands":
         case, options = run.case, run.options["market"]
         quantity, price, elasticity = _reference_point(case, options)
+        node, lost = case.positions("demands", "node"), options.value_of_lost_load
+        if not (elasticity < 0).any() and np.isnan(case.values("demands", "slope")).all():
+            nothing = np.broadcast_to(0.0, quantity.shape)  # Without an array for each, a year of them is small.
+            return cls(node, np.broadcast_to(False, quantity.shape), quantity, nothing, nothing, lost)
         by_point = (elasticity < 0) & (quantity > 0)
         with np.errstate(divide="ignore", invalid="ignore"):
             slope = np.where(by_point, -price / (elasticity * quantity), case.values("demands", "slope"))
             intercept = np.where(by_point, price * (1 - 1 / elasticity), case.values("demands", "intercept"))
         elastic = ~np.isnan(slope)
         intercept, slope = (np.where(elastic, values, 0.0) for values in (intercept, slope))
-        return cls(
-            case.positions("demands", "node"),
-            elastic,
-            np.where(elastic, 0.0, quantity),
-            intercept,
-            slope,
-            options.value_of_lost_load,
-        )
+        return cls(node, elastic, np.where(elastic, 0.0, quantity), intercept, slope, lost)
 
     @property
     def sheddable(self) -> Array:

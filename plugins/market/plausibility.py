@@ -29,7 +29,10 @@ def _without_placeholders(capacities: Array) -> Array:
 
 def peak_load(run: Run) -> float:
     """Elastic demand counts as at a price of zero."""
-    demands = Demands.of(run)
+    return _peak(Demands.of(run))
+
+
+def _peak(demands: Demands) -> float:
     elastic = demands.intercept / np.where(demands.elastic, demands.slope, np.inf)
     return float(np.nansum(np.maximum(demands.fixed + elastic, 0), axis=1).max())
 
@@ -41,8 +44,8 @@ def _has_other_participants(run: Run) -> bool:
     return any(run.case.count(name) and name not in standard for name in at_nodes)
 
 
-def _check_sizes(run: Run) -> None:
-    case, peak = run.case, peak_load(run)
+def _check_sizes(run: Run, peak: float) -> None:
+    case = run.case
     capacities = np.append(
         *(case.values(*key).max(axis=0) for key in (("generators", "capacity"), ("storages", "power")))
     )
@@ -85,8 +88,8 @@ def _check_connections(run: Run) -> None:
     )
 
 
-def _check_options(run: Run) -> None:
-    case, demands = run.case, Demands.of(run)
+def _check_options(run: Run, demands: Demands) -> None:
+    case = run.case
     if not case.column("generators", "emission_factor").any():
         run.warn_if_set("market", "co2_price", because="no generator has an emission_factor")
     has_quantity = ~np.isnan(case.values("demands", "quantity"))
@@ -99,7 +102,8 @@ def _check_options(run: Run) -> None:
 
 
 def warn(run: Run) -> None:
-    _check_sizes(run)
-    _check_options(run)
+    demands = Demands.of(run)
+    _check_sizes(run, _peak(demands))
+    _check_options(run, demands)
     if not run.suspended:  # A design that takes the grid's place decides for itself what is connected.
         _check_connections(run)

@@ -102,7 +102,7 @@ class _Transport(ZonalDesign):
         flow = result.array("borders", "flow", borders.names)
         audit.between("transfer capacities", flow, -borders.backward, borders.forward, borders.names)
         by_lines = flow
-        if "link_flow" in result.tables.get("borders", ()):
+        if "link_flow" in result.columns("borders"):
             sent = result.array("links", "forward") - result.array("links", "backward")
             link_flow = result.array("borders", "link_flow", borders.names)
             audit.equal("links across borders", link_flow, sent @ self.links_across(run, zones, borders), borders.names)
