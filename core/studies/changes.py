@@ -8,6 +8,7 @@ import pandas as pd
 from gridclear.arrays import Array
 from gridclear.cases.case import Case
 from gridclear.cases.cells import as_text
+from gridclear.cases.shared_series import Shared
 from gridclear.errors import GridclearError, listed, suggestion
 from gridclear.schemas import Table
 from gridclear.schemas.study import Change
@@ -50,7 +51,8 @@ def _with_cells(case: Case, change: Change, rows: Array, values: Array, in_serie
     tables = (
         {change.table: frame.assign(**{change.column: _given(case, change).mask(rows, values)})} if rows.any() else {}
     )
-    if in_series is not None and (series := case.series.get(key)) is not None:
+    if in_series is not None and (series := case.series.as_stored().get(key)) is not None:
+        series = series.frame() if isinstance(series, Shared) else series
         chosen, before = series.columns.isin(case.ids(change.table)[in_series]), series.to_numpy()
         tables[key] = pd.DataFrame(np.where(chosen, _applied(change, before), before), series.index, series.columns)
     return case.replace(tables, origins={name: case.origin(name) for name in tables})

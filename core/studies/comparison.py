@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from pickle import PicklingError
@@ -16,6 +17,7 @@ from gridclear.errors import GridclearError, listed
 from gridclear.files.atomic import atomic_file
 from gridclear.files.documents import parsed, read_toml
 from gridclear.files.parquet import write_parquet
+from gridclear.files.workspace import clear_workspace, workspace_beside
 from gridclear.presentation import warnings_of
 from gridclear.registry import PluginLike, Registry
 from gridclear.result import Result
@@ -29,52 +31,73 @@ from gridclear.studies.changes import with_changes
 
 TABLE_FILE = "comparison.parquet"
 _MOST_FIRMS = 30
-Task = tuple[Case, dict[str, Any]]
 Row = dict[str, Any]
 
 
-def _solve(task: Task) -> Result | str:
+@dataclass(frozen=True)
+class Task:
+    case: Case
+    arguments: dict[str, Any]
+    folder: Path | None
+    """Where its result is kept."""
+
+
+def _solve(task: Task, workspace: Path | None = None) -> Result | str:
     """The result, or why there is none."""
     try:
-        return api.Solving(task[0], **task[1]).finish()
+        return api.Solving(task.case, workspace=workspace, **task.arguments).finish()
     except Exception as error:  # Whatever goes wrong with one variant, the others go on.
         return str(error) if isinstance(error, GridclearError) else f"{type(error).__name__}: {error}"
+
+
+def _kept(task: Task, outcome: Result | str) -> Row:
+    """The run's row, once its result is written."""
+    if isinstance(outcome, str) or task.folder is None or "interrupted" in outcome.notes:
+        return _row(outcome) | {"folder": None}
+    outcome.write(task.folder, "parquet")
+    clear_workspace(workspace_beside(task.folder))
+    return _row(outcome)
+
+
+def _solve_here(task: Task) -> Row:
+    """Only the row goes back to the study, as a year's tables would fill its memory."""
+    return _kept(task, _solve(task, task.folder and workspace_beside(task.folder)))
 
 
 def _prepared(case: Case, arguments: dict[str, Any]) -> Case:
     return api.Solving(case, **arguments).run.case
 
 
-def _in_processes(tasks: list[Task], workers: int, isolated: bool = False) -> Iterator[Result | str]:
+def _in_processes(tasks: list[Task], workers: int, isolated: bool = False) -> Iterator[Row]:
     if must_spawn() and (isolated or min(workers, len(tasks)) > 1):
-        return spawned_map(_solve, tasks, min(workers, len(tasks)))
-    return parallel_map(_solve, tasks, workers, isolated)
+        return spawned_map(_solve_here, tasks, min(workers, len(tasks)))
+    return parallel_map(_solve_here, tasks, workers, isolated)
 
 
-def _locally(tasks: list[Task], workers: int) -> Iterator[tuple[int, Result | str]]:
+def _locally(tasks: list[Task], workers: int) -> Iterator[tuple[int, Row]]:
     done = 0
     try:
         for outcome in _in_processes(tasks, workers):
             yield done, outcome
             done += 1
     except PicklingError:  # A plugin object that cannot be sent to another process.
-        yield from enumerate(map(_solve, tasks[done:]), start=done)
+        yield from enumerate(map(_solve_here, tasks[done:]), start=done)
     except WorkerDied:
         for number in range(done, len(tasks)):  # One by one, so that only the culprit is lost.
             try:
                 yield number, next(_in_processes([tasks[number]], 1, isolated=True))
             except WorkerDied as error:
-                yield number, str(error)
+                yield number, _kept(tasks[number], str(error))
 
 
-def _on_cluster(tasks: list[Task], address: str, progress: Callable[[str], None] | None) -> Iterator[tuple[int, Any]]:
+def _on_cluster(tasks: list[Task], address: str, progress: Callable[[str], None] | None) -> Iterator[tuple[int, Row]]:
     """It waits for a worker as long as a run may take."""
-    patience, open_tasks = max(arguments.get("time_limit") or np.inf for _, arguments in tasks), set(range(len(tasks)))
+    patience, open_tasks = max(task.arguments.get("time_limit") or np.inf for task in tasks), set(range(len(tasks)))
     for position, outcome in cluster_map(_solve, tasks, address, lambda waited: waited > patience, progress):
         open_tasks.remove(position)
-        yield position, outcome
+        yield position, _kept(tasks[position], str(outcome) if isinstance(outcome, Exception) else outcome)
     for position in sorted(open_tasks):
-        yield position, f"the scheduler at {address} had no worker within the time limit"
+        yield position, _kept(tasks[position], f"the scheduler at {address} had no worker within the time limit")
 
 
 def _row(outcome: Result | str) -> Row:
@@ -186,23 +209,16 @@ def compare(
         if output and (earlier := _earlier(Path(output) / name)):
             rows[number] |= _row(earlier) | {"reused": True}
         else:
-            pending[number] = (case, job.arguments | known)
-    tasks = [
-        (case, arguments | {"workers": 1 if len(pending) > 1 or scheduler else workers})
-        for case, arguments in pending.values()
-    ]
+            pending[number] = Task(case, job.arguments | known, Path(output) / name if output else None)
+    each = {"workers": 1 if len(pending) > 1 or scheduler else workers}
+    tasks = [replace(task, arguments=task.arguments | each) for task in pending.values()]
     outcomes = _on_cluster(tasks, scheduler, progress) if scheduler and tasks else _locally(tasks, workers)
     unnamed = _unnamed(registry, jobs, cases.values()) if registry.given else []
     pending_rows = [rows[number] for number in pending]
-    for done, (position, outcome) in enumerate(outcomes, start=1):
-        row = pending_rows[position]
-        row |= _row(str(outcome) if isinstance(outcome, Exception) else outcome)
-        if isinstance(outcome, Result) and "interrupted" in outcome.notes:
+    for done, (position, row) in enumerate(outcomes, start=1):
+        if "interrupted" in row["message"].split("; "):
             raise KeyboardInterrupt
-        if output and isinstance(outcome, Result):
-            outcome.write(Path(output) / row["folder"], "parquet")
-        else:
-            row["folder"] = None
+        pending_rows[position] |= row
         if progress:
             progress(f"{done} of {len(tasks)} runs done")
     for row in rows:
