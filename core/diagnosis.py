@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from gridclear.arrays import TEXT, Array
 from gridclear.errors import listed
@@ -16,11 +17,16 @@ from gridclear.modelling.solution import Solution
 from gridclear.result import Result
 from gridclear.solvers.control import Control
 from gridclear.solvers.routing import solve_program
+from gridclear.solvers.strategies import working_set
+from gridclear.solvers.strategies.convex import solve_convex
+from gridclear.solvers.strategies.scaling import reach
 from gridclear.solvers.strategies.successive import linearised
 
 _NOTICEABLE = 1e-5
 _SECONDS = (5, 120)  # The least and most for the search, whatever the run's time limit.
+_DEARER = 1e3  # A violation beside the dearest cost.
 _MOST_NAMED = 5
+_PARTIAL = "these periods fail even with storage and ramps unlimited; once they are mended, others may show"
 _KEPT_AS = "gridclear.diagnosis"
 
 Finding = tuple[str | None, str | None, str, str, float]
@@ -33,6 +39,8 @@ class Diagnosis:
     confirms: bool = False
     """Whether it proves the model infeasible."""
     out_of_time: bool = False
+    is_partial: bool = False
+    """Whether the links between periods were left out."""
 
 
 def _least_violation(program: Program, rows: Array, control: Control) -> tuple[Program, Answer, Array]:
@@ -55,18 +63,60 @@ def _located(
             yield from ((block, *labels[at], float(values[span][at])) for at in np.flatnonzero(mask[span]))
 
 
-def _violations(model: Model, free: Program, answer: Answer, added: Array) -> list[Finding]:
+def _violations(model: Model, free: Program, answer: Answer, added: Array, pressing: float = 1e-4) -> list[Finding]:
+    """A limit is named if more than `pressing` would be saved by one more unit of it."""
     findings: list[Finding] = []
     for block, period, name, amount in _located(model.constraints.values(), added, np.abs(added) > _NOTICEABLE):
         is_balance = model.constraints[block.name].price_group[0] >= 0
         kind = ("shortage" if amount > 0 else "surplus") if is_balance else "violation"
         findings.append((period, name, kind, block.name, abs(amount)))
     if findings and answer.duals is not None:
-        binding = np.abs(free.reduced_costs(answer.point, answer.duals)) > 1e-4
+        binding = np.abs(free.reduced_costs(answer.point, answer.duals)) > pressing
         limits = [block for block in model.variables.values() if block.limit]
         for block, period, name, amount in _located(limits, answer.point, binding):
             findings.append((period, name, f"binding {model.variables[block.name].limit}", block.name, abs(amount)))
     return findings
+
+
+def _steered_violation(program: Program, control: Control) -> tuple[Program, Answer, Array]:
+    """Nearly the least violation of the balances. That alone leaves so many ties that the simplex method stalls on a
+    large grid, so the usual costs break them.
+    """
+    rows = np.flatnonzero(program.price_group >= 0)
+    free, slacks = program.least_violation(rows), program.columns + np.arange(2 * len(rows))
+    costs = np.where(np.isfinite(program.upper - program.lower) & (program.quadratic == 0), program.cost, 0.0)
+    costs = np.append(costs, np.full(len(slacks), _DEARER * np.abs(costs).max(initial=1.0)))
+    steered = free.replace(cost=costs, price_group=program.price_group).bounded(slacks, 0.0, min(reach(program), 1e9))
+    answer, added = solve_convex(steered, control), np.zeros(program.rows)
+    if answer.solved:
+        added[rows] = np.subtract(*answer.point[slacks].reshape(2, -1))
+    return steered, answer, added
+
+
+def _periods_apart(program: Program) -> Program:
+    """The relaxation without the rows that link periods."""
+    entries = sp.coo_array(program.matrix)
+    links = np.zeros(program.rows, dtype=bool)
+    links[entries.row[1:][(np.diff(entries.row) == 0) & (np.diff(program.period[entries.col]) != 0)]] = True
+    if not links.any():
+        return program
+    matrix = sp.csr_array(sp.diags_array(1.0 * ~links) @ program.matrix)
+    lower, upper = np.where(links, -np.inf, program.row_lower), np.where(links, np.inf, program.row_upper)
+    return program.replace(matrix=matrix, row_lower=lower, row_upper=upper)
+
+
+def _on_large_grid(model: Model, program: Program, control: Control, is_linear: bool) -> Diagnosis | None:
+    """First with each period by itself, which is far quicker. The worst one then gives the proof."""
+    apart = _periods_apart(program)
+    for relaxation in [program] if apart is program else [apart, program]:
+        steered, answer, added = _steered_violation(relaxation, control)
+        if np.abs(added).max() > _NOTICEABLE:
+            row = int(np.argmax(np.abs(added)))
+            worst = working_set.period_alone(program, int(steered.period[steered.matrix[[row]].indices.max()]))
+            proof = _least_violation(worst, np.flatnonzero(worst.price_group >= 0), control)[1]
+            findings = _violations(model, steered, answer, added, pressing=steered.cost[-1] / 100)
+            return Diagnosis(findings, is_linear and proof.bound > _NOTICEABLE, is_partial=relaxation is not program)
+    return None
 
 
 def diagnose(model: Model, control: Control) -> Diagnosis:
@@ -78,6 +128,9 @@ def diagnose(model: Model, control: Control) -> Diagnosis:
         return Diagnosis(findings, confirms=True)
     seconds = float(np.clip(control.remaining, *_SECONDS))
     control = control.replace(deadline=np.inf, engine="auto", requested_gap=0.01, progress=None).within(seconds)
+    is_large = working_set.suits(program.replace(quadratic=0 * program.quadratic))
+    if is_large and (found := _on_large_grid(model, program.relaxed(), control, original.squares is None)):
+        return found
     for rows in (np.flatnonzero(program.price_group >= 0), np.arange(program.rows)):
         free, answer, added = _least_violation(program.relaxed(), rows, control)
         if answer.solved and answer.objective < _NOTICEABLE and program.is_discrete:
@@ -160,7 +213,7 @@ def explain_infeasibility(model: Model, control: Control, result: Result) -> Non
             else "the search for the cause ran out of time"
         ]
     elif diagnosis.findings:
-        notes = infeasibility_notes(table)
+        notes = infeasibility_notes(table) + [_PARTIAL] * diagnosis.is_partial
     elif model.extend_scip or model.program().squares is not None:
         cause = "a constraint added through SCIP" if model.extend_scip else "losses or another constraint with squares"
         notes = [f"the linear constraints can be met, so the cause is {cause}"]

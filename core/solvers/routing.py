@@ -33,7 +33,7 @@ def solve_continuous(
     program: Program, control: Control, start: Array | None = None, start_duals: Array | None = None, bound: bool = True
 ) -> Answer:
     """Solve as if nothing were discrete. `start` and `bound` matter only where rows hold squares."""
-    presolved = Presolved(program.relaxed(), keep_shape=working_set.suits(program))
+    presolved = Presolved(program.relaxed(), keep_shape=working_set.suits(program) or working_set.suits_curved(program))
     reduced = presolved.program
     if presolved.infeasible:
         return Answer("infeasible", engine="presolve")

@@ -8,6 +8,7 @@ import pandas as pd
 from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
 from gridclear.plugins.market import accounts, balance, demand, generation, plausibility, prices, surplus
 from gridclear.plugins.market.accounts import summarise
+from gridclear.plugins.market.balance import mark_copper_plates
 from gridclear.plugins.market.cost_curves import curve_problems
 from gridclear.plugins.market.demand import Demands
 from gridclear.plugins.market.generation import Units
@@ -37,6 +38,7 @@ __all__ = [
     "connections",
     "could_be_placeholder",
     "groups_by_period",
+    "mark_copper_plates",
     "market_areas",
     "peak_load",
     "report_if_reached",
@@ -44,6 +46,16 @@ __all__ = [
     "switchable",
     "trading_areas",
 ]
+
+
+def _data_of(run: Run, model: Model) -> tuple[Units, Demands]:
+    """Kept with the model, for as long as it is used with the same case and options."""
+    case, options, data = model.shared.get("market", (None, None, None))
+    if case is not run.case or options != run.options["market"]:
+        data = Units.of(run), Demands.of(run)
+        model.shared["market"] = run.case, run.options["market"], data
+    units, demands = data
+    return units, demands
 
 
 class Market(Plugin):
@@ -64,7 +76,7 @@ class Market(Plugin):
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:
-        units, demands = model.shared["market"] = Units.of(run), Demands.of(run)
+        units, demands = _data_of(run, model)
         generation.add_variables(model, units)
         demand.add_variables(model, demands)
         if (floor := run.options["market"].price_floor) is not None:
@@ -72,7 +84,7 @@ class Market(Plugin):
 
     @hookimpl
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
-        units, demands = model.shared["market"]
+        units, demands = _data_of(run, model)
         generation.add_costs(model, units)
         demand.add_costs(model, demands)
         balance.add_balance(run, model)
@@ -80,8 +92,9 @@ class Market(Plugin):
     @hookimpl(wrapper=True)
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> Generator[None, Any, Any]:
         price = balance.tabulate(solution, result)
-        generation.tabulate(solution, result, Units.of(run), price, run.options["market"].co2_price)
-        demand.tabulate(solution, result, Demands.of(run), price)
+        units, demands = _data_of(run, solution.model)
+        generation.tabulate(solution, result, units, price, run.options["market"].co2_price)
+        demand.tabulate(solution, result, demands, price)
         if run.options["market"].price_floor is not None:
             surplus.tabulate(solution, result)
         accounts.book_transfers(solution, result)

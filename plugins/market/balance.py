@@ -21,6 +21,15 @@ def add_balance(run: Run, model: Model) -> None:
         model.add_to("injection", "network", imports)
     groups = areas + count * np.arange(len(model.hours))[:, None]
     model.add_constraints("balance", model["injection"] == 0, "nodes", price_groups=groups)
+    if "copper_plate" in model.constraints:
+        mark_copper_plates(model, "copper_plate_import", "copper_plate", areas)
+
+
+def mark_copper_plates(model: Model, imports: str, sums: str, plate: Array) -> None:
+    """Tell the solvers that the nodes' imports follow from their plate's sum, and all but one of its balances."""
+    others = np.delete(np.arange(len(plate)), np.unique(plate, return_index=True)[1])
+    rows = model.constraints["balance"].index[:, others], model.constraints[sums].index
+    model.dependent = model.variables[imports].index.ravel(), np.hstack(rows).ravel()
 
 
 def tabulate(solution: Solution, result: Result) -> Array:

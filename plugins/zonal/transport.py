@@ -10,7 +10,7 @@ from gridclear import Audit, Column, Expression, Model, Problem, Result, Rule, R
 from gridclear.arrays import Array, Sparse, membership, positions_in
 from gridclear.errors import suggestion
 from gridclear.plugins.dcflow import Grid
-from gridclear.plugins.market import Connections, connections
+from gridclear.plugins.market import Connections, connections, mark_copper_plates
 from gridclear.plugins.zonal.design import ZonalDesign, ZoneOptions, Zones
 
 
@@ -82,6 +82,7 @@ class _Transport(ZonalDesign):
                 "links_only", by_lines == 0, borders.names, where=(abs(across).sum(axis=0) > 0) & ~has_lines
             )
         model.add_constraints("zonal_balance", net_position == by_lines @ borders.incidence, zones.names)
+        mark_copper_plates(model, "grid_import", "zonal_balance", zones.of_node)
 
     def tabulate(self, run: Run, solution: Solution, result: Result, zones: Zones) -> None:
         hours, names = solution.model.hours, solution.model.variables["exchange"].ids

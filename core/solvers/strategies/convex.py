@@ -35,14 +35,14 @@ def unchecked_answer(engine: Engine, program: Program, control: Control) -> Answ
     return attempt(engine, program, lambda: engine.solve(program, control))
 
 
-def _checked(engine: Engine, program: Program, answer: Answer) -> Answer:
+def _checked(engine: str, program: Program, answer: Answer) -> Answer:
     """Optimal if it meets the KKT conditions, whatever the engine says; otherwise a failure."""
     if answer.x is None:
         return answer
     if answer.duals is None:
-        return Answer("no_solution", notes=(f"{engine.name}: its answer has no duals",))
+        return Answer("no_solution", notes=(f"{engine}: its answer has no duals",))
     if optimality_error(program, answer.x, answer.duals) > TOLERANCE:
-        return Answer("no_solution", notes=(f"{engine.name}: its answer misses the optimality conditions",))
+        return Answer("no_solution", notes=(f"{engine}: its answer misses the optimality conditions",))
     objective = program.objective(answer.x)
     gap = max(answer.objective - answer.bound, 0.0)
     return answer.replace(status="optimal", objective=objective, bound=objective - (gap if np.isfinite(gap) else 0.0))
@@ -50,13 +50,17 @@ def _checked(engine: Engine, program: Program, answer: Answer) -> Answer:
 
 def solve_convex(program: Program, control: Control) -> Answer:
     """For linear rows."""
+    if working_set.suits_curved(program) and not control.cautious:
+        answer = working_set.solve_curved(program, control, lambda small: solve_convex(small, control))
+        if (answer := _checked(answer.engine, program, answer)).status != "no_solution":
+            return answer
     kind, asked = continuous_kind(program), control.asked
     unable = asked is not None and asked.prices and kind not in asked.solves
     failures = [f"{control.engine}: it does not solve {kind} programs"] * unable
     for engine in _in_order(control, kind):
         if control.expired:
             break
-        answer = _checked(engine, program, unchecked_answer(engine, program, control))
+        answer = _checked(engine.name, program, unchecked_answer(engine, program, control))
         if answer.status == "no_solution":
             failures += answer.notes
         elif failures and answer.solved:

@@ -1,4 +1,4 @@
-"""A first guess at a linear program's solution, from the merit order behind each balance."""
+"""A first guess at a program's solution, from the merit order behind each balance."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from gridclear.arrays import Array
 from gridclear.modelling.program import Program
 
 _NEAR_MARGIN = 0.02  # Of a balance's demand.
+_HALVINGS = 14
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,15 @@ class _Offers:
     def of(cls, program: Program) -> "_Offers":
         entries = sp.coo_array(program.matrix)
         is_balance = (program.price_group >= 0) & (program.row_lower == program.row_upper)
-        bounded = (program.lower < program.upper) & np.isfinite(program.lower) & np.isfinite(program.upper)
-        alone = bounded & (np.bincount(entries.col, minlength=program.columns) == 1)
+        bounded = (program.quadratic > 0) | (np.isfinite(program.lower) & np.isfinite(program.upper))
+        alone = bounded & (program.lower < program.upper) & (np.bincount(entries.col, minlength=program.columns) == 1)
         chosen = np.flatnonzero(alone[entries.col] & is_balance[entries.row] & (entries.data != 0))
         price = program.cost[entries.col[chosen]] / entries.data[chosen]
         chosen = chosen[np.lexsort((price, entries.row[chosen]))]
         return cls(entries.col[chosen], entries.row[chosen], entries.data[chosen])
+
+    def where(self, mask: Array) -> "_Offers":
+        return _Offers(self.column[mask], self.row[mask], self.coefficient[mask])
 
     def before(self, amounts: Array, rows: int) -> Array:
         """For each offer, the sum over the cheaper ones of its balance."""
@@ -36,26 +40,50 @@ class _Offers:
         earlier: Array = np.cumsum(amounts) - amounts - (np.cumsum(totals) - totals)[self.row]
         return earlier
 
+    def ends(self, program: Program) -> tuple[Array, Array]:
+        """Each column's value when it feeds least, and most, into its balance."""
+        lower, upper, rises = program.lower[self.column], program.upper[self.column], self.coefficient > 0
+        return np.where(rises, lower, upper), np.where(rises, upper, lower)
+
+
+def _at_clearing_prices(program: Program, steps: _Offers, curves: _Offers, demand: Array) -> Array:
+    """The curves' values at the prices, found by bisection, at which they and the steps meet each `demand`."""
+    unused, used = steps.ends(program)
+    step_price, amount = program.cost[steps.column] / steps.coefficient, steps.coefficient * (used - unused)
+    cost, bend = program.cost[curves.column], 2 * program.quadratic[curves.column]
+    span = float(np.abs(np.append(step_price, cost / curves.coefficient)).max())
+    price = np.zeros(program.rows)
+    for halving in range(1, _HALVINGS + 1):
+        wanted = (price[curves.row] * curves.coefficient - cost) / bend
+        values: Array = np.clip(wanted, program.lower[curves.column], program.upper[curves.column])
+        fed = np.bincount(steps.row, amount * (step_price < price[steps.row]), program.rows)
+        fed += np.bincount(curves.row, curves.coefficient * values, program.rows)
+        price += np.where(fed < demand, span, -span) / 2**halving
+    return values
+
 
 def first_guess(program: Program) -> tuple[Array, Array]:
     """A point, and a mask of the columns that are not evidently at a bound there.
 
     Columns that are in other rows too, such as stores, are idle and stay free. So do the offers that they could
-    displace. The guess only saves time: whoever uses it must price the other columns afterwards.
+    displace, and those with a curved cost. The guess only saves time: whoever uses it must price the other columns
+    afterwards.
     """
     offers, x = _Offers.of(program), np.clip(0.0, program.lower, program.upper)
-    lower, upper, rises = program.lower[offers.column], program.upper[offers.column], offers.coefficient > 0
-    unused, used = np.where(rises, lower, upper), np.where(rises, upper, lower)
-    x[offers.column] = unused
+    is_curved, free = program.quadratic[offers.column] > 0, np.ones(program.columns, dtype=bool)
+    free[offers.column] = False
+    swing = abs(program.matrix) @ np.where(free, np.minimum(program.upper - program.lower, 1e12), 0.0)
+    curves, offers = offers.where(is_curved), offers.where(~is_curved)
+    unused, used = offers.ends(program)
+    x[offers.column], x[curves.column], free[curves.column] = unused, 0.0, True
     demand = np.where(np.isfinite(program.row_lower), program.row_lower, 0.0) - program.matrix @ x
+    if len(curves.column):
+        x[curves.column] = _at_clearing_prices(program, offers, curves, demand)
+        demand = demand - np.bincount(curves.row, curves.coefficient * x[curves.column], program.rows)
     # Capped, so that a placeholder does not drown the sums of the following balances.
     amount = np.minimum(offers.coefficient * (used - unused), 2 * np.abs(demand)[offers.row] + 1)
     rest = demand[offers.row] - offers.before(amount, program.rows)
     x[offers.column] = np.where(rest >= amount, used, unused + np.maximum(rest, 0) / offers.coefficient)
-
-    free = np.ones(program.columns, dtype=bool)
-    free[offers.column] = False
-    swing = abs(program.matrix) @ np.where(free, np.minimum(program.upper - program.lower, 1e12), 0.0)
     near = (swing / 2 + _NEAR_MARGIN * np.abs(demand))[offers.row]
     free[offers.column] = (rest > -near) & (rest < amount + near)
     return np.clip(x, program.lower, program.upper), free

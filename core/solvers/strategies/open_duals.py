@@ -82,7 +82,9 @@ def _determined_grids(program: Program, holds: Sparse, open_rows: Array, free: A
     has_enough = (_free_columns_by_part(holds, open_rows, free, part) >= np.bincount(part))[part]
     is_grid = np.isin(part, part[open_rows & program.defining])
     without_marginal = balance & ~np.isin(program.price_group, program.price_group[balance & ~open_rows])
-    return open_rows & has_enough & is_grid & ~np.isin(part, part[without_marginal])
+    leaving = free & (holds.T @ (balance & ~open_rows) > 0)
+    is_anchored = np.isin(part, part[open_rows & (holds @ leaving > 0)])
+    return open_rows & has_enough & is_grid & is_anchored & ~np.isin(part, part[without_marginal])
 
 
 def indifferent_change(matrix: Sparse) -> Array:

@@ -15,6 +15,7 @@ from gridclear.modelling.program import Answer, Program
 from gridclear.solvers.control import Control
 from gridclear.solvers.interface import Hints
 from gridclear.solvers.strategies.open_duals import Room, joined_rows, ones, rows_in_doubt
+from gridclear.solvers.strategies.pieces import column_components
 from gridclear.solvers.strategies.successive import linearised
 
 NOT_UNIQUE = (
@@ -81,10 +82,24 @@ def _change_program(optimum: _Optimum, rows: Array) -> Program:
     return empty.with_rows(matrix, 0.0, 0.0)
 
 
+def _moving_together(change: Program) -> Array:
+    """A number for each row. A free column that only passes from one row to another makes their duals move alike."""
+    by_column = sp.csc_array(change.matrix)
+    is_free = np.isneginf(change.lower) & np.isposinf(change.upper)
+    passes = is_free & (np.diff(by_column.indptr) == 2) & (by_column.sum(axis=0) == 0)
+    return column_components(sp.csr_array(by_column[:, passes].T), np.arange(change.rows))
+
+
 class _Shifts:
-    """Changes of the duals that maximise a weighted sum of the prices."""
+    """Changes of the duals that maximise a weighted sum of the prices. Rows that move together are added up."""
 
     def __init__(self, change: Program, balance: Array, control: Control) -> None:
+        groups = _moving_together(change)
+        self._members = membership(groups, int(groups.max()) + 1)
+        matrix, balance = sp.csc_array(self._members.T @ change.matrix), self._members.T @ balance > 0
+        matrix.eliminate_zeros()
+        used = np.flatnonzero(np.diff(matrix.indptr))
+        change = change.part(used[:0], used).with_rows(matrix[:, used], 0.0, 0.0)
         self._scale = float(np.abs(change.cost).max(initial=0)) or 1.0
         stops = membership(np.flatnonzero(balance), change.rows).T
         stopped = change.replace(cost=change.cost / self._scale).with_columns(
@@ -95,11 +110,12 @@ class _Shifts:
 
     def towards(self, weights: Array) -> Array | None:
         """Infinite where a price has no limit; None if the engine fails."""
+        weights = self._members.T @ weights
         self._simplex.change_row_bounds(np.arange(len(weights)), weights, weights)
-        duals = self._simplex.solve().duals
-        return (
-            None if duals is None else np.where(np.abs(duals) > _OPEN, np.copysign(np.inf, duals), duals * self._scale)
-        )
+        if (duals := self._simplex.solve().duals) is None:
+            return None
+        shift: Array = self._members @ np.where(np.abs(duals) > _OPEN, np.copysign(np.inf, duals), duals * self._scale)
+        return shift
 
 
 def _highest(shifts: _Shifts, weights: Array) -> tuple[Array | None, bool]:

@@ -1,41 +1,74 @@
-"""Large linear grid models by the simplex method, on the few limits and units that matter.
+"""Large grid models, on the few limits and units that matter.
 
 The program starts without line limits, and with only the units near the margin of the merit order. It takes in
 other rows and columns until none is violated or priced wrongly. Its answer then meets the optimality conditions
 of the whole program, so a poor first guess costs time but cannot change the optimum.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.arrays import Array, rank_within
+from gridclear.arrays import Array, membership, rank_within
 from gridclear.modelling.program import Answer, Program
-from gridclear.solvers.interface import Engine, Hints
+from gridclear.solvers.interface import Engine, Hints, Simplex
 from gridclear.solvers.limits import Limits
 from gridclear.solvers.strategies.condensed import Condensed
 from gridclear.solvers.strategies.merit_order import first_guess
 from gridclear.solvers.strategies.open_duals import Room, indifferent_change, moved_rows
+from gridclear.solvers.strategies.resolving import Resolving
+from gridclear.solvers.strategies.scaling import typical
 
 _SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex method is too slow.
 _MOST_ENTRIES = 20_000_000
 _LONG_FROM = 5_000  # Rows from which a solve is long enough to need Ctrl-C.
-_LIMITS_AT_ONCE = 8  # For each period.
-_COLUMNS_AT_ONCE = 100
 _PENALTY = 10.0  # Times the highest cost.
+_SAMPLED = 0.2
+_CURVED_FROM = 4  # Periods. Fewer are solved as quickly by an interior point on the whole grid.
+
+
+@dataclass(frozen=True)
+class _Pace:
+    """How much is taken in for each period, times the number of the round."""
+
+    limits: int
+    columns: int
+    noticeable: float = 1e-9
+    """The least excess that is not the engine's noise."""
+    limit_margin: float = 0.0
+    """The share of a limit within which it is taken along."""
+    price_margin: float = 0.0
+    """Likewise for a column, of the usual price."""
+
+
+_WARM = _Pace(8, 100)
+_ANEW = _Pace(12, 400, 1e-6, 0.05, 0.05)
+
+
+def _is_large(program: Program) -> bool:
+    return program.squares is None and program.defining is not None and int(program.defining.sum()) > _SIMPLEX_UP_TO
 
 
 def suits(program: Program) -> bool:
-    linear = program.squares is None and not program.quadratic.any()
-    return linear and program.defining is not None and int(program.defining.sum()) > _SIMPLEX_UP_TO
+    """For the simplex method."""
+    return _is_large(program) and not program.quadratic.any()
+
+
+def suits_curved(program: Program) -> bool:
+    """For an interior point, which on the whole grid slows down with each period that storage links."""
+    is_curved = _is_large(program) and program.quadratic.any() and not program.quadratic[program.dependent].any()
+    return bool(is_curved and np.ptp(program.period) >= _CURVED_FROM)
 
 
 class _WorkingSet:
     """The condensed program on its free columns. The others rest at `base`, and come in as moves from there.
 
-    A new limit may be exceeded at a penalty. Its dual then shows which resting units can relieve it.
+    A balance or a new limit may be missed at a penalty. Its dual then shows which resting units can relieve it.
     """
 
-    def __init__(self, engine: Engine, condensed: Condensed, limits: Limits) -> None:
+    def __init__(self, condensed: Condensed, load: Callable[[Program], Simplex | Resolving]) -> None:
         self.condensed, program = condensed, condensed.program
         guess, free = first_guess(program)
         self._movable = program.lower < program.upper
@@ -51,7 +84,16 @@ class _WorkingSet:
         shifted = program.replace(row_lower=program.row_lower - resting, row_upper=program.row_upper - resting)
         first = shifted.part(np.arange(program.rows), self._columns)
         self.entries = first.matrix.nnz
-        self.simplex = engine.simplex(first, limits, Hints(presolve=False, long=first.rows > _LONG_FROM))
+        self.simplex, self._excess_period = load(first), np.empty(0, dtype=int)
+        balances = np.flatnonzero((program.price_group >= 0) & (np.diff(program.matrix.indptr) > 0))
+        self._allow_excess(balances, program.period[program.matrix.indices[program.matrix.indptr[balances]]])
+
+    def _allow_excess(self, rows: Array, periods: Array) -> None:
+        count, excess = 2 * len(rows), membership(rows, self.condensed.program.rows + len(self.limited)).T
+        bounds = np.zeros(count), np.full(count, np.inf)
+        self.simplex.add_columns(sp.hstack([excess, -excess]), np.full(count, self._penalty), *bounds)
+        self._columns = np.append(self._columns, np.full(count, -1))
+        self._excess_period = np.append(self._excess_period, np.tile(periods, 2))
 
     def point(self, moves: Array) -> Array:
         x, own = self._base.copy(), self._columns >= 0
@@ -62,21 +104,24 @@ class _WorkingSet:
     def resting(self) -> Array:
         return np.flatnonzero(self._movable & ~self._free)
 
-    def reduced_costs(self, duals: Array) -> Array:
+    def reduced_costs(self, x: Array, duals: Array) -> Array:
         program = self.condensed.program
         by_limits = self.condensed.sensitivities.weighted(self._responses, duals[program.rows :])
-        reduced: Array = program.cost - program.matrix.T @ duals[: program.rows] - by_limits
+        reduced: Array = program.reduced_costs(x, duals[: program.rows]) - by_limits
         return reduced
 
-    def priced_wrongly(self, reduced: Array, most_per_period: int) -> Array:
-        """The resting columns that would gain most by moving."""
-        program, x = self.condensed.program, self._base
-        gains = ((x > program.lower) & (reduced > 1e-7)) | ((x < program.upper) & (reduced < -1e-7))
-        found = np.flatnonzero(self._movable & ~self._free & gains)
-        found = found[np.argsort(-np.abs(reduced[found]), kind="stable")]
+    def priced_wrongly(self, reduced: Array, most_per_period: int, margin: float = 0.0) -> Array:
+        """The resting columns that would gain most by moving, or lose less than `margin`."""
+        program, x, resting = self.condensed.program, self._base, self.resting
+        rising = np.where(x[resting] < program.upper[resting], -reduced[resting], -np.inf)
+        gain = np.maximum(rising, np.where(x[resting] > program.lower[resting], reduced[resting], -np.inf))
+        gains = gain > 1e-7 - margin
+        found = resting[gains][np.argsort(-gain[gains], kind="stable")]
         return found[rank_within(program.period[found]) < most_per_period]
 
     def take_columns(self, columns: Array) -> None:
+        if not len(columns):
+            return
         program, base = self.condensed.program, self._base[columns]
         entries = sp.vstack([program.matrix[:, columns], self.condensed.sensitivities.matrix(self._responses, columns)])
         self.simplex.add_columns(
@@ -86,71 +131,118 @@ class _WorkingSet:
         self.entries += entries.nnz
 
     def take_limits(self, violated: Array) -> None:
+        if not len(violated):
+            return
         sensitivities, count = self.condensed.sensitivities, len(violated)
         first, own = self.condensed.program.rows + len(self.limited), np.flatnonzero(self._columns >= 0)
         responses = sensitivities.of_columns(violated)
         chosen = sensitivities.matrix(responses, self._columns[own])
         entries = sp.csr_array((chosen.data, own[chosen.indices], chosen.indptr), shape=(count, len(self._columns)))
         self.simplex.add_rows(entries, *self.condensed.room(violated, self._dependent_at_base))
-        excess = sp.eye_array(first + count, count, k=-first)
-        self.simplex.add_columns(
-            sp.hstack([excess, -excess]),
-            np.full(2 * count, self._penalty),
-            np.zeros(2 * count),
-            np.full(2 * count, np.inf),
-        )
-        self._columns = np.concatenate([self._columns, np.full(2 * count, -1)])
         self.limited, self._responses = np.append(self.limited, violated), self._responses + responses
+        self._allow_excess(first + np.arange(count), self.condensed.full.period[self.condensed.dependent[violated]])
         self.entries += entries.nnz
 
-    def rows_in_doubt(self, x: Array, dependent: Array, duals: Array, reduced: Array) -> Array:
+    def _indifferent_change(self, rows: Array, limits: Array, free: Array) -> Array:
+        """Of all the whole program's duals, where these rows and limits bind."""
+        condensed, program = self.condensed, self.condensed.program
+        by_limits = condensed.sensitivities.matrix(condensed.sensitivities.of_columns(limits), free)
+        change, binding = np.zeros(program.rows + len(limits)), np.append(rows, program.rows + np.arange(len(limits)))
+        change[binding] = indifferent_change(sp.vstack([program.matrix[:, free][rows], by_limits], format="csr"))
+        return condensed.expanded_duals(change, limits)
+
+    def rows_in_doubt(self, x: Array, dependent: Array, duals: Array, reduced: Array, near: float) -> Array:
         """Of the whole program, as `open_duals` would find them. Here the system has no flows and no angles."""
         condensed, program = self.condensed, self.condensed.program
         price = float(np.abs(duals).max(initial=0)) + float(np.abs(program.cost).mean()) or 1.0
         free = np.flatnonzero(Room.of(x, program.lower, program.upper, reduced / price).free)
         slack = Room.of(program.activity(x), program.row_lower, program.row_upper, duals[: program.rows] / price).free
-        rows, at_limit = np.flatnonzero(~slack), condensed.beyond(dependent, self.limited[:0], 1e-6, len(dependent))
-        limits = condensed.sensitivities.matrix(condensed.sensitivities.of_columns(at_limit), free)
-        change = np.zeros(program.rows + len(at_limit))
-        binding = np.append(rows, program.rows + np.arange(len(at_limit)))
-        change[binding] = indifferent_change(sp.vstack([program.matrix[:, free][rows], limits], format="csr"))
-        return moved_rows(condensed.expanded_duals(change, at_limit), condensed.full.price_group >= 0)
+        rows, limits = np.flatnonzero(~slack), condensed.beyond(dependent, self.limited[:0], near, len(dependent))
+        # Elastic demand is marginal at every node, and a sample of it mostly fixes all prices.
+        sample = free[(program.quadratic[free] == 0) | (np.random.default_rng(0).random(len(free)) < _SAMPLED)]
+        for columns in (sample, free) if len(sample) < len(free) else (free,):
+            moved = moved_rows(self._indifferent_change(rows, limits, columns), condensed.full.price_group >= 0)
+            if not moved.any():
+                break
+        return moved
 
-    def exceeds_limits(self, moves: Array) -> bool:
-        return bool(moves[self._columns < 0].max(initial=0) > 1e-9)
+    def worst_excess(self, moves: Array, noticeable: float) -> int | None:
+        """The period in which a row is missed by most, if any is."""
+        excess = moves[self._columns < 0]
+        return int(self._excess_period[np.argmax(excess)]) if excess.max(initial=0) > noticeable else None
 
     def forbid_excess(self) -> None:
         excess = np.flatnonzero(self._columns < 0)
         self.simplex.change_bounds(excess, np.zeros(len(excess)), np.zeros(len(excess)))
 
 
+def period_alone(program: Program, period: int) -> Program:
+    """The rows that hold nothing but this period's columns, without any cost. It is a relaxation."""
+    inside = program.period == period
+    rows = np.flatnonzero((program.pattern @ ~inside == 0) & (np.diff(program.matrix.indptr) > 0))
+    alone = program.part(rows, np.flatnonzero(inside))
+    return alone.replace(cost=0 * alone.cost, quadratic=0 * alone.cost, dependent=None, defining=None)
+
+
+def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: Array, is_vertex: bool) -> Answer:
+    assert answer.duals is not None
+    condensed, x = working.condensed, working.point(answer.point)
+    whole, duals = condensed.expanded(x, dependent), condensed.expanded_duals(answer.duals, working.limited)
+    objective, has_prices = condensed.full.objective(whole), (condensed.full.price_group >= 0).any()
+    in_doubt = (
+        working.rows_in_doubt(x, dependent, answer.duals, reduced, 1e-6 if is_vertex else 1e-4) if has_prices else None
+    )
+    bound = objective if is_vertex else objective - max(answer.objective - answer.bound, 0.0)
+    return answer.replace(x=whole, duals=duals, objective=objective, bound=bound, in_doubt=in_doubt)
+
+
+def _solve(working: _WorkingSet, pace: _Pace, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
+    condensed, rounds = working.condensed, 0
+    while working.entries < _MOST_ENTRIES and not limits.expired:
+        answer, rounds = working.simplex.solve(), rounds + 1
+        if answer.x is None or answer.duals is None:
+            if answer.status == "no_solution" or not len(working.resting):
+                return answer if answer.status == "infeasible" else Answer("no_solution")
+            working.take_columns(working.resting)
+            continue
+        x = working.point(answer.x)
+        dependent, reduced = condensed.dependent_values(x), working.reduced_costs(x, answer.duals)
+        violated = condensed.beyond(dependent, working.limited, 0.0, pace.limits * rounds)
+        entering = working.priced_wrongly(reduced, pace.columns * rounds)
+        is_done, missing = not (len(entering) or len(violated)), working.worst_excess(answer.x, pace.noticeable)
+        if is_done and missing is None:
+            return _finished(working, answer, dependent, reduced, pace is _WARM)
+        # Proving infeasibility on all periods and units takes long, and one period mostly suffices.
+        if missing is not None and (is_done or rounds > 2):
+            verdict = solve_small(period_alone(condensed.full, missing))
+            if verdict.status == "infeasible":
+                return verdict
+        if is_done:
+            working.forbid_excess()
+        elif pace is not _WARM:
+            prices = answer.duals[: condensed.program.rows][condensed.program.price_group >= 0]
+            margin = pace.price_margin * typical(prices)
+            violated = condensed.beyond(dependent, working.limited, pace.limit_margin, pace.limits * rounds)
+            entering = working.priced_wrongly(reduced, pace.columns * rounds, margin)
+        working.take_columns(entering)
+        working.take_limits(violated)
+        limits.say(f"{len(working.limited)} line limits in the working set")
+    return Answer("no_solution")
+
+
 def solve(engine: Engine, program: Program, limits: Limits) -> Answer:
     """Without a solution or a note if the program has no such structure, or turns out too dense for it."""
     if (condensed := Condensed.of(program)) is None:
         return Answer("no_solution")
-    working, rounds = _WorkingSet(engine, condensed, limits), 0
-    while working.entries < _MOST_ENTRIES and not limits.expired:
-        answer, rounds = working.simplex.solve(), rounds + 1
-        if answer.x is None or answer.duals is None:
-            if not len(working.resting):
-                return answer if answer.status == "infeasible" else Answer("no_solution")
-            working.take_columns(working.resting)
-            continue
-        x, reduced = working.point(answer.x), working.reduced_costs(answer.duals)
-        dependent = condensed.dependent_values(x)
-        violated = condensed.beyond(dependent, working.limited, most_per_period=_LIMITS_AT_ONCE * rounds)
-        entering = working.priced_wrongly(reduced, _COLUMNS_AT_ONCE * rounds)
-        if len(entering):
-            working.take_columns(entering)
-        if len(violated):
-            working.take_limits(violated)
-        if len(entering) or len(violated):
-            limits.say(f"{len(working.limited)} line limits in the working set")
-        elif working.exceeds_limits(answer.x):
-            working.forbid_excess()
-        else:
-            whole, duals = condensed.expanded(x, dependent), condensed.expanded_duals(answer.duals, working.limited)
-            has_prices, objective = (program.price_group >= 0).any(), program.objective(whole)
-            in_doubt = working.rows_in_doubt(x, dependent, answer.duals, reduced) if has_prices else None
-            return answer.replace(x=whole, duals=duals, objective=objective, bound=objective, in_doubt=in_doubt)
-    return Answer("no_solution")
+
+    def load(first: Program) -> Simplex:
+        return engine.simplex(first, limits, Hints(presolve=False, long=first.rows > _LONG_FROM))
+
+    return _solve(_WorkingSet(condensed, load), _WARM, limits, lambda small: engine.solve(small, limits))
+
+
+def solve_curved(program: Program, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
+    """Likewise with quadratic costs. Each round is solved anew, and so takes in more than is yet needed."""
+    if (condensed := Condensed.of(program)) is None:
+        return Answer("no_solution")
+    return _solve(_WorkingSet(condensed, lambda first: Resolving(first, solve_small)), _ANEW, limits, solve_small)

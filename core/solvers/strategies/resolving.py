@@ -1,0 +1,23 @@
+"""A program that grows as a loaded one does, for engines that must solve it anew each time."""
+
+from collections.abc import Callable
+
+from gridclear.arrays import Array, Sparse
+from gridclear.modelling.program import Answer, Program
+
+
+class Resolving:
+    def __init__(self, program: Program, solve: Callable[[Program], Answer]) -> None:
+        self._program, self._solve = program.replace(dependent=None, defining=None), solve
+
+    def change_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._program = self._program.bounded(columns, lower, upper)
+
+    def add_rows(self, matrix: Sparse, lower: Array, upper: Array) -> None:
+        self._program = self._program.with_rows(matrix, lower, upper)
+
+    def add_columns(self, entries: Sparse, cost: Array, lower: Array, upper: Array) -> None:
+        self._program = self._program.with_columns(len(cost), lower, upper, cost, entries=entries)
+
+    def solve(self) -> Answer:
+        return self._solve(self._program)
