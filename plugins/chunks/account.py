@@ -15,7 +15,7 @@ from gridclear.plugins.chunks.steering import SLIP, Findings
 _FIRST_TRUST = 0.1  # Of what a chunk could gain or lose, and of what it uses.
 _MOST_MENDINGS = 3
 _UNPROVEN_GAP = 1e-3  # Where there is no bound, the estimate of the gap at which the rounds end.
-_FINEST_GAP = 1e-9
+FINEST_GAP = 1e-6  # The solvers' own tolerances leave this much.
 
 Mender = Callable[[Standing, Array, int], Agreement]
 """Sets the levels at some seams anew, from windows whose detail has been doubled so many times."""
@@ -80,7 +80,7 @@ class Account:
 
     @property
     def _gap(self) -> float:
-        return max(self._control.gap, _FINEST_GAP if self.bound.is_proven else _UNPROVEN_GAP)
+        return max(self._control.gap, FINEST_GAP if self.bound.is_proven else _UNPROVEN_GAP)
 
     @property
     def is_settled(self) -> bool:

@@ -98,10 +98,10 @@ class _Negotiation:
         ]
         return seams.agreed_in(centre.agreement, stage, chosen, self.workshop.solved(windows, "mending seams"))
 
-    def _try_joining(self, arrived: dict[int, KeptResult]) -> None:
+    def _try_joining(self, stretches: list[Stretch], arrived: dict[int, KeptResult]) -> None:
         """Two chunks show early whether a plugin has results that cannot be joined."""
         parts = [arrived[at] for at in (0, 1) if at in arrived and arrived[at].summary["status"] in SOLVED]
-        if len(parts) < 2 or self._has_tried_joining:
+        if len(parts) < 2 or self._has_tried_joining or not all(map(self.workshop.has_tables, stretches[:2])):
             return
         self._has_tried_joining, chunks = True, self.layout.chunks[:2]
         joiner = Joiner(self.run.variant(self.run.case.part(range(chunks[1].stop))), chunks, {}, self.is_linked)
@@ -165,7 +165,9 @@ class _Negotiation:
         for number in range(1, self.options.rounds + 1):
             stretches = [self._stretch(chunk, agreements) for chunk in range(count)]
             title = "chunks" if number == 1 else f"chunks, round {number}"
-            parts = self.workshop.solved(stretches, title, on_arrival=self._try_joining if number == 1 else None)
+            parts = self.workshop.solved(
+                stretches, title, on_arrival=partial(self._try_joining, stretches) if number == 1 else None
+            )
             if any(part.summary["status"] == "unbounded" for part in parts.values()):
                 raise Unsuited("a chunk is unbounded by itself")
             if sum(part.summary["status"] in SOLVED for part in parts.values()) < count:

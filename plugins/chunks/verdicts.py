@@ -6,7 +6,7 @@ import pandas as pd
 from gridclear import Run
 from gridclear.algorithm import relative_gap
 from gridclear.errors import listed
-from gridclear.plugins.chunks.account import Bound
+from gridclear.plugins.chunks.account import FINEST_GAP, Bound
 from gridclear.plugins.chunks.agreement import Standing
 from gridclear.plugins.chunks.budget_prices import overrun
 from gridclear.plugins.chunks.joining import Verdict
@@ -42,7 +42,11 @@ def _disagreeing(table: pd.DataFrame, standing: Standing) -> pd.DataFrame:
 
 def verdict(run: Run, standing: Standing, bound: Bound, rounds: int) -> Verdict:
     notes, table = [] if bound.is_proven else [_NO_BOUND], None
-    if bound.is_proven and relative_gap(standing.cost, bound.value) > run.control.gap and not run.control.expired:
+    if (
+        bound.is_proven
+        and relative_gap(standing.cost, bound.value) > max(run.control.gap, FINEST_GAP)
+        and not run.control.expired
+    ):
         notes.append(f"the chunks did not close the gap in {rounds} rounds; raise chunks.rounds")
     if standing.space.layout.seams:
         table = _seam_table(run, standing)

@@ -47,6 +47,9 @@ class Workshop:
     def key(self, stretch: Stretch) -> str:
         return self.workspace.key(asdict(stretch))
 
+    def has_tables(self, stretch: Stretch) -> bool:
+        return self.workspace.kept(self.key(stretch), with_tables=True) is not None
+
     def keep_only(self, stretches: Sequence[Stretch]) -> None:
         """The tables of all others go."""
         self.workspace.drop_tables({self.key(stretch) for stretch in stretches})

@@ -123,7 +123,7 @@ def test_a_series_is_matched_by_period_not_by_row(tmp_path):
 
 @pytest.mark.parametrize("format", ["parquet", "csv"])
 def test_large_tables_with_categorical_keys_read_back(tmp_path, monkeypatch, format):
-    monkeypatch.setattr("gridclear.result._CATEGORICAL_FROM", 1)
+    monkeypatch.setattr("gridclear.results.look_up._CATEGORICAL_FROM", 1)
     result = solved(random_grid(1, periods=3))
     assert result.nodes["node"].dtype == "category"
     result.write(tmp_path / "out", format)

@@ -1,0 +1,131 @@
+"""The German year beside PyPSA on weekly windows, and beside an earlier gridclear. Each figure is a whole process."""
+
+import argparse
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import ELASTIC_FLAGS, HERE, Table, gridclear_command, measure
+from germany_case import germany
+
+import gridclear
+
+WEEK = 168
+RUNS = {
+    "week": ["--periods", f"0:{WEEK}"],
+    "year": [],
+    "no-storage": ["--without", "storage"],
+    "elastic": ELASTIC_FLAGS,
+    "redispatch": ["-p", "uniform", "-p", "redispatch"],
+    "losses": ["-p", "losses"],
+}
+OTHERS = ["three-years", "verify", "report", "pypsa", "earlier"]
+
+
+def repeated(case: gridclear.Case, times: int) -> gridclear.Case:
+    longer = case.part(np.tile(np.arange(len(case.timeline)), times))
+    hours = pd.date_range(case.timeline.ids[0], periods=len(longer.periods), freq="h").strftime("%Y-%m-%d %H:%M")
+    series = {name: frame.set_axis(hours) for name, frame in longer.series.items()}
+    return case.replace(series, periods=None)
+
+
+def write_network(case: gridclear.Case, path: Path) -> None:
+    """The same linear program for PyPSA, with a generator for each load that can be shed."""
+    import pypsa
+
+    network, hours = pypsa.Network(), pd.RangeIndex(len(case.timeline))
+    network.set_snapshots(hours)
+
+    def over_time(table: str, column: str) -> pd.DataFrame:
+        return pd.DataFrame(case.values(table, column), hours, list(case.ids(table)))
+
+    def add(component: str, table: str, columns: dict[str, str], **attributes: object) -> None:
+        given = {theirs: case.column(table, ours) for theirs, ours in columns.items()}
+        network.add(component, list(case.ids(table)), **given, **attributes)
+
+    load, usable = over_time("demands", "quantity"), 1 - case.options["dcflow"]["reliability_margin"]
+    add("Bus", "nodes", {})
+    add(
+        "Line",
+        "lines",
+        {"bus0": "from_node", "bus1": "to_node", "x": "reactance", "s_nom": "capacity"},
+        s_max_pu=usable,
+    )
+    supply = {
+        "p_max_pu": over_time("generators", "availability"),
+        "marginal_cost": over_time("generators", "marginal_cost"),
+    }
+    add("Generator", "generators", {"bus": "node", "p_nom": "capacity"}, **supply)
+    add("Load", "demands", {"bus": "node"}, p_set=load)
+    shedding = {"p_nom": 1.0, "p_max_pu": load, "marginal_cost": case.options["market"]["value_of_lost_load"]}
+    add("Generator", "demands", {"bus": "node"}, **shedding)
+    hours_stored = case.column("storages", "energy") / case.column("storages", "power")
+    add(
+        "StorageUnit",
+        "storages",
+        {"bus": "node", "p_nom": "power", "efficiency_store": "charge_efficiency"},
+        max_hours=hours_stored,
+    )
+    network.export_to_netcdf(path)
+
+
+def add_row(table: Table, name: str, command: list[object]) -> float:
+    run = measure(command)
+    summary = json.loads(run.output) if run.output.startswith("{") else {}
+    table.add(
+        {
+            "run": name,
+            "status": summary.get("status", ""),
+            "cost": summary.get("total_cost", run.output.split()[-1]),
+            "gap %": "" if summary.get("gap") is None else f"{100 * summary['gap']:.4f}",
+            "seconds": run.seconds,
+            "MB": run.together,
+        }
+    )
+    return run.seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=[*RUNS, *OTHERS], help="verify and report take the run before")
+    parser.add_argument("--weeks", type=int, nargs="+", default=[0, 17, 34], help="those that PyPSA solves")
+    parser.add_argument("--earlier", help="the Python of an environment with the gridclear to compare with")
+    arguments, case, table = parser.parse_args(), germany(), Table()
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        case.write(scratch / "de")
+        output = ["-o", scratch / "out", "--json"]
+        for part in arguments.parts:
+            if part in RUNS:
+                add_row(table, part, gridclear_command("solve", scratch / "de", *RUNS[part], *output))
+            elif part == "three-years":
+                repeated(case, 3).write(scratch / "longer")
+                add_row(table, part, gridclear_command("solve", scratch / "longer", *output))
+            elif part == "earlier":
+                measure([arguments.earlier, HERE / "germany_case.py", scratch / "spelt-out"])
+                command = [
+                    "-m",
+                    "gridclear",
+                    "solve",
+                    scratch / "spelt-out",
+                    *RUNS["no-storage"],
+                    "-o",
+                    scratch / "theirs",
+                ]
+                add_row(table, "no-storage, earlier", [arguments.earlier, *command, "--json"])
+            elif part == "pypsa":
+                seconds = []
+                for week in arguments.weeks:
+                    write_network(case.select_periods(slice(week * WEEK, (week + 1) * WEEK)), scratch / "week.nc")
+                    command = [sys.executable, HERE / "pypsa_run.py", scratch / "week.nc", scratch / "solved.nc"]
+                    seconds.append(add_row(table, f"PyPSA, week {week}", command))
+                print(f"PyPSA would take {np.mean(seconds) * len(case.timeline) / WEEK:,.0f} s for the year")
+            else:
+                add_row(table, part, gridclear_command(part, scratch / "out"))
+
+
+if __name__ == "__main__":
+    main()
