@@ -209,7 +209,7 @@ SERIES_MAP = Table(
     Column("id", "The row of the table; its rows here add up", type="text", required=True),
     Column("profile", "A column of the series; empty is 1 throughout", type="text"),
     Column("factor", "What the profile is multiplied by", default=1.0),
-    Column("efficiency", "What it is divided by", default=1.0, above=0),
+    Column("efficiency", "What it is divided by", default=1.0, above=0, at_most=1),
     meaning="Makes the values of many rows from the few columns of a series.",
 )
 

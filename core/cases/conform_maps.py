@@ -66,6 +66,9 @@ class SeriesMap:
         problems = validation.unknown_references(self.terms["profile"], profiles.columns, reference, self.origin)
         for name in sorted({*profiles.columns.tolist()} & {*self.terms["id"].tolist()} - {*self._named.tolist()}):
             problems.append(origin.problem(f"has values here and in {self.origin.name}; keep one of them", None, name))
+        for name in sorted({*self._named.tolist()} & {*self.target.ids.tolist()} - {*self.terms["id"].tolist()}):
+            message = f"{name!r} is also an id without a line here; give it one, or rename the profile"
+            problems += self.origin.problems((self.terms["profile"] == name).to_numpy(dtype=bool), "profile", message)
         shared = Shared(profiles, self.terms)
         problems = problems or self._range_problems(shared, origin)
         findings.problems += problems

@@ -94,6 +94,7 @@ def test_only_a_large_series_of_repeated_columns_is_shared_unasked(tmp_path):
         ),
         ("id,profile,efficiency;w1,north,0", r"row 1, column efficiency: 0 must be above 0"),
         ("id,profile,factor;w1,north,much", r"row 1, column factor: 'much' is not a number"),
+        ("id,profile,efficiency;w1,north,55", r"55 must be at most 1; for per cent"),
         ("id,shape;w1,north", r"column profile: is missing"),
     ],
 )
@@ -105,6 +106,11 @@ def test_a_faulty_map_is_refused_by_row_and_column(terms, message):
 def test_an_id_has_a_column_or_a_map_and_not_both():
     with pytest.raises(gridclear.InputError, match=r"column w2: has values here and in"):
         windy(profiles=WIND | {"w2": [1, 1, 1, 1]})
+
+
+def test_an_id_does_not_lose_its_column_by_lending_it():
+    with pytest.raises(gridclear.InputError, match=r"row 1, column profile: 'w1' is also an id"):
+        windy("id,profile,factor;w2,w1,0.5", {"w1": [1, 0]})
 
 
 def test_a_map_needs_its_series():
