@@ -34,7 +34,10 @@ class Plugin:
     algorithm_level: ClassVar[Level] = "clearing"
     """Where its algorithm stands among others. One above `clearing` solves through `run.inner().drive()`."""
     takes_chunks: ClassVar[bool] = False
-    """For a clearing algorithm: whether each of its stages is one optimum, so that a long run may go in chunks."""
+    """Whether, but for its declared state, it treats a period alike whichever others the case has.
+
+    For an algorithm: whether each of its stages is one optimum.
+    """
 
     def called_for(self, case: Case) -> bool:
         """Whether the case's data asks for this plugin when no list is given."""

@@ -27,6 +27,6 @@ class Chunks(Plugin):
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
-        from gridclear.plugins.chunks.negotiation import solve_in_chunks
+        from gridclear.plugins.chunks.choice import solve_in_chunks
 
         return solve_in_chunks(run.inner(), run.options["chunks"])

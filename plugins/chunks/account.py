@@ -8,9 +8,9 @@ import numpy as np
 from gridclear.algorithm import Control, relative_gap
 from gridclear.arrays import Array
 from gridclear.plugins.chunks.agreement import Agreement, Standing
-from gridclear.plugins.chunks.budget_prices import PriceSearch, Trial, overrun
+from gridclear.plugins.chunks.budget_prices import PriceSearch, Trial
 from gridclear.plugins.chunks.ledger import Ledger, Region, Space
-from gridclear.plugins.chunks.steering import SLIP, Findings
+from gridclear.plugins.chunks.steering import Findings
 
 _FIRST_TRUST = 0.1  # Of what a chunk could gain or lose, and of what it uses.
 _MOST_MENDINGS = 3
@@ -46,7 +46,7 @@ class Account:
         """For when an earlier stage has changed, and with it this one's costs."""
         survey = self.space.survey
         self._ledger, self.bound = Ledger(self.space, self._control), Bound()
-        self._search = PriceSearch(survey.budgets, survey.usual_budget_price, self._control)
+        self._search = PriceSearch(survey.budgets, survey.usual_cost, self._control)
         self._centre: Standing | None = None
         self._promised: float | None = None
 
@@ -120,9 +120,11 @@ class Account:
         outlook = self._ledger.best(agreed.levels, centre.findings, agreed.prices if is_priced else None, region)
         if outlook is None:
             return replace(agreed, shares=None)
+        if centre.missed.any() and outlook.value > centre.merit - FINEST_GAP * abs(centre.merit):
+            return replace(agreed, penalty=10 * agreed.penalty)  # To miss a level was cheaper than to keep it.
         self._promised = outlook.value
         # What has not really changed stays to the last digit, so that its chunks are not solved again.
-        moved = np.abs(outlook.levels - agreed.levels) > SLIP / 10
+        moved = np.abs(outlook.levels - agreed.levels) > self.space.survey.slip / 10
         revalued = movable & (np.abs(outlook.values - agreed.values) > 1e-9 * agreed.penalty)
         levels, values = (
             np.where(moved, outlook.levels, agreed.levels),
@@ -145,7 +147,7 @@ class Account:
     def _with_better_prices(self, centre: Standing, allowed: float, is_last: bool) -> Agreement | None:
         """None while there is more to gain by other levels. Once no price does better, the chunks get shares."""
         agreed, budgets, mix = centre.agreement, self.space.survey.budgets, self._search.mix()
-        if overrun(budgets, mix.trial.uses.sum(axis=0)).any():
+        if budgets.overrun(mix.trial.uses.sum(axis=0)).any():
             return replace(agreed, prices=self._search.next_prices(np.inf, allowed))
         gain = mix.trial.cost - (centre.cost - centre.worth_of_slack)
         if (gain <= allowed / 50 or is_last) and (centre.worth_of_slack > allowed / 2 or not centre.is_feasible):

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.arrays import Array
-from gridclear.plugins.chunks.budget_prices import overrun
 from gridclear.plugins.chunks.ledger import Space
-from gridclear.plugins.chunks.steering import SLIP, Findings
+from gridclear.plugins.chunks.steering import Findings
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class Standing:
     @property
     def missed(self) -> Array:
         """Seam x row: where a chunk could not keep the level."""
-        beyond: Array = self._by_seam(lambda left, right: left.missed[1] + right.missed[0]) > 5 * SLIP
+        beyond: Array = self._by_seam(lambda left, right: left.missed[1] + right.missed[0]) > 5 * self.space.survey.slip
         return beyond
 
     @property
@@ -72,4 +71,4 @@ class Standing:
 
     @property
     def is_feasible(self) -> bool:
-        return not self.missed.any() and not overrun(self.space.survey.budgets, self.uses.sum(axis=0)).any()
+        return not self.missed.any() and not self.space.survey.budgets.overrun(self.uses.sum(axis=0)).any()

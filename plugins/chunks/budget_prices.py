@@ -6,23 +6,10 @@ import numpy as np
 
 from gridclear.algorithm import Control, Program, solve_continuous
 from gridclear.arrays import Array
-from gridclear.plugins.chunks.probing import Budgets
+from gridclear.plugins.chunks.budgets import Budgets
 
 _FIRST_STEP = 0.15  # Of a price, or of a quarter of the usual one if that is more.
 _GROWTH = 2.5
-
-
-def tolerance(budgets: Budgets) -> Array:
-    """Half of what the checks allow."""
-    limits = np.abs([budgets.lower, budgets.upper])
-    allowed: Array = 5e-4 + 5e-7 * limits.min(axis=0)
-    return allowed
-
-
-def overrun(budgets: Budgets, use: Array) -> Array:
-    """Above the upper limit, or if negative below the lower one."""
-    beyond = use - np.clip(use, budgets.lower, budgets.upper)
-    return np.where(np.abs(beyond) > tolerance(budgets), beyond, 0.0)
 
 
 @dataclass(frozen=True)
@@ -48,7 +35,7 @@ class Mix:
 
 
 class PriceSearch:
-    def __init__(self, budgets: Budgets, usual: Array, control: Control) -> None:
+    def __init__(self, budgets: Budgets, usual: float, control: Control) -> None:
         self._budgets, self._usual = budgets, usual
         self._control = control.inner().unhurried().replace(engine="auto")
         self.trials: list[Trial] = []
@@ -84,7 +71,7 @@ class PriceSearch:
         """
         latest, usual = self.trials[-1].prices, self._usual
         # Aimed a little inside, a trial is likely to keep the limits, and still within the gap.
-        mix = self.mix(allowed_gap / (4 * len(usual) * np.maximum(np.abs(latest), 1e-3 * usual)))
+        mix = self.mix(allowed_gap / (4 * len(latest) * np.maximum(np.abs(latest), 1e-3 * usual)))
         prices = mix.trial.prices
         misses, is_idle = np.abs(mix.beyond) > 1e-9, (mix.duals == 0) & (prices != 0)
         if not (misses | is_idle).any():

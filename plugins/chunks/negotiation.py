@@ -2,31 +2,22 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from gridclear import GridclearError, Result, Run
+from gridclear import Result, Run
 from gridclear.algorithm import KeptResult, relative_gap
-from gridclear.arrays import Array
 from gridclear.errors import listed
-from gridclear.plugins.chunks import seams, verdicts
-from gridclear.plugins.chunks.account import Account, Bound
+from gridclear.plugins.chunks import verdicts
+from gridclear.plugins.chunks.account import FINEST_GAP, Account, Bound
 from gridclear.plugins.chunks.agreement import Agreement, Standing
-from gridclear.plugins.chunks.budget_prices import tolerance
-from gridclear.plugins.chunks.estimate import estimated
-from gridclear.plugins.chunks.joining import Joiner, failure, merged_notes
-from gridclear.plugins.chunks.layout import ChunkOptions, Layout, Unsuited, cells_per_period, layout_of
-from gridclear.plugins.chunks.ledger import Space
-from gridclear.plugins.chunks.probing import Survey, surveyed
-from gridclear.plugins.chunks.steering import SLIP, End, Findings, Terms
-from gridclear.plugins.chunks.stocks import Reach, Stocks
+from gridclear.plugins.chunks.joining import Joiner, Verdict, failure, merged_notes
+from gridclear.plugins.chunks.layout import ChunkOptions, Unsuited, cells_per_period
+from gridclear.plugins.chunks.steering import Findings
 from gridclear.plugins.chunks.stretch import Stretch
-from gridclear.plugins.chunks.workshop import Workshop
-from gridclear.plugins.horizon import Declared
+from gridclear.plugins.chunks.terms import Broker
 from gridclear.schemas import SOLVED
 
-_PENALTY = 10.0  # Times the largest cost.
 _ONE_MODEL_UP_TO = 4_000_000  # Periods times rows: what is solved whole if the chunks never agree.
 
 
@@ -42,61 +33,20 @@ class _Round:
         return max(gaps), sum(standing.cost for standing in self.standings.values())
 
 
-class _Negotiation:
-    def __init__(self, run: Run, options: ChunkOptions, survey: Survey, layout: Layout, reach: Reach) -> None:
-        self.run, self.options, self.survey, self.layout, self.reach = run, options, survey, layout, reach
-        self.workshop, self.is_linked = Workshop(run, survey), bool(layout.seams or len(survey.budgets))
+class Negotiation:
+    def __init__(self, run: Run, options: ChunkOptions, broker: Broker) -> None:
+        self.run, self.options, self.broker = run, options, broker
+        self.layout, self.workshop = broker.layout, broker.workshop
+        self.is_linked = bool(self.layout.seams or len(broker.survey.budgets))
         self.accounts: dict[str, Account] = {}
-        self._joints: list[dict[str, Any]] = []
         self._has_tried_joining = False
 
-    def _open(self) -> dict[str, Agreement] | None:
-        """The first agreement of each stage, and of any other under the empty name. None if time ran out."""
-        layout, estimate = self.layout, estimated(self.run, self.survey, self.layout, self.reach)
-        course = seams.Course(estimate.levels, 0 * estimate.levels, _PENALTY * self.survey.dearest, estimate.prices)
-        windows = [seams.window(layout, seam, self.options.detail, {"": course}) for seam in layout.seams]
-        solved = self.workshop.solved(windows, "seams", later=len(self.run.case.timeline))
-        self._joints = [solved[at].facts["seam"] for at in range(len(windows)) if at in solved]
-        if len(self._joints) < len(windows) or None in self._joints:
-            return None
-        shape = len(windows), len(self.survey.stocks)
-        lower, upper = (np.reshape([joint[side] for joint in self._joints], shape) for side in ("lower", "upper"))
-        self.space, self.is_seasonal = Space(layout, self.survey, self.reach, lower, upper), estimate.is_seasonal
-        guess = np.clip(estimate.levels[[layout.chunks[seam.left][-1] for seam in layout.seams]], lower, upper)
-        first = Agreement(guess, np.zeros(shape), course.penalty, course.prices)
-        stages = dict.fromkeys(["", *(stage for window in solved.values() for stage in window.facts["findings"])])
-        return {stage: seams.agreed_in(first, stage, range(len(windows)), solved) for stage in stages}
+    @property
+    def _standings(self) -> dict[str, Standing]:
+        return {stage: account.standing for stage, account in self.accounts.items()}
 
-    def _end(self, agreed: Agreement, seam: int | None, opens: bool) -> End | None:
-        if seam is None:
-            return None
-        lower, upper, link = self.space.lower[seam], self.space.upper[seam], self._joints[seam]["link"]
-        level, joined = np.clip(agreed.levels[seam], lower, upper), self.layout.seams[seam].joined
-        return End(level, agreed.values[seam], joined, lower, upper, link if opens else None)
-
-    def _stretch(self, chunk: int, agreements: dict[str, Agreement]) -> Stretch:
-        opening, closing = self.layout.opening(chunk), self.layout.closing(chunk)
-        leeway = np.minimum(SLIP, tolerance(self.survey.budgets) / (2 * len(self.layout.chunks)))
-        terms = {
-            stage: Terms(
-                self._end(agreed, opening, opens=True),
-                self._end(agreed, closing, opens=False),
-                agreed.penalty,
-                agreed.prices,
-                None if agreed.shares is None else agreed.shares[chunk],
-                leeway,
-            )
-            for stage, agreed in agreements.items()
-        }
-        return Stretch(list(self.layout.chunks[chunk]), closing is None or self.layout.seams[closing].wraps, terms)
-
-    def _mended(self, stage: str, centre: Standing, chosen: Array, times: int) -> Agreement:
-        standings = {name: account.standing for name, account in self.accounts.items()} | {stage: centre}
-        courses = {name: seams.Course.of(standing) for name, standing in ({"": centre} | standings).items()}
-        windows = [
-            seams.window(self.layout, self.layout.seams[at], self.options.detail * 2**times, courses) for at in chosen
-        ]
-        return seams.agreed_in(centre.agreement, stage, chosen, self.workshop.solved(windows, "mending seams"))
+    def _are_solved(self, parts: dict[int, KeptResult]) -> bool:
+        return sum(part.summary["status"] in SOLVED for part in parts.values()) == len(self.layout.chunks)
 
     def _try_joining(self, stretches: list[Stretch], arrived: dict[int, KeptResult]) -> None:
         """Two chunks show early whether a plugin has results that cannot be joined."""
@@ -117,37 +67,29 @@ class _Negotiation:
                 raise Unsuited(f"not every chunk has the stage {stage}")
             if stage not in self.accounts:
                 agreed = agreements.get(stage, agreements[""])
-                self.accounts[stage] = Account(self.space, agreed, self.is_seasonal, self.run.control)
+                self.accounts[stage] = Account(self.broker.space, agreed, self.broker.is_seasonal, self.run.control)
             findings = [Findings.read(parts[at].facts["findings"][stage]) for at in range(len(parts))]
             self.accounts[stage].record(
                 findings, partial(self.workshop.lost_opportunity, stretches, self.layout, stage)
             )
-        standings = {stage: account.standing for stage, account in self.accounts.items()}
-        return _Round(stretches, standings, {stage: account.bound for stage, account in self.accounts.items()})
+        return _Round(stretches, self._standings, {stage: account.bound for stage, account in self.accounts.items()})
 
     def _improve(self, is_last: bool) -> bool:
         """The first stage that is not settled; false if there is none. A later stage's costs depend on it."""
         for number, (stage, account) in enumerate(self.accounts.items()):
             if not account.is_settled:
-                account.improve(partial(self._mended, stage), is_last)
+                account.improve(partial(self.broker.mended, stage, self._standings), is_last)
                 for later in list(self.accounts.values())[number + 1 :]:
                     later.start_afresh()
                 return True
         return False
 
-    def _result(self, stretches: list[Stretch], best: _Round | None, rounds: int) -> Result:
+    def _result(self, stretches: list[Stretch], found: dict[str, Verdict]) -> Result:
         parts = self.workshop.solved(stretches, "chunks", with_tables=True)
-        if sum(part.summary["status"] in SOLVED for part in parts.values()) < len(stretches):
+        if not self._are_solved(parts):
             return failure(self.run, self.layout.chunks, parts)
-        found = {
-            stage: verdicts.verdict(self.run, standing, best.bounds[stage], rounds)
-            for stage, standing in (best.standings.items() if best else ())
-            if best
-        }
-        ordered, joiner = (
-            [parts[at] for at in range(len(parts))],
-            Joiner(self.run, self.layout.chunks, found, self.is_linked),
-        )
+        ordered = [parts[at] for at in range(len(parts))]
+        joiner = Joiner(self.run, self.layout.chunks, found, self.is_linked)
         result = joiner.joined(ordered)
         if joiner.differing:
             result.notes.append(f"these are each chunk's own, and no totals: {listed(joiner.differing, 10)}")
@@ -158,75 +100,52 @@ class _Negotiation:
             self.run.note(f"resumed from {self.workshop.resumed} parts that an earlier run had solved")
         return result
 
+    def _outcome(self, best: _Round | None, rounds: int) -> Result:
+        """If the chunks could not agree in the usual number of rounds, a case that fits is left to one model."""
+        case, control = self.run.case, self.run.control
+        fits = len(case.timeline) * cells_per_period(case) <= _ONE_MODEL_UP_TO and not control.expired
+        if best is None:
+            reason = verdicts.disagreement(self.run, list(self._standings.values()), rounds)
+            if fits:
+                raise Unsuited(reason)
+            return Result(case, {"status": "no_solution", "notes": [f"{reason}; the case may be infeasible"]})
+        is_stuck = (
+            max(control.gap, FINEST_GAP) < best.rank[0] < np.inf and "rounds" not in self.options.model_fields_set
+        )
+        if fits and is_stuck:
+            raise Unsuited(f"their gap was still {best.rank[0]:.2g} after {rounds} rounds")
+        found = {
+            stage: verdicts.verdict(self.run, one, best.bounds[stage], rounds) for stage, one in best.standings.items()
+        }
+        return self._result(best.stretches, found)
+
+    def _solved(self, stretches: list[Stretch], number: int) -> dict[int, KeptResult]:
+        if number == 1:
+            parts = self.workshop.solved(stretches, "chunks", on_arrival=partial(self._try_joining, stretches))
+        else:
+            parts = self.workshop.solved(stretches, f"chunks, round {number}")
+        if any(part.summary["status"] == "unbounded" for part in parts.values()):
+            raise Unsuited("a chunk is unbounded by itself")
+        return parts
+
     def solve(self) -> Result:
-        agreements, count, feasible = self._open(), len(self.layout.chunks), list[_Round]()
+        agreements, control = self.broker.first_agreements(), self.run.control
         if agreements is None:
             return failure(self.run, self.layout.chunks, {})
+        best: _Round | None = None
         for number in range(1, self.options.rounds + 1):
-            stretches = [self._stretch(chunk, agreements) for chunk in range(count)]
-            title = "chunks" if number == 1 else f"chunks, round {number}"
-            parts = self.workshop.solved(
-                stretches, title, on_arrival=partial(self._try_joining, stretches) if number == 1 else None
-            )
-            if any(part.summary["status"] == "unbounded" for part in parts.values()):
-                raise Unsuited("a chunk is unbounded by itself")
-            if sum(part.summary["status"] in SOLVED for part in parts.values()) < count:
-                if not feasible:
-                    return failure(self.run, self.layout.chunks, parts)
-                break
+            stretches = [self.broker.stretch(chunk, agreements) for chunk in range(len(self.layout.chunks))]
+            parts = self._solved(stretches, number)
+            if not self._are_solved(parts):
+                return self._outcome(best, number) if best else failure(self.run, self.layout.chunks, parts)
             if not self.is_linked:
-                return self._result(stretches, None, number)
+                return self._result(stretches, {})
             latest = self._recorded(stretches, parts, agreements)
             if all(standing.is_feasible for standing in latest.standings.values()):
-                feasible = [min([latest, *feasible], key=lambda one: one.rank)]
-            self.workshop.keep_only([stretch for one in (latest, *feasible) for stretch in one.stretches])
-            is_proven = bool(feasible) and feasible[0].rank[0] <= self.run.control.gap
-            is_over = is_proven or number == self.options.rounds or self.run.control.expired
+                best = latest if best is None or latest.rank <= best.rank else best
+            self.workshop.keep_only([*stretches, *(best.stretches if best else ())])
+            is_over = (best and best.rank[0] <= control.gap) or number == self.options.rounds or control.expired
             if is_over or not self._improve(is_last=number == self.options.rounds - 1):
                 break
             agreements |= {stage: account.agreement for stage, account in self.accounts.items()}
-        if feasible:
-            return self._result(feasible[0].stretches, feasible[0], number)
-        reason = verdicts.disagreement(self.run, [account.standing for account in self.accounts.values()], number)
-        if (
-            len(self.run.case.timeline) * cells_per_period(self.run.case) <= _ONE_MODEL_UP_TO
-            and not self.run.control.expired
-        ):
-            raise Unsuited(reason)
-        return Result(self.run.case, {"status": "no_solution", "notes": [f"{reason}; the case may be infeasible"]})
-
-
-def _prepared(run: Run, options: ChunkOptions) -> _Negotiation | None:
-    """None if the horizon is one chunk."""
-    for name in run.hooks.implementers("gridclear_scip_model"):
-        raise Unsuited(f"{name} writes to SCIP directly")
-    try:
-        declared = Declared.of(run)
-    except GridclearError as error:
-        raise Unsuited(f"its state cannot be handed on ({error})") from error
-    stocks = Stocks.of(run.case, declared.stocks)
-    layout = layout_of(run.case, options, bool(declared.stocks or declared.memories), stocks.cyclic)
-    if len(layout.chunks) == 1:
-        return None
-    if declared.memories and layout.seams:
-        raise Unsuited("commitment, ramps or the like look back on earlier periods; -p rolling takes those in windows")
-    survey = surveyed(run, declared, stocks)
-    for name in (name for name in run.algorithms if not run.plugins[name].takes_chunks):
-        if layout.seams or len(survey.budgets):
-            raise Unsuited(
-                f"storage or a budget links the periods, and {name} is no optimum that chunks could agree on"
-            )
-    return _Negotiation(run, options, survey, layout, Reach.of(run.case, declared.stocks, layout.chunks))
-
-
-def solve_in_chunks(run: Run, options: ChunkOptions) -> Result:
-    """`run` is the inner one. What cannot go in chunks is solved as one model, with a note."""
-    try:
-        with run.timing("solve"):
-            negotiation = _prepared(run, options)
-            result = negotiation.solve() if negotiation else None
-    except Unsuited as reason:
-        result, message = None, f"the horizon is solved as one model and not in chunks, because {reason}"
-        run.control.say(message)
-        run.note(message)
-    return result or run.drive()
+        return self._outcome(best, number)

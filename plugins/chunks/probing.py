@@ -5,52 +5,25 @@ chunk would solve another problem without any sign of it. So the same periods ar
 come out the same.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear import Budget, GridclearError, Model, Run
+from gridclear import Budget, Case, GridclearError, Model, Run
+from gridclear.algorithm import typical
 from gridclear.arrays import Array, membership, widened
-from gridclear.plugins.chunks.layout import Unsuited
+from gridclear.errors import listed
+from gridclear.plugins.chunks.budgets import Budgets
+from gridclear.plugins.chunks.layout import Layout, Unsuited, cells_per_period
 from gridclear.plugins.chunks.stocks import Stocks
 from gridclear.plugins.horizon import Declared, budget_terms, column_periods, typical_cost
 
 _PLACES = (0.0, 0.37, 1.0)  # In the horizon: where three periods in a row are taken.
 _SUBSETS = ([4], [1, 2, 7], [0, 3, 5, 6, 8])  # Of those nine.
-
-
-def budget_limits(model: Model, names: list[str]) -> tuple[Array, Array]:
-    """Of all budgets' rows side by side."""
-    blocks = [model.constraints[name] for name in names]
-    lower, upper = (np.concatenate([[], *(getattr(block, side) for block in blocks)]) for side in ("lower", "upper"))
-    return lower, upper
-
-
-def budget_rows(model: Model, name: str) -> list[object]:
-    block = model.constraints.get(name)
-    return [] if block is None else [block.periods is None, block.labels()]
-
-
-@dataclass(frozen=True)
-class Budgets:
-    """A model's limit is the sum of a fixed part and of one for each period, such as a share of its demand.
-
-    The periods' parts count as use, so that `lower <= use <= upper` holds for the sum over the chunks.
-    """
-
-    rows: dict[str, list[object]]
-    lower: Array
-    upper: Array
-
-    def __len__(self) -> int:
-        return len(self.lower)
-
-    def allowance_in(self, model: Model) -> Array:
-        """The periods' part of the limits."""
-        lower, upper = budget_limits(model, list(self.rows))
-        has_upper = np.isfinite(self.upper)
-        return np.where(has_upper, upper, lower) - np.where(has_upper, self.upper, self.lower)
+_BUILT_WHOLE = 1_300_000  # Periods times rows.
+_LARGEST_SLIP = 2e-5  # Far within the checks' tolerance.
 
 
 @dataclass(frozen=True)
@@ -62,10 +35,15 @@ class Survey:
     is_discrete: bool
     dearest: float
     """The largest cost of one unit of anything, in one period."""
-    usual_budget_price: Array
-    columns_per_period: float
+    usual_cost: float
     level_range: tuple[Array, Array]
     """Of each row, in the periods that were built."""
+    slip: Array
+    """How far each level may leave the agreed one, at the agreed value.
+
+    Pinned exactly, a chunk's duals would often not be unique, and its prices could fit its own dispatch but not its
+    neighbour's. With the slip it takes the agreed value wherever that supports its dispatch.
+    """
 
 
 def _weights(model: Model) -> Array:
@@ -99,9 +77,9 @@ def _fingerprints(model: Model, declared: Declared, stocks: Stocks) -> dict[str,
     return found
 
 
-def _refuse_dependence(whole: dict[str, Array], part: dict[str, Array], periods: list[int]) -> None:
+def _refuse_dependence(whole: dict[str, Array], part: dict[str, Array], periods: Sequence[int]) -> None:
     for name in sorted(whole.keys() | part.keys()):
-        given = whole[name][periods] if name in whole else np.zeros_like(part[name])
+        given = whole[name][list(periods)] if name in whole else np.zeros_like(part[name])
         again = part.get(name, np.zeros_like(given))
         # Labels may come and go with the periods, as long as no cell is used.
         same = np.allclose(given, again, 1e-9, 0) if given.shape == again.shape else not (given.any() or again.any())
@@ -120,22 +98,6 @@ def _refuse_long_memory(model: Model, stocks: Stocks) -> None:
             raise Unsuited(f"the constraints {name!r} hold more of other periods than the last level")
 
 
-def _fixed_limits(whole: Model, parts: list[Model], names: list[str]) -> Budgets:
-    """`parts` share out the periods of `whole`, and the last one is the first two together."""
-    for name in (name for name in names if any(budget_rows(p, name) != budget_rows(whole, name) for p in parts)):
-        raise Unsuited(f"the constraints {name!r} span periods, and their rows would differ between the chunks")
-    limits = [np.array(budget_limits(model, names)) for model in (whole, *parts)]
-    is_open = np.isinf(limits[0])
-    all_nine, first, second, third, first_two = (np.where(is_open, 0.0, pair) for pair in limits)
-    fixed, again = first + second - first_two, first_two + third - all_nine
-    size = np.abs(all_nine).max(initial=0)
-    one_allowance = is_open.any(axis=0) | (np.ptp(all_nine - fixed, axis=0) <= 1e-9 * size)
-    if not (np.allclose(fixed, again, 0, 1e-9 * size) and one_allowance.all()):
-        raise Unsuited(f"the limits of {' or '.join(map(repr, names))} are no sum over the periods")
-    lower, upper = np.where(is_open, limits[0], fixed)
-    return Budgets({name: budget_rows(whole, name) for name in names}, lower, upper)
-
-
 def _sample(count: int) -> list[int]:
     firsts = [round(place * (count - 3)) for place in _PLACES]
     if min(np.diff(firsts)) < 3:
@@ -150,39 +112,98 @@ def constant_columns(declared: Declared) -> dict[str, dict[str, object]]:
     return columns
 
 
-def _models(run: Run, stocks: Stocks, declared: Declared) -> list[Model]:
-    sample, columns = np.array(_sample(len(run.case.timeline))), constant_columns(declared)
+def _opened(run: Run, stocks: Stocks, declared: Declared, periods: Sequence[int]) -> Case:
+    columns = constant_columns(declared)
     for table, values in stocks.case_columns(None, sees_end=False).items():
         columns[table] = columns.get(table, {}) | values
-    case = run.case.part(sample.tolist(), columns)
-    subsets = [*_SUBSETS, sorted(_SUBSETS[0] + _SUBSETS[1])]
-    quiet = run.variant()
+    return run.case.part(periods, columns)
+
+
+def _built(run: Run, case: Case) -> Model:
+    quiet = run.variant(case)
     quiet.notes, quiet.warnings, quiet.seconds = [], [], {}
     try:
-        return [quiet.variant(part).build() for part in (case, *map(case.part, subsets))]
+        return quiet.build()
     except GridclearError as error:
         raise Unsuited(f"a part of the horizon cannot be built alone ({error})") from error
 
 
-def surveyed(run: Run, declared: Declared, stocks: Stocks) -> Survey:
-    """Raises `Unsuited`."""
-    if len(run.case.timeline) < len(_PLACES) * 3:
-        raise Unsuited("it has too few periods")
-    whole, *parts = _models(run, stocks, declared)
+def _refuse_other_links(model: Model, survey: Survey) -> None:
+    for reason in survey.declared.other_links(model, "chunk"):
+        raise Unsuited(f"of {reason}")
+    _refuse_long_memory(model, survey.stocks)
+
+
+def _compare(run: Run, survey: Survey, whole: Model, subsets: Sequence[Sequence[int]]) -> None:
+    """With the models of these subsets, which share out its periods."""
+    _refuse_other_links(whole, survey)
+    prints, allowances = _fingerprints(whole, survey.declared, survey.stocks), []
+    for periods in subsets:
+        part = _built(run, whole.case.part(periods))
+        _refuse_other_links(part, survey)
+        allowances.append(survey.budgets.allowance_in(part))
+        _refuse_dependence(prints, _fingerprints(part, survey.declared, survey.stocks), periods)
+    survey.budgets.refuse_other_limits(whole, allowances)
+
+
+def _survey_of(run: Run, whole: Model, declared: Declared, stocks: Stocks) -> Survey:
     declared.check_names(whole)
     sums = [name for name, rows in whole.constraints.items() if rows.periods is None and rows.squares is None]
     names = [n for n in sums if len(whole.constraints[n].lower) and n not in replace(declared, budgets=[]).constraints]
     declared = replace(declared, stocks=stocks.stocks, budgets=[Budget(name) for name in names])
-    for reason in declared.other_links(whole):
-        raise Unsuited(f"of {reason}")
-    _refuse_long_memory(whole, stocks)
-    budgets, prints = _fixed_limits(whole, parts, names), _fingerprints(whole, declared, stocks)
-    for part, periods in zip(parts, _SUBSETS, strict=False):
-        _refuse_dependence(prints, _fingerprints(part, declared, stocks), periods)
-    program = whole.program()
-    terms = [abs(whole.constraints[name].linear).max(axis=1).toarray().ravel() for name in names]
-    usual = typical_cost(whole) / np.maximum(np.concatenate([[], *terms]), 1e-9)
-    dearest = float(np.abs(program.cost).max(initial=0)) or 1.0
-    lower, upper = stocks.bounds_in(whole)
-    size, level_range = whole.columns / len(whole.hours), (lower.max(axis=0), upper.min(axis=0))
-    return Survey(declared, stocks, budgets, program.is_discrete, dearest, usual, size, level_range)
+    program, (lower, upper) = whole.program(), stocks.bounds_in(whole)
+    size, lower, upper = (
+        typical(np.append(program.upper, program.row_lower), 0.25),
+        lower.max(axis=0),
+        upper.min(axis=0),
+    )
+    noise, slip = (
+        np.minimum(1e-6 * sizes, _LARGEST_SLIP) for sizes in (size, np.where(upper > lower, upper - lower, size))
+    )
+    halves = [_built(run, whole.case.part(half)) for half in (range(4), range(4, len(whole.hours)))]
+    return Survey(
+        declared,
+        stocks,
+        Budgets.of(whole, halves, names, float(noise)),
+        program.is_discrete,
+        float(np.abs(program.cost).max(initial=0)) or 1.0,
+        typical_cost(whole),
+        (lower, upper),
+        np.minimum(slip, 10 * noise),
+    )
+
+
+def _compare_at_length(run: Run, survey: Survey, layout: Layout, unvouched: list[str]) -> None:
+    """Nine periods do not show a plugin that counts them, as in `output[:24]`. The chunks themselves do, as many as
+    can be built together. The limits of the budgets are also tried on the whole horizon, with a period for each chunk.
+    """
+    case, chunks = run.case, layout.chunks
+    tried = [chunk for chunk in chunks if chunk.stop * cells_per_period(case) <= _BUILT_WHOLE]
+    tried = max(tried, chunks[:2], key=len)
+    _compare(run, survey, _built(run, _opened(run, survey.stocks, survey.declared, range(tried[-1].stop))), tried)
+    if len(tried) == len(chunks):
+        return
+    if len(survey.budgets):
+        groups = np.repeat(np.arange(len(chunks)), list(map(len, chunks)))
+        coarse = _opened(run, survey.stocks, survey.declared, range(len(groups))).merge_periods(groups)
+        halves = (_built(run, coarse.part(half)) for half in np.array_split(np.arange(len(chunks)), 2))
+        survey.budgets.refuse_other_limits(_built(run, coarse), list(map(survey.budgets.allowance_in, halves)))
+    run.note(
+        f"{listed(unvouched)} is taken to treat a period alike in any chunk, as it does in the first {tried[-1].stop} "
+        "periods; --without chunks solves one model"
+    )
+
+
+def surveyed(run: Run, declared: Declared, stocks: Stocks, layout: Layout) -> Survey:
+    """Raises `Unsuited`."""
+    if len(run.case.timeline) < len(_PLACES) * 3:
+        raise Unsuited("it has too few periods")
+    nine = _built(run, _opened(run, stocks, declared, _sample(len(run.case.timeline))))
+    survey = _survey_of(run, nine, declared, stocks)
+    _compare(run, survey, nine, _SUBSETS)
+    modelling = {
+        name for hook in ("variables", "constraints") for name in run.hooks.implementers(f"gridclear_add_{hook}")
+    }
+    if unvouched := sorted(name for name in modelling if not run.plugins[name].takes_chunks):
+        _compare_at_length(run, survey, layout, unvouched)
+    return survey

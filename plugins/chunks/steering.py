@@ -11,15 +11,9 @@ import scipy.sparse as sp
 from gridclear import Expression, Model, Plugin, Solution, hookimpl
 from gridclear.arrays import Array, widened
 from gridclear.plugins.chunks.layout import Unsuited
-from gridclear.plugins.chunks.probing import Survey, budget_rows
+from gridclear.plugins.chunks.probing import Survey
 from gridclear.plugins.chunks.stocks import Link
 
-SLIP = 2e-5
-"""How far a level may leave the agreed one, at the agreed value. That is far within the checks' tolerance.
-
-Pinned exactly, a chunk's duals would often not be unique, and its prices could fit its own dispatch but not its
-neighbour's. With the slip it takes the agreed value wherever that supports its dispatch.
-"""
 PREFIX = "chunks_"
 
 
@@ -118,12 +112,12 @@ class Steering(Plugin):
         if end.link is not None:
             room = end.level - end.lower, end.upper - end.level
             self._add_to_opening(
-                model, 0, end.link, self._deviation(model, "opening", 0, end.value, SLIP, room, end.joined)
+                model, 0, end.link, self._deviation(model, "opening", 0, end.value, self.survey.slip, room, end.joined)
             )
 
     def _close(self, model: Model, end: End) -> None:
         last = len(model.hours) - 1
-        deviation = self._deviation(model, "closing", last, -end.value, SLIP, (np.inf, np.inf), end.joined)
+        deviation = self._deviation(model, "closing", last, -end.value, self.survey.slip, (np.inf, np.inf), end.joined)
         pinned = self.stocks.levels_in(model)[last] - deviation == end.level
         model.add_constraints(f"{PREFIX}closing", pinned, self.stocks.labels, where=end.joined)
 
@@ -141,36 +135,19 @@ class Steering(Plugin):
         self.seam = {"after": period - 1, "link": link, "lower": lower, "upper": upper}
 
     def _share_budgets(self, model: Model) -> None:
-        """The plugins' own rows stay, so that their duals are the budgets' prices."""
         budgets, terms = self.survey.budgets, self.terms
-        blocks = [model.constraints[name] for name in budgets.rows]
-        own = sp.vstack([widened(block.linear, model.columns) for block in blocks], format="csr")
-        use = model.define(f"{PREFIX}use", Expression(own, -budgets.allowance_in(model)))
+        use = model.define(f"{PREFIX}use", budgets.use_in(model))
         if terms.shares is None:
             # Priced in the objective, a sum over all periods leaves them as independent as they were.
             model.add_incentive(f"{PREFIX}use", terms.prices * use)
-            held = -self._deviation(model, "share", 0, terms.prices, 1.0, (1.0, 1.0), True)
+            budgets.replace_rows(model, -self._deviation(model, "share", 0, terms.prices, 1.0, (1.0, 1.0), True))
         else:
-            held = (
-                use
-                - terms.shares
-                - self._deviation(model, "share", 0, terms.prices, terms.leeway, (np.inf, np.inf), True)
-            )
-        first = 0
-        for block in blocks:
-            rows = held[first : first + len(block.lower)]
-            block.linear, block.lower, block.upper, first = (
-                rows.linear,
-                -rows.constant,
-                -rows.constant,
-                first + len(block.lower),
-            )
+            deviation = self._deviation(model, "share", 0, terms.prices, terms.leeway, (np.inf, np.inf), True)
+            budgets.replace_rows(model, use - terms.shares - deviation)
 
     def _check(self, model: Model) -> None:
-        for reason in self.survey.declared.other_links(model):
+        for reason in self.survey.declared.other_links(model, "chunk"):
             raise Unsuited(f"of {reason}")
-        for name in (name for name, rows in self.survey.budgets.rows.items() if budget_rows(model, name) != rows):
-            raise Unsuited(f"the rows of the constraints {name!r} differ between the chunks")
 
     @hookimpl(wrapper=True)
     def gridclear_add_constraints(self, model: Model) -> Generator[None, Any, Any]:
@@ -220,8 +197,6 @@ class Steering(Plugin):
         values, use = self.stocks.values_in(solution, duals), value("use", 0)
         if terms.closing is not None:
             values[-1] = model.constraints[f"{PREFIX}closing"].spread(duals)
-        blocks = [model.constraints[name] for name in self.survey.budgets.rows]
-        prices = -np.concatenate([[], *(duals[block.start :][: len(block.lower)] for block in blocks)])
         missed = np.array([value(f"{end}_missed", len(self.stocks)) for end in ("opening", "closing")])
         is_exact = answer.status == "optimal" and answer.duals is not None and answer.prices_support_dispatch
         return Findings(
@@ -233,5 +208,5 @@ class Steering(Plugin):
             *self._opening(solution, duals),
             missed,
             use,
-            terms.prices if terms.shares is None else prices,
+            terms.prices if terms.shares is None else self.survey.budgets.prices_in(model, duals),
         )

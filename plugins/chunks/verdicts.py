@@ -8,7 +8,6 @@ from gridclear.algorithm import relative_gap
 from gridclear.errors import listed
 from gridclear.plugins.chunks.account import FINEST_GAP, Bound
 from gridclear.plugins.chunks.agreement import Standing
-from gridclear.plugins.chunks.budget_prices import overrun
 from gridclear.plugins.chunks.joining import Verdict
 
 _NOTICEABLE = 0.01  # A difference between two values of a unit.
@@ -34,10 +33,12 @@ def _seam_table(run: Run, standing: Standing) -> pd.DataFrame:
 def _disagreeing(table: pd.DataFrame, standing: Standing) -> pd.DataFrame:
     """At a limit the two values may differ, as they would in one model."""
     space, levels = standing.space, standing.agreement.levels
-    can_fall, can_rise = (room[space.joined] > 1e-3 for room in (levels - space.lower, space.upper - levels))
+    can_fall, can_rise = (
+        (room > 50 * space.survey.slip)[space.joined] for room in (levels - space.lower, space.upper - levels)
+    )
     difference = table["value_before"] - table["value_after"]
     apart = ((difference > _NOTICEABLE) & can_fall) | ((difference < -_NOTICEABLE) & can_rise)
-    return table.assign(difference=difference.abs())[apart]
+    return table[apart]
 
 
 def verdict(run: Run, standing: Standing, bound: Bound, rounds: int) -> Verdict:
@@ -47,14 +48,14 @@ def verdict(run: Run, standing: Standing, bound: Bound, rounds: int) -> Verdict:
         and relative_gap(standing.cost, bound.value) > max(run.control.gap, FINEST_GAP)
         and not run.control.expired
     ):
-        notes.append(f"the chunks did not close the gap in {rounds} rounds; raise chunks.rounds")
+        notes.append(f"the chunks did not close the gap in {rounds} rounds (chunks.rounds)")
     if standing.space.layout.seams:
         table = _seam_table(run, standing)
         if len(apart := _disagreeing(table, standing)):
             notes.append(
                 f"at {apart['after_period'].nunique()} of {len(standing.space.layout.seams)} seams the chunks value "
-                f"what is stored differently, by up to {apart['difference'].max():,.2f} (table `seams`); prices near "
-                "them may differ from those of the exact optimum, and a smaller --gap narrows that"
+                "what is stored differently (table `seams`), so some prices are not those of the exact optimum; "
+                "a smaller --gap narrows that"
             )
     return Verdict(standing.cost, bound.proven, notes, table)
 
@@ -67,5 +68,5 @@ def disagreement(run: Run, standings: list[Standing], rounds: int) -> str:
         missed = _seam_table(run, standing)[standing.missed[standing.space.joined]]
         places = listed(missed["after_period"].unique())
         return f"{after} the chunks still miss the levels of {listed(missed['id'].unique())} after {places}"
-    beyond = np.abs(overrun(survey.budgets, standing.uses.sum(axis=0))).max()
+    beyond = np.abs(survey.budgets.unit * survey.budgets.overrun(standing.uses.sum(axis=0))).max()
     return f"{after} the chunks still miss {listed(map(repr, survey.budgets.rows))} by {beyond:,.6g}"

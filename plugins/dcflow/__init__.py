@@ -14,6 +14,7 @@ class DcFlow(Plugin):
 
     name = "dcflow"
     Options = DcFlowOptions
+    takes_chunks = True
     requires = ("market",)
 
     def called_for(self, case: Case) -> bool:

@@ -50,6 +50,7 @@ class Losses(Plugin):
 
     name = "losses"
     Options = LossOptions
+    takes_chunks = True
     requires = ("dcflow",)
 
     @hookimpl

@@ -158,6 +158,7 @@ class Security(Plugin):
     """N-1: flows stay within limits after the outage of any one circuit."""
 
     name = "security"
+    takes_chunks = True
     Options = SecurityOptions
     tables = (
         Table(

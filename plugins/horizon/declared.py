@@ -72,26 +72,26 @@ class Declared:
                     f"a Budget names the constraints {name!r}, which are not linear sums over all periods"
                 )
 
-    def other_links(self, model: Model) -> Iterator[str]:
+    def other_links(self, model: Model, part: str = "window") -> Iterator[str]:
         """What else keeps the model from being solved in parts, each with the reason."""
         for name, variables in model.variables.items():
             if len(variables.lower) and (
                 variables.periods is None or len(variables.lower) < (variables.index >= 0).sum()
             ):
-                yield f"the variables {name!r}: they hold for several periods, and each window would choose its own"
+                yield f"the variables {name!r}: they hold for several periods, and each {part} would choose its own"
         period, declared = column_periods(model), self.constraints
         for name, rows in model.constraints.items():
             if name in declared or not len(rows.lower):
                 continue
             matrices = [matrix for matrix in (rows.linear, rows.squares) if matrix is not None]
             if rows.periods is None or any(_spans_periods(matrix, period) for matrix in matrices):
-                yield f"the constraints {name!r}: they span periods, and each window would apply them anew; {_REMEDY}"
+                yield f"the constraints {name!r}: they span periods, and each {part} would apply them anew; {_REMEDY}"
         for name, term in model.costs.items():
             is_lump_sum = not term.has_periods(len(model.hours)) and term.expression.constant.any()
             if term.is_booked and not term.is_transfer and is_lump_sum:
                 yield (
                     f"the cost {name!r}: its constant is one amount for all periods, "
-                    "and each window would book it anew; give it as period x row"
+                    f"and each {part} would book it anew; give it as period x row"
                 )
 
 

@@ -63,6 +63,7 @@ class Market(Plugin):
 
     name = "market"
     Options = MarketOptions
+    takes_chunks = True
 
     def called_for(self, case: Case) -> bool:
         return True

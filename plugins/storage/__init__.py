@@ -15,6 +15,7 @@ class Storage(Plugin):
 
     name = "storage"
     Options = StorageOptions
+    takes_chunks = True
     requires = ("market",)
 
     def called_for(self, case: Case) -> bool:

@@ -21,6 +21,7 @@ class UnitCommit(Plugin):
 
     name = "unitcommit"
     Options = UnitCommitOptions
+    takes_chunks = True
     tables = TABLES
     requires = ("market",)
 

@@ -53,6 +53,7 @@ class Borders:
 class _Transport(ZonalDesign):
     Options = ZoneOptions
     verifies_by_period = True
+    takes_chunks = True
 
     def borders(self, run: Run, zones: Zones) -> Borders:
         raise NotImplementedError

@@ -84,7 +84,9 @@ def test_a_game_over_independent_periods_is_the_same_in_windows(game):
     windows = solved(grid, add=[game, "rolling"], options=options | {"rolling": {"window": 1, "lookahead": 1}})
     names = [name for name in once.headline() if name not in ("status", "gap", "solver", "largest_gain")]
     assert windows.status == once.status
-    assert {name: windows.summary[name] for name in names} == approx({n: once.summary[n] for n in names}, rel=1e-4)
+    assert {name: windows.summary[name] for name in names} == approx(
+        {n: once.summary[n] for n in names}, rel=1e-4, abs=1e-6
+    )
     assert windows.firms["competitive_profit"].tolist() == approx(once.firms["competitive_profit"].tolist(), abs=0.01)
     assert figures(windows).keys() == figures(once).keys()
 

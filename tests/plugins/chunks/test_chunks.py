@@ -164,3 +164,12 @@ def test_an_infeasible_horizon_names_its_hours():
 def test_levels_that_cannot_be_met_are_left_to_one_model():
     case = weeks(120, storages=HEADER + "h,d,5,5000,1,false,0,,0,900,0")
     assert in_chunks(case, options={"chunks": {"rounds": 2}}).status == "infeasible"
+
+
+@slow
+def test_no_energy_appears_at_the_seams_of_a_tiny_store():
+    case = weeks(120, storages=HEADER + "b,c,2e-4,8e-4,0.85,false,0,,0,0,0")
+    stored = in_chunks(case).storages
+    assert np.diff(stored.level, prepend=0) == pytest.approx(
+        (0.85 * stored.charge - stored.discharge).to_numpy(), abs=2e-7
+    )

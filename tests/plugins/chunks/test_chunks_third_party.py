@@ -6,6 +6,7 @@ from cases import solved, weeks
 from test_chunks import assert_is_the_optimum, in_chunks
 
 from gridclear import Plugin, hookimpl
+from gridclear.plugins.chunks import probing
 
 
 def plugin(constrain=None, tabulate=None):
@@ -45,6 +46,7 @@ SUMS = {
     "share of demand": lambda model, output, load: model.add_constraints(
         "quota", output[:, 7].sum() >= 0.1 * load.sum()
     ),
+    "in large units": lambda model, output, _: model.add_constraints("cap", 1e-6 * output[:, 0].sum() <= 2e-3),
     "exact amount": lambda model, output, load: model.add_constraints("contract", output[:, 5].sum() == 2500),
     "two caps": lambda model, output, _: model.add_constraints(
         "caps", output[:, :2].sum(axis=0) <= [3000, 2500], [1, 2]
@@ -71,6 +73,13 @@ UNSUITED = {
         "ramp", output[:, 0] - output[:, 0].at_periods(model.case.timeline.previous) <= 5
     ),
     "daily caps": daily,
+    "first day": lambda model, output, _: model.add_constraints("first", output[:24, 0].sum() <= 200),
+    "saturating limit": lambda model, output, _: model.add_constraints(
+        "cap", output[:, 0].sum() <= min(1500, 25 * model.hours.sum())
+    ),
+    "evenings": lambda model, output, load: model.add_constraints(
+        "late", output[:, 0] <= 5, where=np.arange(len(load)) % 48 >= 45
+    ),
     "mean": lambda model, output, load: model.add_constraints("mean", output[:, 0].sum() / len(load) <= 20),
     "limit by the peak": lambda model, output, load: model.add_constraints(
         "peak", output[:, 0].sum() <= 10 * load.max()
@@ -83,12 +92,20 @@ UNSUITED = {
 }
 
 
-@pytest.mark.parametrize("name", UNSUITED)
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "first day")) for n in UNSUITED])
 def test_what_chunks_would_get_wrong_is_solved_whole(name):
     case, theirs = weeks(90, storages=None), plugin(UNSUITED[name])
     result = in_chunks(case, add=[theirs])
     assert any("as one model" in note for note in result.notes)
     assert result.total_cost == pytest.approx(solved(case, add=[theirs]).total_cost)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name, is_chunked", [("saturating limit", False), ("first day", False), ("cap", True)])
+def test_a_horizon_too_large_to_build_is_sampled_and_a_note_says_so(monkeypatch, name, is_chunked):
+    monkeypatch.setattr(probing, "_BUILT_WHOLE", 0)
+    result = in_chunks(weeks(120, storages=None), 20, add=[plugin((SUMS | UNSUITED)[name])])
+    assert ("chunks" in result.tables) == is_chunked == any("theirs is taken to" in note for note in result.notes)
 
 
 def test_a_total_is_joined_and_any_other_figure_is_left_to_one_model():

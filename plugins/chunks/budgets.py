@@ -1,0 +1,110 @@
+"""Linear sums over all periods, such as a cap on emissions, as the chunks share them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear import Expression, Model
+from gridclear.arrays import Array, widened
+from gridclear.plugins.chunks.layout import Unsuited
+
+
+def rows_of(model: Model, name: str) -> list[object]:
+    block = model.constraints.get(name)
+    return [] if block is None else [block.periods is None, block.labels()]
+
+
+def _limits(model: Model, names: list[str]) -> Array:
+    """Lower and upper, of all budgets' rows side by side."""
+    blocks = [model.constraints[name] for name in names]
+    return np.array([np.concatenate([[], *(getattr(block, side) for block in blocks)]) for side in ("lower", "upper")])
+
+
+def _terms(model: Model, names: list[str]) -> sp.csr_array:
+    matrices = (widened(model.constraints[name].linear, model.columns) for name in names)
+    return sp.vstack([sp.csr_array((0, model.columns)), *matrices], format="csr")
+
+
+@dataclass(frozen=True)
+class Budgets:
+    """A model's limit is the sum of a fixed part and of one for each period, such as a share of its demand.
+
+    The periods' parts count as use, so that `lower <= use <= upper` holds for the sum over the chunks. All three are in
+    multiples of the row's `unit`, its largest coefficient, so that tonnes and megatonnes come to the same.
+    """
+
+    rows: dict[str, list[object]]
+    lower: Array
+    upper: Array
+    unit: Array
+    noise: float
+    """A quantity that counts as none."""
+
+    @classmethod
+    def of(cls, whole: Model, parts: list[Model], names: list[str], noise: float) -> "Budgets":
+        """The fixed part is what two parts of a model have more than the model, which is both together."""
+        rows = {name: rows_of(whole, name) for name in names}
+        unit = abs(_terms(whole, names)).max(axis=1).toarray().ravel() if names else np.empty(0)
+        unit, limits = np.where(unit > 0, unit, 1.0), _limits(whole, names)
+        for part in parts:
+            cls(rows, limits[0], limits[1], unit, noise).refuse_other_rows(part)
+        is_open = np.isinf(limits)
+        first, second, both = (np.where(is_open, 0.0, _limits(model, names)) for model in (*parts, whole))
+        lower, upper = np.where(is_open, limits, first + second - both) / unit
+        return cls(rows, lower, upper, unit, noise)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def tolerance(self) -> Array:
+        """It is within what the checks allow, in the row's own unit."""
+        allowed: Array = np.minimum(25 * self.noise, 5e-4 / self.unit) + 1e-7 * np.abs([self.lower, self.upper]).min(
+            axis=0
+        )
+        return allowed
+
+    def overrun(self, use: Array) -> Array:
+        """Above the upper limit, or if negative below the lower one."""
+        beyond = use - np.clip(use, self.lower, self.upper)
+        return np.where(np.abs(beyond) > self.tolerance, beyond, 0.0)
+
+    def refuse_other_rows(self, model: Model) -> None:
+        for name in (name for name, rows in self.rows.items() if rows_of(model, name) != rows):
+            raise Unsuited(f"the constraints {name!r} span periods, and their rows would differ between the chunks")
+
+    def _allowances(self, model: Model) -> Array:
+        """The periods' part of the lower and of the upper limits. An open side has that of the other."""
+        self.refuse_other_rows(model)
+        fixed = np.array([self.lower, self.upper])
+        parts = _limits(model, list(self.rows)) / self.unit - np.where(np.isinf(fixed), 0.0, fixed)
+        return np.where(np.isinf(fixed), parts[::-1], parts)
+
+    def refuse_other_limits(self, whole: Model, parts: list[Array]) -> None:
+        """`parts` are the `allowance_in` the models that share out its periods."""
+        found = self._allowances(whole)
+        size = np.abs(found).max(axis=0) + np.abs([self.lower, self.upper]).min(axis=0)
+        if not (np.abs(found - np.sum(parts, axis=0)) <= 1e-9 * size).all():
+            raise Unsuited(f"the limits of {' or '.join(map(repr, self.rows))} are no sum over the periods")
+
+    def allowance_in(self, model: Model) -> Array:
+        allowance: Array = self._allowances(model)[1]
+        return allowance
+
+    def use_in(self, model: Model) -> Expression:
+        terms = sp.diags_array(1 / self.unit) @ _terms(model, list(self.rows))
+        return Expression(sp.csr_array(terms), -self.allowance_in(model))
+
+    def prices_in(self, model: Model, duals: Array) -> Array:
+        blocks = [model.constraints[name] for name in self.rows]
+        prices: Array = 0.0 - np.concatenate([[], *(duals[block.start :][: len(block.lower)] for block in blocks)])
+        return prices * self.unit
+
+    def replace_rows(self, model: Model, zero: Expression) -> None:
+        """The plugins' own rows say that this is zero, so that their duals stay the budgets' prices."""
+        first, zero = 0, self.unit * zero
+        for block in (model.constraints[name] for name in self.rows):
+            rows = zero[first : first + len(block.lower)]
+            block.linear, block.lower, block.upper = rows.linear, -rows.constant, -rows.constant
+            first += len(block.lower)

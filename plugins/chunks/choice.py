@@ -1,0 +1,47 @@
+"""Decides between chunks and one model."""
+
+from gridclear import GridclearError, Result, Run
+from gridclear.plugins.chunks.layout import ChunkOptions, Unsuited, layout_of
+from gridclear.plugins.chunks.negotiation import Negotiation
+from gridclear.plugins.chunks.probing import surveyed
+from gridclear.plugins.chunks.stocks import Reach, Stocks
+from gridclear.plugins.chunks.terms import Broker
+from gridclear.plugins.chunks.workshop import Workshop
+from gridclear.plugins.horizon import Declared
+
+
+def _prepared(run: Run, options: ChunkOptions) -> Negotiation | None:
+    """None if the horizon is one chunk."""
+    for name in run.hooks.implementers("gridclear_scip_model"):
+        raise Unsuited(f"{name} writes to SCIP directly")
+    try:
+        declared = Declared.of(run)
+    except GridclearError as error:
+        raise Unsuited(f"its state cannot be handed on ({error})") from error
+    stocks = Stocks.of(run.case, declared.stocks)
+    layout = layout_of(run.case, options, bool(declared.stocks or declared.memories), stocks.cyclic)
+    if len(layout.chunks) == 1:
+        return None
+    if declared.memories and layout.seams:
+        raise Unsuited("commitment, ramps or the like look back on earlier periods; -p rolling takes those in windows")
+    survey = surveyed(run, declared, stocks, layout)
+    for name in (name for name in run.algorithms if not run.plugins[name].takes_chunks):
+        if layout.seams or len(survey.budgets):
+            raise Unsuited(
+                f"storage or a budget links the periods, and {name} is no optimum that chunks could agree on"
+            )
+    reach = Reach.of(run.case, declared.stocks, layout.chunks)
+    return Negotiation(run, options, Broker(Workshop(run, survey), layout, reach, options.detail))
+
+
+def solve_in_chunks(run: Run, options: ChunkOptions) -> Result:
+    """`run` is the inner one. What cannot go in chunks is solved as one model, with a note."""
+    try:
+        with run.timing("solve"):
+            negotiation = _prepared(run, options)
+            result = negotiation.solve() if negotiation else None
+    except Unsuited as reason:
+        result, message = None, f"the horizon is solved as one model and not in chunks, because {reason}"
+        run.control.say(message)
+        run.note(message)
+    return result or run.drive()
