@@ -25,6 +25,7 @@ _SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex metho
 _MOST_ENTRIES = 20_000_000
 _LONG_FROM = 5_000  # Rows from which a solve is long enough to need Ctrl-C.
 _PENALTY = 10.0  # Times the highest cost.
+_PERIODS_OF_A_SHORT_GRID = 48
 _SAMPLED = 0.2
 _CURVED_FROM = 4  # Periods. Fewer are solved as quickly by an interior point on the whole grid.
 
@@ -196,9 +197,11 @@ def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: A
     return answer.replace(x=whole, duals=duals, objective=objective, bound=bound, in_doubt=in_doubt)
 
 
-def _solve(working: _WorkingSet, pace: _Pace, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
+def _solve(
+    working: _WorkingSet, pace: _Pace, most_entries: float, limits: Limits, solve_small: Callable[[Program], Answer]
+) -> Answer:
     condensed, rounds = working.condensed, 0
-    while working.entries < _MOST_ENTRIES and not limits.expired:
+    while working.entries < most_entries and not limits.expired:
         answer, rounds = working.simplex.solve(), rounds + 1
         if answer.x is None or answer.duals is None:
             if answer.status == "no_solution" or not len(working.resting):
@@ -238,11 +241,14 @@ def solve(engine: Engine, program: Program, limits: Limits) -> Answer:
     def load(first: Program) -> Simplex:
         return engine.simplex(first, limits, Hints(presolve=False, long=first.rows > _LONG_FROM))
 
-    return _solve(_WorkingSet(condensed, load), _WARM, limits, lambda small: engine.solve(small, limits))
+    return _solve(_WorkingSet(condensed, load), _WARM, _MOST_ENTRIES, limits, lambda small: engine.solve(small, limits))
 
 
 def solve_curved(program: Program, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
     """Likewise with quadratic costs. Each round is solved anew, and so takes in more than is yet needed."""
     if (condensed := Condensed.of(program)) is None:
         return Answer("no_solution")
-    return _solve(_WorkingSet(condensed, lambda first: Resolving(first, solve_small)), _ANEW, limits, solve_small)
+    # Under heavy congestion the working set is denser than the whole grid. That pays only on a long horizon.
+    most_entries = min(program.matrix.nnz * max(np.ptp(program.period) / _PERIODS_OF_A_SHORT_GRID, 1.0), _MOST_ENTRIES)
+    working = _WorkingSet(condensed, lambda first: Resolving(first, solve_small))
+    return _solve(working, _ANEW, most_entries, limits, solve_small)

@@ -2,7 +2,7 @@ import numpy as np
 import oracle
 import pytest
 import scipy.sparse as sp
-from cases import random_grid, solved
+from cases import ELASTIC, random_grid, solved, weeks
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -108,3 +108,29 @@ def test_factors_solve_as_the_dense_matrix_does(alike, transposed):
     matrix, sides = sp.block_diag(blocks, format="csr")[order][:, order], rng.random(12)
     factors, dense = Factors(sp.csr_array(matrix), order // 3), matrix.toarray()
     assert factors.solve(sides, transposed) == approx(np.linalg.solve(dense.T if transposed else dense, sides))
+
+
+@pytest.mark.parametrize("add, options", [([], ELASTIC), (["uniform"], {})], ids=["elastic", "uniform"])
+def test_the_working_set_serves_curved_costs_and_copper_plates(monkeypatch, add, options):
+    grid = weeks(12, seed=5)
+    plain, rounds = solved(grid, add=add, options=options), []
+    finished = working_set._finished
+    monkeypatch.setattr(working_set, "_SIMPLEX_UP_TO", 0)
+    monkeypatch.setattr(working_set, "_PERIODS_OF_A_SHORT_GRID", 1)
+    monkeypatch.setattr(working_set, "_finished", lambda *given: rounds.append(1) or finished(*given))
+    quick = solved(grid, add=add, options=options)
+    assert rounds
+    assert quick.welfare == approx(plain.welfare)
+    assert quick.array("nodes", "price") == approx(plain.array("nodes", "price"), abs=1e-3)
+
+
+def test_a_large_grid_is_diagnosed_as_a_small_one(monkeypatch):
+    grid = weeks(12, storages=None).replace(options={})
+    load = grid["demands.quantity"].copy()
+    load.iloc[[3, 8], 0] = 400
+    short = grid.replace({"demands.quantity": load})
+    plain = gridclear.solve(short).infeasibility.query("kind == 'shortage'")
+    monkeypatch.setattr(working_set, "_SIMPLEX_UP_TO", 0)
+    quick = gridclear.solve(short).infeasibility.query("kind == 'shortage'")
+    assert len(plain)
+    assert quick.groupby("period").amount.sum().to_dict() == approx(plain.groupby("period").amount.sum().to_dict())
