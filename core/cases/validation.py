@@ -187,7 +187,11 @@ def missing_columns(names: list[str], frame: pd.DataFrame, table: Table, origin:
 def rows_of_sums(frame: pd.DataFrame, table: Table, origin: Origin) -> list[Problem]:
     """A row such as `Total` that is connected to nothing. Each of its blanks would be reported otherwise."""
     links = [column.name for column in table.columns if column.refers_to and column.required and column.name in frame]
-    if "id" not in frame or not links or not (loose := frame[links].isna().all(axis=1).to_numpy()).any():
+    if (
+        "id" not in frame
+        or not links
+        or not (loose := np.all([frame[name].array.isna() for name in links], axis=0)).any()
+    ):
         return []
     ids = cells.to_text(frame["id"].to_numpy(dtype=object))
     return origin.problems(loose & [is_summary(name) for name in ids], "id", "is a row of sums; delete the row", ids)

@@ -131,6 +131,7 @@ def test_with_fixed_demand_extension_under_redispatch_builds_as_under_nodal_pric
     assert_check_fails(result, "annuity")
 
 
+@pytest.mark.slow
 def test_a_circuit_is_built_for_the_redispatch_that_it_saves():
     market = case(
         {"demands.quantity": {"d": [100, 110]}},

@@ -42,6 +42,7 @@ def test_scigrid_with_fixed_demand():
     assert (result.price_min, result.price_mean, result.price_max) == approx((-10.5, 17.089, 84.82), abs=0.005)
 
 
+@pytest.mark.slow
 def test_scigrid_with_elastic_demand():
     result = solved(public_data("pypsa/scigrid-de"), options=ELASTIC)
     assert result.welfare == approx(151_577_159, abs=1)

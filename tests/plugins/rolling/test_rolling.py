@@ -50,6 +50,7 @@ def test_a_constraint_over_the_whole_horizon_is_refused():
         gridclear.solve(with_backup([30] * 48), add=["rolling", Budget])
 
 
+@pytest.mark.slow
 def test_rts_gmlc_with_its_network():
     case = gridclear.read_case(public_data("rts-gmlc"))
     assert (case.count("periods"), case.count("nodes"), case.column("generators", "committable").sum()) == (

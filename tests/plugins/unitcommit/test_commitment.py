@@ -204,6 +204,7 @@ def test_staged_is_honest_about_its_gap():
     assert staged.welfare == approx(exact.welfare, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_elmod_day_with_everything_on():
     day = gridclear.read_case("example:elmod-day")
     result = solved(day)

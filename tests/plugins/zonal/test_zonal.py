@@ -68,6 +68,7 @@ def test_a_line_that_is_not_critical_does_not_limit_trade():
     )
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000))
 def test_one_zone_for_each_node_is_nodal_pricing_and_needs_no_redispatch(seed):
     grid = random_grid(seed, 6)
