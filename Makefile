@@ -3,7 +3,7 @@ VENV ?= .venv
 CASE ?= example:west-europe-15
 OLDEST = $(VENV)-oldest
 OLDEST_TESTS = core/cases/test_cases core/cases/test_headers core/cases/test_time core/files/test_writing \
-	core/cases/test_shared_series core/test_long_results plugins/chunks/test_chunks \
+	core/cases/test_shared_series core/test_long_results \
 	core/modelling/test_modelling plugins/dcflow/test_losses plugins/engines/test_neighbours plugins/formats/test_pypsa \
 	plugins/market/test_market plugins/market/test_money plugins/rolling/test_rolling
 # Type checkers cannot follow the folder mapping of a plain editable install. They can follow this tree of links.

@@ -12,6 +12,8 @@ from cases import ROOT
 import gridclear
 from gridclear import hooks
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -14,6 +14,8 @@ from gridclear import Plugin, hookimpl
 from gridclear.plugins.report import figures
 from gridclear.testing import assert_check_fails, assert_plugin_works, sample_case
 
+pytestmark = pytest.mark.slow
+
 ZONAL = ["uniform", "redispatch"]
 HOURLY = {"rolling": {"window": 1, "lookahead": 0}}
 ALL_IN_SIGHT = {"rolling": {"window": 2, "lookahead": 99}}
@@ -42,7 +44,6 @@ def test_a_unit_that_redispatch_starts_keeps_its_minimum_time_in_the_next_window
     assert result.firms["profit"].sum() == approx(0)
 
 
-@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(0, 10_000))
 def test_rolling_redispatch_with_all_in_sight_is_the_one_solve(seed):
@@ -52,7 +53,6 @@ def test_rolling_redispatch_with_all_in_sight_is_the_one_solve(seed):
     assert (windows.status, windows.gap) == ("feasible", None)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("design", ["uniform", "flowbased"])
 def test_the_rolled_market_is_that_of_a_run_without_redispatch(design, tmp_path):
     options = {"rolling": {"window": 2, "lookahead": 1}}
@@ -75,7 +75,6 @@ def test_independent_periods_are_exact_with_losses_and_must_take():
     assert windows.status == once.status == "optimal"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("game", ["mpec_disjunctive", "benders", "cournot", "epec"])
 def test_a_game_over_independent_periods_is_the_same_in_windows(game):
     grid = random_grid(3, 3, periods=3, elastic=True)
@@ -113,7 +112,6 @@ def with_circuits(grid, added):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_with_fixed_demand_extension_under_redispatch_builds_as_under_nodal_prices(seed):
     grid = random_grid(seed, 3, periods=2).with_columns("lines", capacity=15, circuit_cost=8e6)
@@ -131,7 +129,6 @@ def test_with_fixed_demand_extension_under_redispatch_builds_as_under_nodal_pric
     assert_check_fails(result, "annuity")
 
 
-@pytest.mark.slow
 def test_a_circuit_is_built_for_the_redispatch_that_it_saves():
     market = case(
         {"demands.quantity": {"d": [100, 110]}},
@@ -159,7 +156,6 @@ def test_investors_follow_the_zonal_price_and_redispatch_keeps_what_they_built()
     assert (result.price_mean, result.redispatch_cost, result.total_cost) == approx((20, 40 * 40, 1000 + 600 + 2000))
 
 
-@pytest.mark.slow
 def test_a_third_partys_algorithm_drives_three_others():
     ladder = runpy.run_path(str(ROOT / "examples" / "price_ladder.py"))["PriceLadder"]
     assert assert_plugin_works(ladder, options={"price_ladder": {"target": 100}}).emissions <= 100

@@ -5,6 +5,8 @@ from cases import public_data, two_nodes
 
 import gridclear
 
+pytestmark = pytest.mark.slow
+
 UNITS = "id,node,capacity,marginal_cost"
 COMMITTED = f"{UNITS},committable,min_output,{{}}\ng,n,200,10,yes,20,{{}}\nh,s,200,50,no,0,\n"
 

@@ -6,6 +6,8 @@ from pytest import approx
 
 import gridclear
 
+pytestmark = pytest.mark.slow
+
 SOLVERS = ["auto", "scip", "highs", "clarabel", "piqp"]
 
 
@@ -35,14 +37,12 @@ def test_fifteen_nodes_match_tables_5_4_and_5_5(solver, leader, own, fringe):
     )
 
 
-@pytest.mark.slow
 def test_scigrid_with_fixed_demand():
     result = solved(public_data("pypsa/scigrid-de"))
     assert result.total_cost == approx(6_684_817.32, abs=0.01)
     assert (result.price_min, result.price_mean, result.price_max) == approx((-10.5, 17.089, 84.82), abs=0.005)
 
 
-@pytest.mark.slow
 def test_scigrid_with_elastic_demand():
     result = solved(public_data("pypsa/scigrid-de"), options=ELASTIC)
     assert result.welfare == approx(151_577_159, abs=1)

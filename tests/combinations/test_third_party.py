@@ -11,6 +11,8 @@ import gridclear
 from gridclear.registry import Registry
 from gridclear.testing import assert_check_fails, assert_plugin_works, sample_case
 
+pytestmark = pytest.mark.slow
+
 CAP = {"co2cap": {"limit": 120}}
 LEADER = {"leader": "leader"}
 
@@ -74,7 +76,6 @@ def everything_case():
     return case.replace(transfer_capacities=table("from_zone,to_zone,capacity; north,south,70"), sites=sites)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("pair", list(itertools.combinations(BUILT_IN, 2)), ids="+".join)
 def test_every_pair_solves_alike_in_both_orders_or_is_refused_with_a_reason(pair):
     options = {name: LEADER for name in pair if name in ("mpec_disjunctive", "benders")} | (

@@ -10,6 +10,8 @@ from pytest import approx
 import gridclear
 from gridclear.solvers.parallel import forked
 
+pytestmark = pytest.mark.slow
+
 LIMIT = """
 from __future__ import annotations
 import pandas as pd

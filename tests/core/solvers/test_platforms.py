@@ -15,6 +15,8 @@ from gridclear import Plugin, hookimpl
 from gridclear.solvers.parallel import forked
 from gridclear.solvers.strategies import parts
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def without_fork(monkeypatch):

@@ -10,6 +10,8 @@ from pytest import approx
 
 import gridclear
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
 case = "example:three-node"
 baseline = "plain"
@@ -135,7 +137,6 @@ def cluster():
             killer.join()
 
 
-@pytest.mark.slow
 def test_a_study_survives_a_killed_worker(cluster, tmp_path):
     address, killed = cluster
     study = {"case": random_grid(1, 8, 4, storage=True), "sweep": {"market.co2_price": list(range(12))}}
@@ -145,7 +146,6 @@ def test_a_study_survives_a_killed_worker(cluster, tmp_path):
     assert all(gridclear.verify(tmp_path / "remote" / folder).passed for folder in remote["folder"])
 
 
-@pytest.mark.slow
 def test_independent_periods_survive_a_killed_worker(cluster):
     address, killed = cluster
     grid = random_grid(1, 20, periods=1000)

@@ -7,6 +7,8 @@ from samples import FIFTEEN_NODES, LARGE, fifteen, lead
 
 import gridclear
 
+pytestmark = pytest.mark.slow
+
 
 def classic(capacities, **options):
     result = lead(three_node(capacities=capacities), "benders", method="classic", **options)

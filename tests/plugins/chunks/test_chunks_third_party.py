@@ -8,6 +8,8 @@ from test_chunks import assert_is_the_optimum, in_chunks
 from gridclear import Plugin, hookimpl
 from gridclear.plugins.chunks import probing
 
+pytestmark = pytest.mark.slow
+
 
 def plugin(constrain=None, tabulate=None):
     class Theirs(Plugin):
@@ -100,7 +102,6 @@ def test_what_chunks_would_get_wrong_is_solved_whole(name):
     assert result.total_cost == pytest.approx(solved(case, add=[theirs]).total_cost)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name, is_chunked", [("saturating limit", False), ("first day", False), ("cap", True)])
 def test_a_horizon_too_large_to_build_is_sampled_and_a_note_says_so(monkeypatch, name, is_chunked):
     monkeypatch.setattr(probing, "_BUILT_WHOLE", 0)

@@ -16,6 +16,8 @@ from gridclear import Plugin, hookimpl
 from gridclear.engine import Answer, Engine
 from gridclear.plugins.engines.gurobi import Gurobi
 
+pytestmark = pytest.mark.slow
+
 UNITS = "id,capacity,marginal_cost,committable,min_output,startup_cost; g,100,10,yes,40,100; h,100,30,no,0,"
 needs_gurobi = pytest.mark.skipif(Gurobi().unavailable() is not None, reason=f"gurobi: {Gurobi().unavailable()}")
 

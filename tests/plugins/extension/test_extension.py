@@ -18,6 +18,8 @@ from gridclear.plugins import extension
 from gridclear.plugins.extension.corridors import Corridors
 from gridclear.plugins.extension.evaluation import Evaluator
 
+pytestmark = pytest.mark.slow
+
 HOURLY = extension.ExtensionOptions().annuity_factor / 8760
 
 
@@ -110,7 +112,6 @@ def simple(grid):
     return grid.replace(lines=grid.lines[~ends.duplicated()].head(5))
 
 
-@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(0, 10_000), st.booleans())
 def test_the_exact_model_equals_enumeration_and_the_default_beats_the_rule(seed, elastic):
@@ -155,7 +156,6 @@ def test_the_default_drops_an_upgrade_that_no_longer_pays():
     assert extend(grid).upgrades.set_index("line")["circuits"].to_dict() == {"short": 2}
 
 
-@pytest.mark.slow
 def test_the_default_finds_upgrades_that_the_rule_misses():
     grids = [random_grid(seed, 14, 2, elastic=True) for seed in range(4)]
     rule, better = (
@@ -187,7 +187,6 @@ def test_a_plugin_that_reads_the_lines_gets_a_fresh_model_each_step():
     assert values(extend(two_nodes(), [HalfLoad]), "lines", "flow") == approx([80])
 
 
-@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     grid, checkpoint = random_grid(1, 25, 2, elastic=True), tmp_path / "steps.json"
     grid.write(tmp_path / "case")

@@ -9,6 +9,8 @@ from pytest import approx
 
 import gridclear
 
+pytestmark = pytest.mark.slow
+
 LEADER = {"add": ["mpec_disjunctive"], "options": {"mpec_disjunctive": {"leader": "L"}}}
 UNITS = "id,node,capacity,marginal_cost,firm"
 
@@ -99,7 +101,6 @@ def test_cournot_sees_that_a_firm_is_pivotal(options, gain):
     assert (result.equilibrium, result.status, result.deviations["gain_bound"][0]) == (False, "feasible", approx(gain))
 
 
-@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 10**6))
 def test_cournots_gains_equal_a_search_over_each_firms_outputs(seed):

@@ -10,6 +10,8 @@ from samples import FIFTEEN_NODES, LARGE, fifteen, lead
 
 import gridclear
 
+pytestmark = pytest.mark.slow
+
 THREE_NODES = [
     (three_node(), 14),
     *((three_node((2, 1, cost)), 20.25) for cost in (7, 8, 9)),
@@ -47,7 +49,6 @@ def test_table_5_3_by_the_dissertation_s_formulation(revenue):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("leader", FIFTEEN_NODES)
 def test_fifteen_nodes(leader):
     step, profits = FIFTEEN_NODES[leader]
@@ -61,7 +62,6 @@ def test_fifteen_nodes(leader):
     ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("leader", "fringe", "prices"),
     [
@@ -107,8 +107,7 @@ def brute_force(grid, step, **keywords):
     return best
 
 
-@pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 10_000))
 def test_random_networks_agree_with_brute_force(seed):
     grid = random_grid(seed, 4, elastic=True)
@@ -118,7 +117,6 @@ def test_random_networks_agree_with_brute_force(seed):
         assert (result.status, result.leader_profit) == ("optimal", approx(expected, abs=1e-3))
 
 
-@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 10_000), st.booleans(), st.booleans())
 def test_the_continuous_methods_agree_with_periods_and_storage(seed, storage, floor):

@@ -11,6 +11,8 @@ import gridclear
 from gridclear import Budget, Column, Memory, Plugin, Stock, Table, hookimpl
 from gridclear.plugins.horizon import groups_of
 
+pytestmark = pytest.mark.slow
+
 TWO_UNITS = "id,capacity,marginal_cost,emission_factor; base,100,10,1; peak,100,100,0"
 PEAK_AT_THE_END = [50] * 70 + [150] * 2
 
@@ -51,7 +53,6 @@ def test_the_final_level_stays_within_reach(guide_periods):
     assert len(result.windows) == 6
 
 
-@pytest.mark.slow
 @given(st.integers(0, 10_000), st.booleans(), st.booleans(), st.integers(1, 3))
 def test_an_exact_guide_leads_to_the_optimum(seed, cyclic, elastic, window):
     grid = random_grid(seed, periods=9, storage=True, elastic=elastic)
@@ -59,7 +60,6 @@ def test_an_exact_guide_leads_to_the_optimum(seed, cyclic, elastic, window):
     assert rolled(grid, window=window, lookahead=0).welfare == approx(solved(grid).welfare, rel=1e-5)
 
 
-@pytest.mark.slow
 @given(st.integers(0, 10_000), st.integers(0, 5))
 def test_a_coarse_guide_still_closes_each_scenarios_cycle(seed, guide_periods):
     grid = random_grid(seed, periods=12, storage=True).with_columns("storages", cyclic=True, power=8)
@@ -92,7 +92,6 @@ def test_only_a_first_window_proves_infeasibility(load, status):
     assert any("short" in note for note in result.notes)
 
 
-@pytest.mark.slow
 @given(st.integers(0, 10_000), st.floats(0.3, 0.9))
 def test_a_cap_on_emissions_is_shared_out_at_its_price(seed, share):
     grid = random_grid(seed, periods=8)

@@ -12,6 +12,8 @@ from scipy.optimize import linprog
 
 import gridclear
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("solver", ["auto", "scip"])
 def test_a_committed_unit_sets_the_price(solver):
@@ -151,7 +153,6 @@ def random_unit(rng, name):
     return unit | {"id": name, "capacity": 100, "committable": True, "initial_hours": int(rng.choice([-3, -1, 1, 4]))}
 
 
-@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 10_000))
 def test_the_tight_formulation_equals_the_dissertation_s_by_enumeration(seed):
@@ -204,7 +205,6 @@ def test_staged_is_honest_about_its_gap():
     assert staged.welfare == approx(exact.welfare, rel=0.01)
 
 
-@pytest.mark.slow
 def test_the_elmod_day_with_everything_on():
     day = gridclear.read_case("example:elmod-day")
     result = solved(day)
