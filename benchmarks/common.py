@@ -66,7 +66,7 @@ def measure(command: Sequence[object]) -> Measured:
         text = output.read()
         if process.returncode and not text:
             sys.exit(f"{command} failed:\n{errors.read()[-2000:]}")
-        return Measured(seconds, usage.ru_maxrss / 1024, text, max(together[0], usage.ru_maxrss / 1024))
+        return Measured(seconds, usage.ru_maxrss / 1024, text, together[0])
 
 
 def gridclear_command(*arguments: object) -> list[object]:

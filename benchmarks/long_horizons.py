@@ -10,7 +10,7 @@ DISPATCH = ["--without", "unitcommit"]
 WEEKLY = [*DISPATCH, "-p", "rolling", "--set", "rolling.window=168", "--set", "rolling.lookahead=24"]
 RUNS = {
     "dispatch with storage, weekly windows": [(hours, WEEKLY) for hours in (878, 8784)],
-    "dispatch without storage, one model": [(hours, [*DISPATCH, "--without", "storage"]) for hours in (878, 8784)],
+    "dispatch without storage": [(hours, [*DISPATCH, "--without", "storage"]) for hours in (878, 8784)],
     "commitment, daily windows, 2 % gap": [(168, ["-p", "rolling", "--gap", 0.02, "--time-limit", 120])],
 }
 
