@@ -158,7 +158,7 @@ class Audit:
         cell = np.unravel_index(np.argmax(beyond), beyond.shape)
         place = ""
         if over is not None and cell:
-            ids = self.case.ids(over) if isinstance(over, str) else pd.Index(list(over))
+            ids = self.case.ids(over) if isinstance(over, str) else over if isinstance(over, pd.Index) else list(over)
             place += f" at {ids[int(cell[-1])]}"
         if len(cell) == 2 or (over is None and beyond.shape == (len(self.case.timeline),)):
             place += f" in period {self.case.timeline.ids[int(cell[0])]}"

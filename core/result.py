@@ -43,6 +43,8 @@ class Result(ResultTables):
     limits: pd.DataFrame
     sites: pd.DataFrame
     upgrades: pd.DataFrame
+    orders: pd.DataFrame
+    blocks: pd.DataFrame
     windows: pd.DataFrame
     infeasibility: pd.DataFrame
     status: Status

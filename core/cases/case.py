@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear.arrays import Array
+from gridclear.cases import timed_tables
 from gridclear.cases.conform import conform
 from gridclear.cases.findings import Unread
 from gridclear.cases.origin import Origin
@@ -146,7 +147,8 @@ class Case(Tables):
         """By position, or by date: `"2024-01"`, `"2024-01-15"`, or a slice of dates, whose stop is left out."""
         rows, given = self.period_positions(positions), {"periods": self.periods, **self.series.as_stored()}
         frames = {name: rows_of(held, rows) for name, held in given.items()}
-        return self.replace(frames, origins={name: Origin(self.origin(name).file) for name in frames})
+        timed, origins = timed_tables.in_periods(self, rows, checked=True)
+        return self.replace(frames | timed, origins={name: Origin(self.origin(name).file) for name in frames} | origins)
 
     def part(self, positions: Iterable[int], columns: Mapping[str, Mapping[str, Any]] | None = None) -> Case:
         """For algorithms: these periods in this order, quickly and without any check.
@@ -162,6 +164,9 @@ class Case(Tables):
         for table, changed in (columns or {}).items():
             dropped = [name for name, values in changed.items() if values is None]
             part.tables[table] = self.table(table).assign(**changed).drop(columns=dropped)
+        timed, origins = timed_tables.in_periods(self, rows, checked=False)
+        part.tables |= timed
+        part.origins |= origins
         return part
 
     def resample(self, step: str | float | timedelta) -> Case:
@@ -169,6 +174,8 @@ class Case(Tables):
 
         Merged periods take the mean of each series and split ones keep its value, so energy is kept.
         """
+        for name in self.timed_tables:
+            raise GridclearError(f"{self.origin(name).name} has rows for single periods, which cannot be resampled")
         tables, note = resampled(self, step)
         return self.replace(tables, notes=[*self.notes, note])
 
@@ -179,6 +186,7 @@ class Case(Tables):
         # Means of checked values need no second check.
         coarse = self.part(np.unique(numbers, return_index=True)[1])
         coarse.tables["periods"], coarse.series = tables.pop("periods"), SeriesByName(tables)
+        coarse.tables |= timed_tables.in_merged_periods(self, numbers, coarse.periods)
         return coarse
 
     def content_hash(self) -> str:

@@ -79,7 +79,8 @@ def _table_problems(case: Tables, table: Table, unreadable: dict[str, Array], br
     frame, origin = case.tables[table.name], case.origin(table.name)
     if sums := validation.rows_of_sums(frame, table, origin):
         return sums
-    problems = validation.duplicate_ids(frame["id"], origin) if "id" in frame and "id" in table.by_name else []
+    within = frame.get("period") if table.name in case.timed_tables else None
+    problems = validation.duplicate_ids(frame["id"], origin, within) if "id" in frame and "id" in table.by_name else []
     usable = not problems and not any(name.startswith(f"{table.name}.") for name in broken_series)
     missing = []
     for column in table.columns:

@@ -24,6 +24,7 @@ from gridclear.cases.time.alignment import Alignment, aligned
 from gridclear.cases.time.periods import Periods
 from gridclear.cases.time.source import ZONE_CURE, Calendar, Source, duplicate_problems, stray_problems
 from gridclear.cases.time.spellings import zone_in_header
+from gridclear.cases.timed_tables import named_periods
 from gridclear.cases.units import factor, parse_unit
 from gridclear.errors import listed, suggestion
 from gridclear.schemas import Column
@@ -143,8 +144,13 @@ def _declared_source(case: Tables) -> Source:
 
 
 def _periods(case: Tables, sources: list[Source], findings: Findings) -> Periods | None:
-    """From the table of periods, or else from the series, all of which are free of stray labels."""
+    """From the table of periods, or else from the series, which are free of stray labels, or else from orders."""
     declared = _declared_source(case) if case.count("periods") else None
+    if not declared and not any(map(len, sources)) and (named := named_periods(case)):
+        if problems := stray_problems(named):
+            findings.problems += problems
+            return None
+        sources = [named]
     if declared and (problems := stray_problems(declared, declared=True)):
         findings.problems += problems
         return None

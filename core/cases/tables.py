@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear.arrays import TEXT, Array, positions_in
+from gridclear.cases.cells import header_key
 from gridclear.cases.origin import Origin
 from gridclear.cases.shared_series import SeriesByName, numbers_of
 from gridclear.cases.time.axis import likeliest
@@ -15,6 +16,7 @@ from gridclear.cases.time.source import Calendar, Source
 from gridclear.cases.timeline import Timeline
 from gridclear.errors import GridclearError, suggestion
 from gridclear.schemas import Column, Table
+from gridclear.schemas.tables import TIMED_TABLES
 
 
 class Tables:
@@ -49,6 +51,17 @@ class Tables:
 
     def count(self, table: str) -> int:
         return len(self.tables[table]) if table in self.tables else 0
+
+    @property
+    def timed_tables(self) -> list[str]:
+        """Those whose rows each lie in one period. An id may come again there in another period."""
+        return [name for name in TIMED_TABLES if name in self.tables and self._is_timed(name)]
+
+    def _is_timed(self, table: str) -> bool:
+        if table in self.schemas:
+            return any(c.name == "period" and c.refers_to == "periods" for c in self.schemas[table].columns)
+        # Undeclared, it may be a user's own table that only shares the name.
+        return {"period", "side"} <= set(map(header_key, self.tables[table].columns))
 
     def origin(self, name: str) -> Origin:
         return self.origins.get(name) or Origin(name)

@@ -20,6 +20,7 @@ from gridclear.schemas import Column, Table
 
 LARGEST_NUMBER = 1e15
 _MOST_TYPOS = 3
+_MANY_ROWS = 5_000
 
 
 def out_of_range(numbers: Array, column: Column) -> Iterator[tuple[Array, str]]:
@@ -81,14 +82,22 @@ def _numbers(values: Array, column: Column, unit: str, origin: Origin, findings:
     return numbers, unreadable
 
 
+def _texts(raw: pd.Series) -> object:
+    """In a long column of one type, each distinct cell is read once. Among mixed ones, `True` would equal 1."""
+    is_long = len(raw) > _MANY_ROWS and raw.dtype != object
+    codes, distinct = pd.factorize(raw) if is_long else (None, raw)
+    texts = cells.to_text(distinct.to_numpy(dtype=object))
+    texts[texts == ""] = None
+    typed = pd.array(texts, dtype=TEXT)
+    return typed if codes is None else typed.take(codes, allow_fill=True)
+
+
 def _typed_column(
     raw: pd.Series, column: Column, unit: str, origin: Origin, findings: Findings
 ) -> tuple[object, Array]:
     """The typed values, and a mask of the cells that were unreadable."""
     if column.type == "text":
-        texts = cells.to_text(raw.to_numpy(dtype=object))
-        texts[texts == ""] = None
-        return pd.array(texts, dtype=TEXT), np.zeros(len(raw), dtype=bool)
+        return _texts(raw), np.zeros(len(raw), dtype=bool)
     numeric = pd.api.types.is_numeric_dtype(raw.dtype)
     values = raw.to_numpy(dtype=float, na_value=np.nan) if numeric else raw.to_numpy(dtype=object)
     if column.type == "boolean":
@@ -197,9 +206,12 @@ def rows_of_sums(frame: pd.DataFrame, table: Table, origin: Origin) -> list[Prob
     return origin.problems(loose & [is_summary(name) for name in ids], "id", "is a row of sums; delete the row", ids)
 
 
-def duplicate_ids(ids: pd.Series, origin: Origin) -> list[Problem]:
-    repeated = (ids.duplicated() & ids.notna()).to_numpy()
-    return origin.problems(repeated, "id", "is a duplicate id", ids.to_numpy()) if repeated.any() else []
+def duplicate_ids(ids: pd.Series, origin: Origin, periods: pd.Series | None = None) -> list[Problem]:
+    """With `periods`, an id need be unique only within each."""
+    keys = ids if periods is None else pd.concat([ids, periods], axis=1)
+    repeated = (keys.duplicated() & ids.notna()).to_numpy()
+    message = "is a duplicate id" if periods is None else "is a duplicate id in its period"
+    return origin.problems(repeated, "id", message, ids.to_numpy()) if repeated.any() else []
 
 
 def unknown_references(names: pd.Series, known: pd.Index, column: Column, origin: Origin) -> list[Problem]:

@@ -143,8 +143,12 @@ def read_result_folder(folder: Path) -> Result:
     result = Result(cases.pop("case"), summary)
     text_columns = summary.pop("text_columns", {})
     paths = [folder / name for name in contents.get("tables", [])]
-    periods = result.case.timeline.ids if any(is_long(path) for path in paths if path.suffix != ".csv") else None
-    tables: dict[str, Any] = {path.stem: _read_table(path, text_columns.get(path.stem, []), periods) for path in paths}
+    grids = [path for path in paths if path.suffix != ".csv" and path.stem not in result.case.timed_tables]
+    periods = result.case.timeline.ids if any(map(is_long, grids)) else None
+    tables: dict[str, Any] = {
+        path.stem: _read_table(path, text_columns.get(path.stem, []), periods if path in grids else None)
+        for path in paths
+    }
     result.tables = TablesByName(tables) if any(isinstance(t, StoredTable) for t in tables.values()) else tables
     result.cases = cases
     result.stages = {name: read_result_folder(folder / name) for name in contents.get("stages", [])}

@@ -36,6 +36,8 @@ class Model:
         self.parts: dict[str, dict[str, Expression]] = {}
         self.complicating: list[str] = []
         """The variables whose fixing splits the model, for decomposition."""
+        self.contracted: list[str] = []
+        """The variables, over periods, that redispatch keeps as the market chose them."""
         self.private: set[str] = set()
         """The constraints that bind each owner alone, and so still hold when it schedules itself at the prices."""
         self.bounding: set[str] = set()

@@ -112,9 +112,32 @@ class ResultTables:
         is_known = ids.equals(self._ids(table)) and len(ids) * len(self.case.timeline) == len(frame)
         return ids if is_known and self._is_in_order(table, ids) else None
 
+    def by_row(self, table: str, column: str) -> Array:
+        """For a table such as `orders`, whose rows each lie in one period: a value for each of the case's rows."""
+        keys = {"period": "period", table.removesuffix("s"): "id"}
+        if not {column, *keys} <= set(self.columns(table)):
+            raise refusal(table, "is missing from the result", column=column)
+        frame, given = self.tables[table], self.case.table(table)
+        try:
+            values: Array = frame[column].to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise refusal(table, "holds text where numbers belong", column=column) from error
+        if all(frame[ours].array.equals(given[theirs].array) for ours, theirs in keys.items()):
+            return values
+        ours = pd.MultiIndex.from_frame(frame[list(keys)].astype(TEXT))
+        theirs = pd.MultiIndex.from_frame(given[list(keys.values())])
+        order = ours.get_indexer(theirs) if ours.is_unique else np.array([-1])
+        if len(order) != len(frame) or (order < 0).any():
+            raise refusal(table, "must have exactly one row for each of the case's")
+        return values[order]
+
     def total(self, table: str, column: str, by_hours: bool = False) -> Array:
         """For each component, a column's sum over the periods; `by_hours` turns power into energy."""
         stored, hours = self._stored(table), self.case.timeline.hours
+        if table in self.case.timed_tables:
+            in_period = hours[self.case.positions(table, "period"), 0]
+            by_row: Array = self.by_row(table, column) * (in_period if by_hours else 1.0)
+            return by_row
         known = {} if stored is None else stored.sums
         if (column, by_hours) not in known:
             known[column, by_hours] = np.sum(

@@ -30,7 +30,8 @@ class Unsuited(GridclearError):
 
 
 def cells_per_period(case: Case) -> int:
-    return sum(case.count(name) for name in case.tables if name != "periods" and name in case.schemas)
+    in_every_period = case.tables.keys() & case.schemas.keys() - {"periods", *case.timed_tables}
+    return sum(map(case.count, in_every_period))
 
 
 @dataclass(frozen=True)
