@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from gridclear import Plugin, Result, hookimpl
+from gridclear.plugins.report.style import bars, figure, over_time
 from gridclear.writer import added_figures
 
-__all__ = ["Report", "figures"]
+__all__ = ["Report", "bars", "figure", "figures", "over_time"]
 
 
 def figures(item: Result | pd.DataFrame, plugins: Iterable[Any] = ()) -> dict[str, Any]:

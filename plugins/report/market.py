@@ -10,9 +10,8 @@ from gridclear import Result
 from gridclear.arrays import Array, membership
 from gridclear.plugins.market import electric_nodes, electric_rows
 from gridclear.plugins.report.grid_map import grid_map
-from gridclear.plugins.report.style import PALETTE, bars, figure, plain
+from gridclear.plugins.report.style import PALETTE, bars, block_means, figure, plain
 
-_MOST_BARS = 200
 _MOST_POINTS = 1_500
 _NET_SUPPLIES = {"storages": "storage, net", "stores": "stores, net", "converters": "conversion, net"}
 
@@ -26,15 +25,6 @@ def _largest(totals: pd.DataFrame, most: int) -> pd.DataFrame:
         if totals.shape[1] <= most
         else totals.iloc[:, : most - 1].assign(**{"all others": totals.iloc[:, most - 1 :].sum(axis=1)})
     )
-
-
-def _over_time(result: Result, series: dict[str, Array]) -> tuple[list[str], dict[str, Array], str]:
-    """A long horizon is averaged in blocks, so that the page stays quick."""
-    labels = plain(result.case.timeline.ids)
-    size = -(-len(labels) // _MOST_BARS)
-    blocks = np.arange(len(labels)) // size
-    means = {name: np.bincount(blocks, values) / np.bincount(blocks) for name, values in series.items()}
-    return labels[::size], means, "period" if size == 1 else f"means of {size} periods"
 
 
 def _summed(result: Result, table: str, column: str, groups: Array) -> Array:
@@ -62,7 +52,7 @@ def dispatch(result: Result) -> go.Figure:
                 :, 0
             ]
     load = _summed(result, "demands", "quantity", np.zeros(case.count("demands"), dtype=int))[:, 0]
-    labels, means, axis = _over_time(result, series | {"": load})
+    labels, means, axis = block_means(result, series | {"": load})
     demand = go.Scatter(
         x=labels,
         y=means.pop(""),
@@ -83,7 +73,7 @@ def dispatch(result: Result) -> go.Figure:
 
 
 def storage(result: Result) -> go.Figure:
-    labels, means, axis = _over_time(
+    labels, means, axis = block_means(
         result, {name: result.array("storages", name).sum(axis=1) for name in ("level", "charge", "discharge")}
     )
     traces = [

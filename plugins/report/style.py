@@ -4,8 +4,12 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
-import plotly.graph_objects as go
+import numpy as np
 
+from gridclear import Result
+from gridclear.arrays import Array
+
+_MOST_PERIODS = 200
 PALETTE = [
     "#2a6f97",
     "#e07a1f",
@@ -29,7 +33,10 @@ def plain(names: Iterable[object]) -> list[str]:
     return [escape(str(name), quote=False) for name in names]
 
 
-def figure(traces: Iterable[Any], x: str = "", y: str = "", **layout: Any) -> go.Figure:
+def figure(traces: Iterable[Any], x: str = "", y: str = "", **layout: Any) -> Any:
+    """A Plotly figure of traces, which may be dictionaries, with the axes' titles."""
+    import plotly.graph_objects as go
+
     grid = {"gridcolor": "#e5e7eb", "zerolinecolor": "#9ca3af", "automargin": True}
     made = go.Figure(list(traces))
     made.update_layout(
@@ -44,9 +51,24 @@ def figure(traces: Iterable[Any], x: str = "", y: str = "", **layout: Any) -> go
     return made.update_layout(**layout)
 
 
-def bars(names: Iterable[object], series: dict[str, Any], y: str, **layout: Any) -> go.Figure:
-    labels = plain(names)
-    traces = (
-        go.Bar(x=labels, y=list(values), name=name) for name, values in zip(plain(series), series.values(), strict=True)
-    )
+def bars(names: Iterable[object], series: dict[str, Any], y: str, **layout: Any) -> Any:
+    labels, named = plain(names), zip(plain(series), series.values(), strict=True)
+    traces = ({"type": "bar", "x": labels, "y": list(values), "name": name} for name, values in named)
     return figure(traces, y=y, xaxis_type="category", showlegend=len(series) > 1, **layout)
+
+
+def block_means(result: Result, series: dict[str, Array]) -> tuple[list[str], dict[str, Array], str]:
+    """Labels, values and the axis' title. A long horizon is averaged in blocks, so that the page stays quick."""
+    labels = plain(result.case.timeline.ids)
+    size = -(-len(labels) // _MOST_PERIODS)
+    blocks = np.arange(len(labels)) // size
+    means = {name: np.bincount(blocks, values) / np.bincount(blocks) for name, values in series.items()}
+    return labels[::size], means, "period" if size == 1 else f"means of {size} periods"
+
+
+def over_time(result: Result, series: dict[str, Array], y: str) -> Any:
+    """A line over the periods for each name."""
+    labels, means, axis = block_means(result, series)
+    line = {"type": "scatter", "x": labels, "mode": "lines" if len(labels) > 4 else "lines+markers"}
+    traces = (line | {"y": values, "name": name} for name, values in zip(plain(means), means.values(), strict=True))
+    return figure(traces, axis, y, showlegend=True, xaxis={"type": "category", "nticks": 6})
