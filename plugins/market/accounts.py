@@ -9,12 +9,22 @@ from gridclear.plugins.market.balance import injection_names
 from gridclear.plugins.market.prices import price_figures
 
 _NETWORK_PARTS = ("network", "losses")
+_UTILITY = "utility_"
 _MONEY = ["revenue", "cost", "profit"]
 
 
 def _owned_tables(result: Result) -> list[str]:
     """The result tables that report a profit for rows of the case."""
     return [name for name in result.tables if name in result.case.schemas and set(_MONEY) <= set(result.columns(name))]
+
+
+def _consuming_tables(result: Result) -> list[str]:
+    """`demands`, and a table such as `orders`, whose bids are a negative cost named `utility_TABLE`."""
+    return ["demands", *(name for name in result.case.timed_tables if _UTILITY + name in result.columns("periods"))]
+
+
+def _of_consumers(result: Result, column: str) -> float:
+    return float(sum(result.total(name, column).sum() for name in _consuming_tables(result)))
 
 
 def firms(result: Result) -> pd.DataFrame:
@@ -48,7 +58,7 @@ def _rent(result: Result, span: slice) -> float:
 def _surpluses(result: Result) -> dict[str, float]:
     rent = sum(_rent(result, span) for span in result.spans)
     return {
-        "consumer_surplus": float(result.total("demands", "surplus").sum()),
+        "consumer_surplus": _of_consumers(result, "surplus"),
         "producer_surplus": float(sum(result.total(name, "profit").sum() for name in _owned_tables(result))),
         "congestion_rent": rent - result.summary["costs"].get("links", 0.0),
     }
@@ -70,7 +80,7 @@ def summarise(result: Result) -> None:
     if transfers := _totals(result, "transfer"):
         summary["transfers"] = transfers
     total_cost, shares = sum(summary["costs"].values()), _surpluses(result)
-    welfare = float(result.total("demands", "utility").sum()) - total_cost
+    welfare = _of_consumers(result, "utility") - total_cost
     summary.update(total_cost=total_cost, welfare=welfare, net_welfare=welfare, **price_figures(result), **shares)
     result.tables["firms"] = firms(result)
     if "other_surplus" in summary or transfers:
@@ -103,12 +113,17 @@ def tabulate(solution: Solution, result: Result) -> None:
     for name, term in booked.items():
         if name != "utility" and not term.is_transfer:
             by_period = solution.value if term.has_periods(len(model.hours)) else solution.by_period
-            result.add_total(f"cost_{name}", by_period(term.expression))
+            if name.startswith(_UTILITY) and name.removeprefix(_UTILITY) in model.case.timed_tables:
+                result.add_total(name, -by_period(term.expression))
+            else:
+                result.add_total(f"cost_{name}", by_period(term.expression))
     through_scip = _added_through_scip(solution)
     if through_scip:
         result.add_total("cost_scip", through_scip * model.hours / model.hours.sum())
     accounted = {*_owned_tables(result), "demands", "links"}
-    foreign_costs = through_scip or any(term.table not in accounted for term in booked.values())
+    # The rows of a timed table are no axis of the model, so its costs go by its name.
+    by_name = {prefix + name for name in model.case.timed_tables for prefix in ("", _UTILITY)}
+    foreign_costs = through_scip or any(term.table not in accounted for n, term in booked.items() if n not in by_name)
     if foreign_costs or model.parts["injection"].keys() - {"generation", "demand", *_NETWORK_PARTS, *accounted}:
         result.summary["other_surplus"] = None
     _pay_out_transfers(result)
@@ -120,7 +135,7 @@ def verify(result: Result, audit: Audit) -> None:
         value = result.summary.get(name)
         return np.nan if value is None else float(value)
 
-    utility = result.total("demands", "utility").sum()
+    utility = _of_consumers(result, "utility")
     audit.equal("total cost", stated("total_cost"), sum(result.summary.setdefault("costs", {}).values()))
     audit.equal("welfare", stated("welfare"), utility - stated("total_cost"), tolerance=1e-3 + 1e-9 * abs(utility))
     if transfers := result.summary.get("transfers"):
@@ -134,6 +149,7 @@ def verify(result: Result, audit: Audit) -> None:
     audit.equal("welfare shares", [stated(name) for name in shares], list(shares.values()), list(shares))
     # Each balance may be off by a solver's tolerance, and that much money goes unassigned.
     turnover = sum(np.abs(result.array("demands", "payment", periods=span)).sum() for span in result.spans)
+    turnover += sum(np.abs(result.total(name, "payment")).sum() for name in _consuming_tables(result)[1:])
     total = sum(shares.values()) + (stated("other_surplus") if "other_surplus" in result.summary else 0.0)
     audit.equal("shares add up to welfare", total, stated("welfare"), tolerance=1e-2 + 1e-5 * turnover)
     expected = firms(result).set_index("firm")["profit"]

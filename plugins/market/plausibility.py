@@ -29,8 +29,15 @@ def _without_placeholders(capacities: Array) -> Array:
 
 
 def peak_load(run: Run) -> float:
-    """Elastic demand counts as at a price of zero."""
-    return _peak(Demands.of(run))
+    """Elastic demand counts as at a price of zero, and orders to buy at any price."""
+    return _peak(Demands.of(run)) + _peak_of_orders(run.case)
+
+
+def _peak_of_orders(case: Case) -> float:
+    if "orders" not in case.timed_tables or "orders" not in case.schemas:
+        return 0.0
+    bids = case.column("orders", "quantity") * (case.column("orders", "side") == "buy")
+    return float(np.bincount(case.positions("orders", "period"), bids).max(initial=0.0))
 
 
 def _peak(demands: Demands) -> float:
@@ -54,6 +61,8 @@ def _check_sizes(run: Run, peak: float) -> None:
         if not ((case.values("generators", "min_output") < 0).any() or _has_other_participants(run)):
             cause = "every demand is zero" if case.count("demands") else "there is no table `demands` with rows"
             run.warn(f"the case has no demand: {cause}")
+    elif case.timed_tables:  # Orders stand on both sides, so capacity and demand alone say nothing.
+        return
     elif (total := _without_placeholders(capacities).sum()) >= _TOO_MUCH * peak:
         run.warn(f"the capacity of {total:,.0f} MW is {total / peak:,.0f} times the peak demand; {_UNITS_CURE}")
     elif not case.count("converters") and 0 < (total := np.maximum(capacities, 0).sum()) <= _TOO_LITTLE * peak:

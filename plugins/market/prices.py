@@ -12,7 +12,10 @@ def _sums(result: Result, span: slice, price: Array) -> Array:
     """Over the known prices: the hours and the load, and each of them times the price."""
     hours = result.case.timeline.hours[span] * ~np.isnan(price)
     consumed = np.maximum(result.array("demands", "quantity", periods=span), 0.0)
-    load = hours * at_nodes(result.case, "demands", consumed)
+    by_node = at_nodes(result.case, "demands", consumed)
+    if "bought" in result.columns("nodes"):
+        by_node = by_node + result.array("nodes", "bought", periods=span)
+    load = hours * by_node
     return np.array([hours.sum(), np.nansum(hours * price), load.sum(), np.nansum(load * price)])
 
 

@@ -27,7 +27,7 @@ from gridclear import (
 )
 from gridclear.arrays import Array, Sparse, membership
 from gridclear.plugins.dcflow import Grid, lines
-from gridclear.plugins.market import at_nodes, electric_nodes
+from gridclear.plugins.market import at_nodes, electric_nodes, market_rules
 from gridclear.plugins.zonal.design import GRID_ONLY, ZonalDesign, ZoneOptions, Zones
 
 
@@ -95,7 +95,8 @@ def _needs_base_case(run: Run, zones: Zones) -> bool:
 
 def _base_case_exports(run: Run, grid: Grid) -> Array:
     """It is a stage of its own, since its stores and units are in other states than the market's."""
-    nodal = run.variant(without=["flowbased", *GRID_ONLY], control=run.control.share(0.4)).stage("base_case")
+    left_out = ["flowbased", *GRID_ONLY, *market_rules(run)]
+    nodal = run.variant(without=left_out, control=run.control.share(0.4)).stage("base_case")
     base = nodal.clear(nodal.build())
     if not base.solved:
         raise GridclearError(

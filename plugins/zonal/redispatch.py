@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Audit, Column, Plugin, Result, Run, Table, hookimpl
-from gridclear.plugins.market import Demands
+from gridclear.plugins.market import Demands, market_rules
 from gridclear.plugins.zonal.rescheduling import RedispatchOptions, curtailable, rescheduled
 from gridclear.plugins.zonal.settlement import set_losses_apart, settle_totals, settled
 
@@ -62,7 +62,8 @@ class Redispatch(Plugin):
             return market
         if not designs:
             return settled(run, market, run.inner().stage("grid").result(schedule))
-        options, operating = run.options["redispatch"], curtailable(run).inner().variant(without=designs)
+        options, operating = run.options["redispatch"], curtailable(run).inner()
+        operating = operating.variant(without=[*designs, *market_rules(run)])
         has_losses = "losses" in run.plugins
         main = operating.variant(control=run.control.share(0.7 if has_losses else 1.0)).stage("grid")
         grid = main.result(rescheduled(main, schedule, options))

@@ -47,10 +47,11 @@ class _FromSchedule(Plugin):
     def __init__(self, market: Solution, options: RedispatchOptions, same_commitment: bool) -> None:
         self.market, self.options, self.same_commitment = market, options, same_commitment
 
-    def _keep(self, model: Model, name: str, table: str, where: object = True) -> None:
-        present = model.variables[name].index >= 0
+    def _keep(self, model: Model, name: str, where: object = True) -> None:
+        block = model.variables[name]
         scheduled = model[name] == self.market.value(name)
-        model.add_constraints(f"scheduled_{name}", scheduled, table, where=present & np.asarray(where))
+        kept = (block.index >= 0) & np.asarray(where)
+        model.add_constraints(f"scheduled_{name}", scheduled, block.table or block.ids, where=kept)
 
     def _choose_as_the_market(self, model: Model, name: str) -> None:
         """As far as the bounds allow, which in a window reflect the redispatch before it."""
@@ -67,13 +68,15 @@ class _FromSchedule(Plugin):
 
     @hookimpl(trylast=True)
     def gridclear_add_constraints(self, model: Model) -> None:
-        self._keep(model, "output", "generators", ~model.case.column("generators", "redispatchable"))
+        self._keep(model, "output", ~model.case.column("generators", "redispatchable"))
         if not self.options.demand:
-            self._keep(model, "elastic_demand", "demands")
+            self._keep(model, "elastic_demand")
+        for name in model.contracted:
+            self._keep(model, name)
         reluctance = _RELUCTANCE * typical(model.case.values("generators", "marginal_cost"), 0.75)
         for name, table in _moved(model).items():
             if table in ("storages", "stores") and not self.options.storage:
-                self._keep(model, name, table)
+                self._keep(model, name)
             distance = _distance(model, name, table, self.market.value(name))
             model.add_incentive(f"reluctance_{name}", reluctance * model.hours * distance)
         self._add_priority(model)

@@ -62,6 +62,7 @@ def tabulate(result: Result, grid: Grid, exports: Array, links_inside: Array) ->
     stranded = grid.by_period(_stranded, exports)
     if stranded.any():
         result.add("nodes", stranded=stranded)
+    if stranded.any() and case.count("lines") + case.count("links"):
         result.summary["notes"].append(
             "the schedule trades between parts of the grid that nothing joins; that power is `nodes.stranded`"
         )

@@ -12,7 +12,7 @@ from gridclear.plugins.market import electric_rows
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _MOVED = ("generators", "storages", "stores", "converters")
 # Whatever rests on prices comes from the market: the grid stage's are paid to nobody.
-_MARKET_TABLES = ("payments", "investments")
+_MARKET_TABLES = ("payments", "investments", "orders", "blocks")
 _MARKET_COLUMNS = {
     "nodes": ("price",),
     "generators": ("reserve_revenue", "transfer"),
@@ -24,14 +24,15 @@ _MARKET_COLUMNS = {
 }
 _MARKET_FIGURES = (
     "consumer_surplus producer_surplus other_surplus transfers make_whole lost_opportunity "
-    "price_min price_mean price_max price_load_weighted null_prices"
+    "price_min price_mean price_max price_load_weighted null_prices "
+    "paradoxically_rejected rule_cost rule_cost_at_most prices_beyond_limits"
 ).split()
 
 
 def _merged(run: Run, market: Result, grid: Result) -> Result:
     as_built = "investments" in market.tables
     result = Result(market.case if as_built else run.case, {"status": grid.status})
-    tables = {**market.tables, **grid.tables}
+    tables = {**market.tables, **grid.tables} | {name: market[name] for name in _MARKET_TABLES if name in market.tables}
     result.tables = {name: frame.copy(deep=name == "periods" or not _COPIES_ON_WRITE) for name, frame in tables.items()}
     result.tables["nodes"] = result.nodes.drop(
         columns=["price_energy", "price_congestion", "price_loss"], errors="ignore"
@@ -107,6 +108,7 @@ def settle_totals(run: Run, result: Result, market: Result, grid: Result) -> Non
         solver=joined_engines(market.solver, grid.solver),
         **run.composition,
         notes=[*market.notes, *grid.notes],
+        warnings=[*market.warnings, *grid.warnings],
         prices_support_dispatch=False,
         audited_by=["redispatch"],
     )

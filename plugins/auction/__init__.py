@@ -1,0 +1,129 @@
+"""Order books, and the rule of Europe's day-ahead auction. See docs/auction.md."""
+
+from collections.abc import Generator
+from typing import Any
+
+from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
+from gridclear.algorithm import solve_model
+from gridclear.errors import refusal
+from gridclear.plugins.auction import checks, clearing, formulation, outcome, validation
+from gridclear.plugins.auction.book import Book
+from gridclear.plugins.auction.declarations import ORDERS, AuctionOptions
+from gridclear.plugins.market import Demands, MarketRule, Units
+
+__all__ = ["Auction", "AuctionOptions", "Orders"]
+
+
+def _has_blocks(case: Case) -> bool:
+    return bool((case.column("orders", "block") != "").any())
+
+
+class Orders(Plugin):
+    """Step and block orders. Without `auction` a block is accepted for welfare alone, even at a loss."""
+
+    name = "orders"
+    tables = (ORDERS,)
+    requires = ("market",)
+    takes_chunks = True
+
+    @hookimpl
+    def gridclear_prepare(self, run: Run) -> None:
+        run.case = validation.with_plain_sides(run.case)
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> list[Problem]:
+        if "orders" not in run.case.tables:
+            return [run.case.origin("orders").problem("is missing; an auction needs this table")]
+        return validation.order_problems(run)
+
+    @hookimpl
+    def gridclear_state(self, run: Run) -> None:
+        if _has_blocks(run.case):
+            raise refusal(
+                run.case.origin("orders").file,
+                "has blocks, which windows could cut through; days that share no block are cleared apart anyway",
+            )
+
+    @hookimpl
+    def gridclear_add_variables(self, run: Run, model: Model) -> None:
+        book = model.shared["orders"] = Book.of(run.case)
+        formulation.add_variables(model, book)
+
+    @hookimpl
+    def gridclear_add_constraints(self, model: Model) -> None:
+        formulation.add_costs(model, model.shared["orders"])
+        formulation.add_block_constraints(model, model.shared["orders"].blocks)
+
+    @hookimpl
+    def gridclear_results(self, solution: Solution, result: Result) -> None:
+        outcome.tabulate(solution, result, solution.model.shared["orders"])
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        checks.verify_orders(result, audit, Book.of(run.case))
+
+    @hookimpl
+    def gridclear_figures(self, result: Result) -> dict[str, Any]:
+        from gridclear.plugins.auction.figures import sections
+
+        if not len(result.tables.get("orders", ())):
+            return {}
+        return sections(result, Book.of(result.case.replace(declarations=self.tables, as_stored=True)))
+
+
+class Auction(MarketRule):
+    """Europe's day-ahead auction: the greatest welfare at which no block order is accepted at a loss."""
+
+    name = "auction"
+    Options = AuctionOptions
+    requires = ("orders",)
+    takes_chunks = True
+
+    def called_for(self, case: Case) -> bool:
+        return "orders" in case.timed_tables
+
+    @hookimpl(trylast=True)
+    def gridclear_prepare(self, run: Run) -> None:
+        """What must be bought or sold at any price is curtailed at the price limits."""
+        (lowest, highest), market = run.options["auction"].limits, run.options["market"]
+        if (lowest, highest) == AuctionOptions().limits:
+            return
+        fixed, values = Demands.of(run).fixed, {}
+        if 0 < highest < float("inf") and market.value_of_lost_load is None and (fixed > 0).any():
+            values["value_of_lost_load"] = highest
+        must_sell = (fixed < 0).any() or (Units.of(run).floor > 0).any()
+        if float("-inf") < lowest <= 0 and market.value_of_surplus is None and must_sell:
+            values["value_of_surplus"] = -lowest
+        run.options["market"] = market.model_copy(update=values)
+
+    @hookimpl
+    def gridclear_validate(self, run: Run) -> list[Problem]:
+        return validation.rule_problems(run)
+
+    @hookimpl
+    def gridclear_add_variables(self, model: Model) -> None:
+        # A constraint that was held back could change the prices, and so admit a selection that has been ruled out.
+        model.lazy &= not len(model.shared["orders"].blocks)
+
+    @hookimpl(tryfirst=True)
+    def gridclear_clear(self, run: Run, model: Model) -> Solution | None:
+        blocks = model.shared["orders"].blocks
+        return clearing.clear_blocks(run, model, blocks) if len(blocks) else None
+
+    @hookimpl(specname="gridclear_clear", wrapper=True)
+    def gridclear_clear_within_limits(self, run: Run, model: Model) -> Generator[None, Any, Solution | None]:
+        solution: Solution | None = yield
+        if len(model.shared["orders"].blocks) or run.options["auction"].limits == AuctionOptions().limits:
+            return solution
+        if solution is None and not model.extend_scip:
+            program = model.program()
+            solution = Solution(model, program, solve_model(model, program, run.control))
+        return solution and clearing.within_limits(run, solution)
+
+    @hookimpl
+    def gridclear_results(self, run: Run, solution: Solution, result: Result) -> None:
+        outcome.report_rule(run, solution, result)
+
+    @hookimpl
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        checks.verify_rule(run, result, audit, Book.of(run.case))

@@ -1,0 +1,65 @@
+"""Steps and blocks as variables. A step is a cell of a period x slot array, so that periods stay apart."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear import Expression, Model
+from gridclear.arrays import Array, membership, rank_within
+from gridclear.plugins.auction.book import Blocks, Book
+
+
+def step_cells(book: Book) -> tuple[Array, int]:
+    """Each row's place in the flattened array, or -1 for a row of a block; and the number of slots."""
+    slot = rank_within(book.period[book.is_step])
+    slots, cells = int(slot.max(initial=-1)) + 1, np.full(len(book.period), -1)
+    cells[book.is_step] = book.period[book.is_step] * slots + slot
+    return cells, slots
+
+
+def _step_volume(model: Model, book: Book) -> Expression:
+    cells, slots = step_cells(book)
+    placed = membership(cells, len(model.hours) * slots)
+    most = (placed.T @ book.quantity).reshape(len(model.hours), slots)
+    step = model.add_variables("step", [str(slot + 1) for slot in range(slots)], upper=most, where=most > 0)
+    model.contracted.append("step")
+    return step.combined(placed, book.period.shape)
+
+
+def _block_volume(model: Model, book: Book) -> Expression:
+    names = book.blocks.names
+    model.add_variables("block_accepted", names, upper=1, integer=True, per_period=False)
+    ratio = model.add_variables("block_ratio", names, upper=1, per_period=False)
+    model.complicating += ["block_accepted", "block_ratio"] * bool(len(names))
+    return book.quantity * ratio.combined(membership(book.block, len(names)), book.period.shape)
+
+
+def _summed(volume: Expression, weights: Array, targets: Array, shape: tuple[int, ...]) -> Expression:
+    rows = np.flatnonzero(weights)
+    operator = sp.csr_array((weights[rows], (targets[rows], rows)), shape=(int(np.prod(shape)), len(targets)))
+    return volume.combined(operator, shape)
+
+
+def add_variables(model: Model, book: Book) -> None:
+    volume = model.define("order_volume", _step_volume(model, book) + _block_volume(model, book))
+    periods, nodes = len(model.hours), model.case.count("nodes")
+    model.add_to("injection", "orders", _summed(volume, book.sign, book.period * nodes + book.node, (periods, nodes)))
+
+
+def add_costs(model: Model, book: Book) -> None:
+    value, shape = book.hours * book.price, (len(model.hours),)
+    model.add_cost("orders", _summed(model["order_volume"], value * book.sells, book.period, shape))
+    model.add_cost("utility_orders", _summed(model["order_volume"], -value * ~book.sells, book.period, shape))
+
+
+def add_block_constraints(model: Model, blocks: Blocks) -> None:
+    if not len(blocks):
+        return
+    accepted, ratio, names = model["block_accepted"], model["block_ratio"], blocks.names
+    model.add_constraints("block_most", ratio <= accepted, names)
+    model.add_constraints("block_least", ratio >= blocks.min_acceptance * accepted, names)
+    model.add_constraints("block_family", ratio <= ratio[blocks.parent], names, where=blocks.parent >= 0)
+    if len(blocks.groups):
+        model.add_constraints("block_group", accepted.sum_by(blocks.group, len(blocks.groups)) <= 1, blocks.groups)
+
+
+BLOCK_CONSTRAINTS = ("block_most", "block_least", "block_family", "block_group")

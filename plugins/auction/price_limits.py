@@ -1,0 +1,73 @@
+"""Price limits, as somebody who would sell any amount at the highest price and buy any at the lowest.
+
+The duals of a program with these trades lie within the limits. They are prices of the market without them only if the
+trades gain nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear import Model
+from gridclear.algorithm import Control, Program, solve_continuous
+from gridclear.arrays import Array, membership
+from gridclear.plugins.market import electric_nodes
+
+UNUSED = 1e-6
+"""In MW."""
+_TIE_BREAK = 1e-7
+
+
+@dataclass(frozen=True)
+class PriceLimits:
+    """The least and the greatest dual of each row of a program."""
+
+    lowest: Array
+    highest: Array
+
+    @classmethod
+    def of(cls, model: Model, lowest: float, highest: float) -> "PriceLimits":
+        balances, limits = model.constraints["balance"].index, np.full((2, model.rows), [[-np.inf], [np.inf]])
+        limited = electric_nodes(model.case) & (model.hours > 0)
+        hours = np.broadcast_to(model.hours, balances.shape)[limited]
+        limits[:, balances[limited]] = np.outer([lowest, highest], hours)
+        return cls(*limits)
+
+    def part(self, rows: Array) -> "PriceLimits":
+        return PriceLimits(self.lowest[rows], self.highest[rows])
+
+    @property
+    def rows(self) -> Array:
+        """The row of each trade: first the sales, then the purchases."""
+        return np.append(np.flatnonzero(np.isfinite(self.highest)), np.flatnonzero(np.isfinite(self.lowest)))
+
+    def added_to(self, program: Program, last_resort: bool = False) -> Program:
+        """As a `last_resort` the trades are a little dearer, so that an order at the limit goes first."""
+        rows, sales = self.rows, np.isfinite(self.highest).sum()
+        if not len(rows):
+            return program
+        sign = np.where(np.arange(len(rows)) < sales, 1.0, -1.0)
+        cost = sign * np.where(sign > 0, self.highest[rows], self.lowest[rows])
+        cost += last_resort * _TIE_BREAK * np.maximum(np.abs(cost), 10.0)
+        entries = sp.coo_array(program.matrix[rows])
+        period = np.full(len(rows), -1, dtype=np.int32)
+        np.maximum.at(period, entries.row, program.period[entries.col])
+        trades = membership(rows, program.rows).T @ sp.diags_array(sign)
+        return program.with_columns(len(rows), cost=cost, entries=trades, period=period)
+
+    def attainable(self, program: Program, control: Control) -> "PriceLimits":
+        """Without those that no prices of this continuous program keep."""
+        limits = self
+        while len(rows := limits.rows):
+            answer = solve_continuous(limits.added_to(program, last_resort=True).without_prices(), control, bound=False)
+            if not answer.solved or not (used := answer.point[program.columns :] > 10 * UNUSED).any():
+                break
+            lifted = np.isin(np.arange(program.rows), rows[used])
+            limits = PriceLimits(np.where(lifted, -np.inf, limits.lowest), np.where(lifted, np.inf, limits.highest))
+        return limits
+
+    def broken_by(self, duals: Array) -> Array:
+        """A mask of the rows."""
+        broken: Array = (duals < self.lowest - 1e-6) | (duals > self.highest + 1e-6)
+        return broken

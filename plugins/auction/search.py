@@ -1,0 +1,165 @@
+"""The greatest welfare with no block at a loss: the best selection without the rule, cut off until one keeps it.
+
+A selection that keeps the rule is as good as its divisible market, which is at least as good as that of any subset.
+So if the divisible market of some blocks beats the bound, no such selection holds them all. For the whole of a
+selection, that is the cut of Madani and Van Vyve (2018).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.algorithm import Answer, Control, Program, joined_engines, relative_gap, search, search_progress
+from gridclear.arrays import Array
+from gridclear.plugins.auction.divisible import Day, Divisible, Selection
+from gridclear.plugins.auction.repair import improved, repaired
+
+_EXACT = 1e-10
+_TIE = 1e-7  # Of the money that is shifted.
+_NO_SELECTION = "no selection of blocks has prices at which none of them loses money"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    answer: Answer
+    """Without duals."""
+    free_objective: float = np.nan
+    """The best found without the rule, and the bound on that."""
+    free_bound: float = np.nan
+
+
+def _excluding(master: Program, ones: Array, zeros: Array) -> Program:
+    """At least one of these binaries differs from that value."""
+    row = np.zeros((1, master.columns))
+    row[0, ones], row[0, zeros] = -1.0, 1.0
+    return master.with_rows(row, lower=1.0 - len(ones))
+
+
+class Search:
+    def __init__(self, day: Day, control: Control, patience: float) -> None:
+        self.day, self.control, self.patience = day, control, patience
+        self.market, self.master = Divisible(day, control), day.program
+        self.target = max(control.requested_gap or 0.0, _EXACT)
+        self.best: Selection | None = None
+        self.bound = self.free_bound = -np.inf
+        self.free_objective = np.inf
+        self.engine = ""
+        self._is_waiting = False
+
+    @property
+    def objective(self) -> float:
+        return np.inf if self.best is None else self.best.objective
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    def _is_over(self) -> bool:
+        """Without a gap of the user's, the default one starts the clock on the last stretch."""
+        if self.gap <= self.control.gap and not self._is_waiting:
+            self._is_waiting, self.control = True, self.control.within(self.patience)
+        self.control.say(search_progress(self.objective, self.bound))
+        return self.gap <= self.target or self.control.expired
+
+    def _repair(self, allowed: Array) -> None:
+        if found := repaired(self.market, allowed, self.control, self.objective):
+            self.best = found[0]
+            if not self._is_over():
+                enough = self.bound + self.target * abs(self.objective)
+                self.best = improved(self.market, found, self.control.share(0.6), enough, not self._is_waiting)
+
+    def _keeps_rule_by_a_tie(self, chosen: Array, divided: Answer) -> bool:
+        """The divisible market may divide a block without gaining by it."""
+        whole = self.market.solve(chosen, undivided=True)
+        if not whole.solved:
+            return False
+        # By column, since the gain would drown in the rounding of two large objectives.
+        program = self.market.program
+        gains = (program.cost + program.quadratic * (whole.point + divided.point)) * (whole.point - divided.point)
+        if gains.sum() > _TIE * np.abs(gains).sum() + _EXACT:
+            return False
+        if whole.objective < self.objective:
+            self.best = self.market.selection(whole, chosen)
+        return True
+
+    def _incompatible(self, chosen: Array, divided: Answer) -> Array | None:
+        """As few of the chosen blocks as still beat the bound when divisible; None if all of them do not."""
+        beaten = self.bound - 10 * _EXACT * abs(self.bound)
+        if divided.objective >= beaten or self._are_blocks_constrained:
+            return None
+        kept = chosen & self.market.taken(divided)
+        worth = np.maximum(self.market.surplus(divided), 0.0) * divided.point[self.day.ratio]
+        objective = divided.objective
+        for block in np.flatnonzero(kept)[np.argsort(worth[kept])]:
+            if objective + worth[block] >= beaten or self.control.expired:
+                break
+            kept[block] = False
+            without = self.market.solve(kept)
+            if without.solved and without.objective < beaten:
+                objective = without.objective
+            else:
+                kept[block] = True
+        return kept
+
+    @property
+    def _are_blocks_constrained(self) -> bool:
+        """By another plugin, through their binaries. A subset of a selection may then be no selection."""
+        return bool(self.day.program.pattern[~self.day.block_rows][:, self.day.accepted].nnz)
+
+    def _examine(self, x: Array) -> None:
+        """Learns from a solution of the master, and excludes it."""
+        day, chosen = self.day, x[self.day.accepted] > 0.5
+        self.market.hold_others_as(x)
+        divided = self.market.solve(chosen)
+        kept = None
+        if divided.solved and not self._keeps_rule_by_a_tie(chosen, divided):
+            self._repair(chosen)
+            kept = self._incompatible(chosen, divided)
+        ones, zeros = (day.accepted[chosen], day.accepted[~chosen]) if kept is None else (day.accepted[kept], [])
+        others = day.other_choices
+        is_up = x[others] > 0.5
+        self.master = _excluding(
+            self.master, np.append(ones, others[is_up]), np.append(zeros, others[~is_up]).astype(int)
+        )
+
+    def _next_candidate(self, is_first: bool) -> Answer:
+        gap = self.target if self._is_waiting or self.control.requested_gap is not None else self.control.gap
+        control = self.control.replace(requested_gap=gap / 4, progress=None)
+        start = self.best.x if self.best and is_first else None
+        found = search(self.master, control if self.best else control.share(0.9), start, seeded=False)
+        self.engine = joined_engines(self.engine, found.engine)
+        if is_first:
+            self.free_bound = max(self.free_bound, found.bound)
+        if found.solved:
+            self.free_objective = min(self.free_objective, found.objective)
+        # What has been excluded breaks the rule, or is no better than the best.
+        rest = np.inf if found.status == "infeasible" else found.bound
+        self.bound = max(self.bound, min(rest, self.objective))
+        return found
+
+    def _outcome(self, last: Answer) -> Outcome:
+        if self.best is None:
+            breaks_rule = last.status == "infeasible" and np.isfinite(self.free_objective)
+            failure = Answer("no_solution" if last.solved else last.status, engine=self.engine, notes=last.notes)
+            return Outcome(failure.replace(status="no_solution").noting(_NO_SELECTION) if breaks_rule else failure)
+        status = "optimal" if self.gap <= max(self.control.gap, self.target) else "feasible"
+        answer = Answer(status, self.best.x, None, self.objective, min(self.bound, self.objective), self.engine)
+        free = min(self.free_objective, self.objective)
+        return Outcome(answer, free, min(self.free_bound, free))
+
+    def run(self) -> Outcome:
+        everything = np.ones(len(self.day.accepted), dtype=bool)
+        last = self.market.solve(everything)
+        self.engine = last.engine
+        if not last.solved:
+            return self._outcome(last)
+        self.bound = self.free_bound = last.objective
+        if not len(self.day.other_choices):
+            self._repair(everything)
+        while not self._is_over():
+            last = self._next_candidate(is_first=self.master is self.day.program)
+            if not last.solved:
+                break
+            if self.gap > self.target:
+                self._examine(last.point)
+        return self._outcome(last)

@@ -1,0 +1,82 @@
+"""What can be wrong with an order book, beyond single cells."""
+
+import numpy as np
+import pandas as pd
+
+from gridclear import Case, PluginError, Problem, Run
+from gridclear.arrays import Array, positions_in
+from gridclear.errors import listed, suggestion
+from gridclear.plugins.auction.book import Book, numbered, of_blocks
+from gridclear.plugins.market import electric_rows
+
+_SIDES = {"buy": "buy", "demand": "buy", "bid": "buy", "sell": "sell", "supply": "sell", "offer": "sell", "ask": "sell"}
+_NOT_THROUGH_CLEARING = ("mpec_disjunctive", "cournot", "epec", "benders")
+
+
+def with_plain_sides(case: Case) -> Case:
+    """`Buy` and `demand` become `buy`."""
+    codes, given = pd.factorize(case.column("orders", "side"))
+    plain = np.array([_SIDES.get(side.casefold(), side) for side in given], dtype=object)
+    return case if (plain == given).all() else case.with_columns("orders", side=plain[codes])
+
+
+def _disagreements(case: Case, block: Array, count: int) -> list[Problem]:
+    found = []
+    for column in ("min_acceptance", "parent", "exclusive_group"):
+        values = case.column("orders", column)
+        given = (block >= 0) & pd.notna(values) & (values != "")
+        if given.any():
+            differs = given & (values != of_blocks(block, count, values, given, values[0])[block])
+            found += case.origin("orders").problems(differs, column, "differs from an earlier row of its block", values)
+    return found
+
+
+def _family_problems(case: Case, block: Array, names: pd.Index) -> list[Problem]:
+    origin, parent = case.origin("orders"), case.column("orders", "parent")
+    unknown = (parent != "") & (positions_in(names, parent) < 0)
+    if unknown.any():
+        return origin.problems(unknown, "parent", f"is no block{suggestion(parent[unknown][0], names)}", parent)
+    ancestor = np.append(Book.of(case).blocks.parent, -1)
+    for _ in range(len(names).bit_length()):
+        ancestor = ancestor[ancestor]
+    in_circle = np.isin(block, ancestor[ancestor >= 0])
+    return origin.problems(in_circle & (parent != ""), "parent", "makes its block its own ancestor", parent)
+
+
+def order_problems(run: Run) -> list[Problem]:
+    case, origin = run.case, run.case.origin("orders")
+    side, (block, names) = case.column("orders", "side"), numbered(case.column("orders", "block"))
+    found = origin.problems((side != "buy") & (side != "sell"), "side", "is neither buy nor sell", side)
+    for column in ("parent", "exclusive_group"):
+        loose = (case.column("orders", column) != "") & (block < 0)
+        found += origin.problems(loose, "block", f"is needed where {column} is given")
+    if len(idle := case.ids("orders")[(block < 0) & (case.column("orders", "min_acceptance") > 0)].unique()):
+        run.warn(
+            f"{origin.name}: min_acceptance of {listed(idle)} has no effect, as a step is divisible; "
+            "name a `block` for each, or clear the cells"
+        )
+    return found + (_disagreements(case, block, len(names)) or _family_problems(case, block, names))
+
+
+def _refuse_company(run: Run) -> None:
+    """Of a book with blocks."""
+    reasons = dict.fromkeys(_NOT_THROUGH_CLEARING, "it would clear the market without the auction's rule")
+    if "dcflow" not in run.suspended:
+        reasons["losses"] = "the rule needs a convex market; use a zonal design, and losses in redispatch"
+    for name in sorted(reasons.keys() & run.plugins.keys()):
+        raise PluginError(f"an auction with block orders cannot run with {name}: {reasons[name]}")
+    if "unitcommit" in run.plugins and run.options["unitcommit"].prices != "fixed":
+        raise PluginError("an auction with block orders sets its own prices; leave unitcommit.prices at `fixed`")
+    run.require_blocks("an auction with block orders")
+
+
+def rule_problems(run: Run) -> list[Problem]:
+    case, (lowest, highest) = run.case, run.options["auction"].limits
+    if (case.column("orders", "block") != "").any():
+        _refuse_company(run)
+    price, origin = case.column("orders", "price"), case.origin("orders")
+    limited = electric_rows(case, "orders")
+    return [
+        *origin.problems(limited & (price < lowest), "price", f"is below auction.min_price, {lowest:g}", price),
+        *origin.problems(limited & (price > highest), "price", f"is above auction.max_price, {highest:g}", price),
+    ]
