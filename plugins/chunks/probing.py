@@ -5,6 +5,7 @@ chunk would solve another problem without any sign of it. So the same periods ar
 come out the same.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -51,7 +52,7 @@ def _weights(model: Model) -> Array:
     """A number for each column that depends on its block and its component alone."""
     weights = np.zeros(model.columns)
     for name, block in model.variables.items():
-        cells = np.sin(np.arange(block.index[0].size) + sum(name.encode())) + 2
+        cells = np.sin(np.arange(math.prod(block.index.shape[1:])) + sum(name.encode())) + 2
         present = block.index >= 0
         weights[block.index[present]] = np.broadcast_to(cells.reshape(block.index.shape[1:]), present.shape)[present]
     return weights
@@ -83,6 +84,9 @@ def _refuse_dependence(whole: dict[str, Array], part: dict[str, Array], periods:
         given = whole[name][list(periods)] if name in whole else np.zeros_like(part[name])
         again = part.get(name, np.zeros_like(given))
         # Labels may come and go with the periods, as long as no cell is used.
+        if given.ndim == again.ndim == 3:
+            width = max(given.shape[1], again.shape[1])
+            given, again = (np.pad(cells, ((0, 0), (0, width - cells.shape[1]), (0, 0))) for cells in (given, again))
         same = np.allclose(given, again, 1e-9, 0) if given.shape == again.shape else not (given.any() or again.any())
         if not same:
             raise Unsuited(f"{name} of a period would change with the other periods of its chunk")
