@@ -8,12 +8,14 @@ from pathlib import Path
 import pandas as pd
 from common import Table, data, gridclear_command, measure
 
-DISPATCH = ["--without", "unitcommit"]
+DISPATCH = ["--without", "unitcommit", "--without", "reserves"]
+COMMITMENT = ["-p", "rolling", "--gap", 0.01, "--time-limit", 120]
 WEEKLY = [*DISPATCH, "-p", "rolling", "--set", "rolling.window=168", "--set", "rolling.lookahead=24"]
 RUNS = {
     "dispatch with storage, weekly windows": [(hours, WEEKLY) for hours in (878, 8784)],
     "dispatch without storage": [(hours, [*DISPATCH, "--without", "storage"]) for hours in (878, 8784)],
-    "commitment, daily windows, 1 % gap": [(168, ["-p", "rolling", "--gap", 0.01, "--time-limit", 120])],
+    "commitment, daily windows, 1 % gap": [(168, [*COMMITMENT, "--without", "reserves"])],
+    "the same with all reserve products": [(168, [*COMMITMENT[:-1], 300])],
 }
 
 

@@ -33,6 +33,7 @@ class Result(ResultTables):
     firms: pd.DataFrame
     periods: pd.DataFrame
     reserves: pd.DataFrame
+    reserve_prices: pd.DataFrame
     payments: pd.DataFrame
     zones: pd.DataFrame
     borders: pd.DataFrame

@@ -39,7 +39,8 @@ def add_constraints(run: Run, model: Model, built: Expression, units: Array) -> 
     # As for any unit that stays on, less than its minimum may be available.
     share = np.minimum(share, case.values("sites", "availability"))
     running = built - limit * (1 - model["on"][:, units])
-    model.add_constraints("site_min_output", model["output"][:, units] >= share * running, "sites", where=share > 0)
+    lowest = (model["output"] - model.get("reserve_down", 0.0))[:, units]
+    model.add_constraints("site_min_output", lowest >= share * running, "sites", where=share > 0)
     if per_mw.any():
         started = model.add_variables("site_started", "sites", where=per_mw > 0)
         starting = built - limit * (1 - model["start"][:, units])

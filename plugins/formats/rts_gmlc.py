@@ -27,6 +27,11 @@ _HEADERS = (
 )
 _THERMAL, _STORING = ("CT", "CC", "STEAM", "NUCLEAR"), ("STORAGE", "CSP")
 _TONNES_PER_POUND, _KM_PER_MILE, _NEVER = 0.00045359237, 1.609344, 9999
+_HOURS = [str(hour) for hour in range(1, 25)]
+
+
+def _is_by_day(table: SourceTable) -> bool:
+    return "Period" not in table.frame and _HOURS[-1] in table.frame
 
 
 @dataclass
@@ -67,13 +72,18 @@ class _Source:
                 table = self.table(files[name])
                 if len(self._tables) > first_use:
                     self._check_periods(table)
-                found[column] = table.numbers(column)
+                hours = [table.numbers(hour) for hour in _HOURS] if _is_by_day(table) else [table.numbers(column)]
+                found[column] = np.column_stack(hours).ravel()
         return found
 
     def _check_periods(self, table: SourceTable) -> None:
-        stamps = zip(
-            *(table.numbers(name).astype(int).tolist() for name in ("Year", "Month", "Day", "Period")), strict=True
-        )
+        """A file has a row for each hour, or a row for each day and a column for each hour."""
+        dates = [table.numbers(name).astype(int) for name in ("Year", "Month", "Day")]
+        if _is_by_day(table):
+            dates, hours = [np.repeat(part, len(_HOURS)) for part in dates], np.tile(np.arange(24) + 1, len(table))
+        else:
+            hours = table.numbers("Period").astype(int)
+        stamps = zip(*(part.tolist() for part in (*dates, hours)), strict=True)
         periods = pd.Index(
             [f"{year}-{month:02}-{day:02} {hour - 1:02}:00" for year, month, day, hour in stamps], name="period"
         )
@@ -193,19 +203,40 @@ def _demands(source: _Source, bus: SourceTable) -> dict[str, Any]:
     return {"demands": {"id": names, "node": names, "quantity": peak}, "demands.quantity": series}
 
 
-def _reserves(source: _Source) -> dict[str, Any]:
-    products = source.table("reserves.csv", optional=True)
-    spinning = np.array([name.startswith("Spin_Up") for name in products.texts("Reserve Product")], dtype=bool)
-    if others := ", ".join(products.texts("Reserve Product")[~spinning]):
-        source.notes.append(f"only spinning reserve is modelled, from thermal units; left out: {others}")
-    products = products.where(spinning)
-    names = products.texts("Reserve Product")
-    columns = {
+def _listed_in(cell: str) -> list[str]:
+    """Of `(a,b)` or `a`."""
+    return [name.strip() for name in cell.strip("()").split(",") if name.strip()]
+
+
+def _reserves(source: _Source, bus: SourceTable, gen: SourceTable) -> dict[str, Any]:
+    """The areas' spinning reserves are one product, which `unitcommit` holds by itself if `reserves` is left out."""
+    rows = source.table("reserves.csv", optional=True)
+    if not len(rows):
+        return {}
+    names, areas = rows.texts("Reserve Product"), set(bus.texts("Area"))
+    present = set(gen.texts("Category")[gen.numbers("PMax MW") > 0])
+    eligible = [_listed_in(cell) for cell in rows.texts("Eligible Device SubCategories")]
+    terms = pd.DataFrame(
+        {
+            "direction": [text.casefold() or "up" for text in rows.texts("Direction")],
+            "response_time": rows.numbers("Timeframe (sec)", np.inf) / 60,
+            "eligible": [", ".join([kind for kind in kinds if kind in present] or kinds) for kinds in eligible],
+        }
+    )
+    spins = np.array([name.startswith("Spin_Up") for name in names])
+    spins &= (terms == terms.iloc[int(spins.argmax())]).all(axis=1).to_numpy()
+    regions = map(_listed_in, rows.texts("Eligible Regions"))
+    requirements = {
         "id": names,
-        "requirement": products.numbers("Requirement (MW)"),
-        "zone": products.texts("Eligible Regions"),
+        "requirement": rows.numbers("Requirement (MW)"),
+        "zone": ["" if set(listed) >= areas else ", ".join(listed) for listed in regions],
+        "product": np.where(spins, "", names),
     }
-    return {"reserves": columns, "reserves.requirement": source.series("Requirement", names)} if len(names) else {}
+    return {
+        "reserve_products": terms.assign(id=np.where(spins, "spinning", names)).drop_duplicates("id"),
+        "reserves": requirements,
+        "reserves.requirement": source.series("Requirement", names),
+    }
 
 
 def read_rts_gmlc(folder: Path) -> Case:
@@ -242,7 +273,7 @@ def read_rts_gmlc(folder: Path) -> Case:
         **_generators(source, gen),
         **_storages(source, gen),
         **_demands(source, bus),
-        **_reserves(source),
+        **_reserves(source, bus, gen),
     }
     if source.problems:
         raise InputError(dict.fromkeys(source.problems))

@@ -15,6 +15,7 @@ from gridclear.plugins.investment.declarations import (
     yearly_cost,
 )
 from gridclear.plugins.investment.finance import FinanceOptions, annuity_factor, cost_of_equity, wacc, warn_of_finance
+from gridclear.plugins.investment.formulation import sized_limit
 from gridclear.plugins.investment.sizes import Sizes
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Sizes",
     "annuity_factor",
     "cost_of_equity",
+    "sized_limit",
     "standing_sizes",
     "wacc",
     "warn_of_finance",

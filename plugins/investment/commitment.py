@@ -48,7 +48,11 @@ def add_constraints(run: Run, model: Model, available: Array) -> None:
         "reserve": (offered, available, rows & (model.variables["reserve"].index >= 0)),
         "ramp_up": (offered - before - span * start, rise, rows & known),
         "ramp_down": (before - output - span * stop, fall, rows & known),
-        "min_output": (-output - least * largest * off, -least, has_states & (least > 0)),
+        "min_output": (
+            model.get("reserve_down", 0.0) - output - least * largest * off,
+            -least,
+            has_states & (least > 0),
+        ),
         "startup_ramp": (offered - span * (1 - start), start_limit, has_states),
         "shutdown_ramp": (offered_before - span * (1 - stop), stop_limit, has_states & known),
     }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridclear import Case, Model, Run
+from gridclear import Case, Expression, Model, Run
 from gridclear.arrays import Array
 from gridclear.plugins.investment import commitment
 from gridclear.plugins.investment.cases import OPEN, per_size
@@ -32,6 +32,21 @@ def cost_per_size(run: Run, table: str) -> Array:
 def add_variables(run: Run, model: Model, table: str) -> None:
     size = sizes_of(run.case, table).add_variables(model, f"units_{table}", f"any_size_{table}")
     model.define(f"size_{table}", size)
+
+
+def sized_limit(run: Run, model: Model, table: str, column: str, given: Array) -> Expression | Array:
+    """Period x row: a limit as `given`, but in proportion to the size for the rows whose size is chosen.
+
+    `capacity` and `min_output` of generators are the bounds of their output.
+    """
+    if f"size_{table}" not in model:
+        return given
+    if table == "generators" and column in ("min_output", "capacity"):
+        share = ranges(run, table)["output"][column == "capacity"]
+    else:
+        share = per_size(run.case, table, column)
+    grows = marked(run.case, table) & np.isfinite(share)
+    return np.where(grows, 0.0, given) + np.where(grows, share, 0.0) * model[f"size_{table}"]
 
 
 def _lift_stand_ins(model: Model, variable: str, least: Array, most: Array) -> None:

@@ -5,10 +5,17 @@ import numpy as np
 from gridclear import Audit, Case, Memory, Model, Plugin, Problem, Result, Run, Solution, State, hookimpl
 from gridclear.errors import refusal
 from gridclear.plugins.unitcommit import carried, checks, clearing, limits, logic, outcome, plausibility, startup
-from gridclear.plugins.unitcommit.declarations import TABLES, UnitCommitOptions, problems
+from gridclear.plugins.unitcommit.declarations import (
+    RESERVE_CAPACITY,
+    RESERVES,
+    SPINNING,
+    TABLES,
+    UnitCommitOptions,
+    problems,
+)
 from gridclear.plugins.unitcommit.fleet import Fleet, commitment_timeline
 
-__all__ = ["UnitCommit", "UnitCommitOptions", "commitment_timeline"]
+__all__ = ["RESERVES", "RESERVE_CAPACITY", "SPINNING", "UnitCommit", "UnitCommitOptions", "commitment_timeline"]
 
 
 def _looks_back(case: Case) -> bool:
@@ -37,7 +44,7 @@ class UnitCommit(Plugin):
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
         plausibility.warn(run)
-        return problems(run.case, run.options["unitcommit"])
+        return problems(run)
 
     @hookimpl
     def gridclear_state(self, run: Run) -> list[State]:

@@ -21,7 +21,8 @@ def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
     case, units, timeline = result.case, fleet.units, fleet.timeline
     on = result.array("generators", "on") > 0.5
     output = result.array("generators", "output")
-    reserve = result.array("generators", "reserve") if case.count("reserves") else np.zeros_like(output)
+    has_reserve = fleet.requirements.any() or fleet.holds_products
+    reserve = result.array("generators", "reserve") if has_reserve else np.zeros_like(output)
     hours = np.empty_like(output)
     for chain in timeline.chains:
         hours[chain] = hours_in_state(on[chain], timeline.duration[chain], fleet.initial_hours)[:-1]
@@ -51,10 +52,10 @@ def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
     audit.at_most("ramp down", before - output, fall, "generators", where=stays_on & known & ~cut)
     audit.at_most("start-up limit", output + reserve, fleet.startup_limit, "generators", where=starts)
     audit.at_most("shut-down limit", offered_before, stop_limit, "generators", where=stops & known)
-    audit.between("reserve limits", reserve, 0.0, fleet.reserve_capacity, "generators")
-    audit.at_most(
-        "reserve requirement", case.values("reserves", "requirement"), reserve @ reserve_providers(fleet), "reserves"
-    )
+    if not fleet.holds_products:
+        required, held = case.values("reserves", "requirement"), reserve @ reserve_providers(fleet)
+        audit.between("reserve limits", reserve, 0.0, fleet.reserve_capacity, "generators")
+        audit.at_most("reserve requirement", required, held, "reserves", where=fleet.requirements)
     for chain in timeline.chains[1:] if fleet.options.one_commitment else ():
         audit.equal(
             f"one commitment, {case.column('periods', 'scenario')[chain[0]]}",

@@ -6,7 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from gridclear import Case, Column, Options, Problem, Rule, Table
+from gridclear import Column, Options, Problem, Rule, Run, Table
+from gridclear.arrays import Array
 from gridclear.errors import suggestion
 from gridclear.schemas import id_column
 
@@ -33,6 +34,22 @@ def _falling(*names: str) -> Callable[[Callable[[str], Any]], Any]:
     return lambda c: np.any([c(name) > c(names[-1]) for name in names[:-1]], axis=0)
 
 
+SPINNING = "spinning"
+"""The product of the requirements that name none."""
+RESERVE_CAPACITY = Column(
+    "reserve_capacity",
+    "Most spinning reserve; empty is all headroom if committable, else 0",
+    unit="MW",
+    at_least=0,
+    allows_infinity=True,
+)
+RESERVES = Table(
+    "reserves",
+    id_column(),
+    Column("requirement", "Reserve to hold", unit="MW", required=True, at_least=0, varies=True),
+    Column("zone", "Only what is held in this zone counts; empty is all", type="text"),
+    meaning="Requirements, by default of upward spinning reserve. What is held counts towards each that covers it.",
+)
 TABLES = (
     Table(
         "generators",
@@ -89,13 +106,7 @@ TABLES = (
             default=0.0,
             at_least=0,
         ),
-        Column(
-            "reserve_capacity",
-            "Most spinning reserve; empty is all headroom if committable, else 0",
-            unit="MW",
-            at_least=0,
-            allows_infinity=True,
-        ),
+        RESERVE_CAPACITY,
         Column("part_load_markup", "Relative rise of the cost per MWh at half load", default=0.0, at_least=0),
         rules=[
             *(
@@ -122,20 +133,23 @@ TABLES = (
         Column("commitment_pace", "Hours that ramps and minimum times see for each of its hours", default=1.0, above=0),
         Column("start_weight", "How often a start or stop in it is paid; empty is `weight`", at_least=0),
     ),
-    Table(
-        "reserves",
-        id_column(),
-        Column("requirement", "Upward spinning reserve to hold", unit="MW", required=True, at_least=0, varies=True),
-        Column("zone", "Only units in this zone count; empty is all", type="text"),
-        meaning="Spinning reserve requirements. A unit's reserve counts towards each that covers it.",
-    ),
+    RESERVES,
 )
 
 
-def problems(case: Case, options: UnitCommitOptions) -> list[Problem]:
+def own_requirements(run: Run) -> Array:
+    """A mask of the rows of `reserves` that this plugin holds. It leaves all to `reserves`, and products always."""
+    case, is_alone = run.case, "reserves" not in run.plugins
+    if case.count("reserve_products") and "product" in case.table("reserves"):
+        return case.reserves["product"].fillna("").isin(["", SPINNING]).to_numpy() & is_alone
+    return np.full(case.count("reserves"), is_alone)
+
+
+def problems(run: Run) -> list[Problem]:
+    case, options, is_own = run.case, run.options["unitcommit"], own_requirements(run)
     found, zones = [], set(case.column("nodes", "zone"))
     for row, zone in enumerate(case.column("reserves", "zone")):
-        if zone and zone not in zones:
+        if zone and zone not in zones and is_own[row]:
             found.append(
                 case.origin("reserves").problem(f"{zone!r} is no node's zone{suggestion(zone, zones)}", row, "zone")
             )

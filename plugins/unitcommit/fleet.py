@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from gridclear import Case, Expression, Run, Timeline
 from gridclear.arrays import Array
 from gridclear.plugins.market import Units, switchable
-from gridclear.plugins.unitcommit.declarations import UnitCommitOptions
+from gridclear.plugins.unitcommit.declarations import UnitCommitOptions, own_requirements
 
 ROUNDING = 1e-9
 """In hours: twelve periods of five minutes must make one hour."""
@@ -63,6 +63,10 @@ class Fleet:
     initial_shutdown_limit: Array
     """That of the period before the first, as period x unit."""
     reserve_capacity: Array
+    requirements: Array
+    """A mask of the rows of `reserves` that are held here."""
+    holds_products: bool
+    """Whether the plugin `reserves` decides on the variables `reserve`."""
 
     @classmethod
     def of(cls, run: Run) -> "Fleet":
@@ -86,6 +90,7 @@ class Fleet:
         reserve = np.where(
             np.isnan(column("reserve_capacity")), np.where(committable, np.inf, 0.0), column("reserve_capacity")
         )
+        requirements = own_requirements(run)
         shutdown, earlier = switching_limit("shutdown_ramp", "ramp_down"), column("initial_shutdown_ramp")
         return cls(
             case=case,
@@ -106,7 +111,9 @@ class Fleet:
             startup_limit=switching_limit("startup_ramp", "ramp_up"),
             shutdown_limit=np.where(tripped[timeline.following] & ~timeline.is_last, np.inf, shutdown),
             initial_shutdown_limit=np.where(tripped, np.inf, np.where(np.isnan(earlier), shutdown, earlier)),
-            reserve_capacity=np.where(case.count("reserves") > 0, reserve, 0.0),
+            reserve_capacity=np.where(requirements.any(), reserve, 0.0),
+            requirements=requirements,
+            holds_products="reserves" in run.plugins,
         )
 
     @cached_property

@@ -47,7 +47,8 @@ def _ceiling(model: Model, fleet: Fleet, level: Array, units: Array) -> Expressi
 
 
 def add_variables(model: Model, fleet: Fleet) -> None:
-    model.add_variables("reserve", "generators", upper=fleet.reserve_capacity, where=fleet.reserve_capacity > 0)
+    if not fleet.holds_products:
+        model.add_variables("reserve", "generators", upper=fleet.reserve_capacity, where=fleet.reserve_capacity > 0)
     curves = fleet.units.curves
     if curves.kink_labels:
         positions = np.broadcast_to(curves.kink_position, (len(model.hours), len(curves.kink_unit)))
@@ -64,7 +65,7 @@ def add_output_limits(model: Model, fleet: Fleet) -> None:
     model.add_constraints(
         "min_output", output >= fleet.minimum * on, "generators", where=fleet.committable & (fleet.minimum != 0)
     )
-    limited = fleet.committable | (fleet.reserve_capacity > 0)
+    limited = fleet.committable | model["reserve"].holds_variables
     model.add_constraints(
         "max_output", offered <= _ceiling(model, fleet, available, everyone), "generators", where=limited
     )
@@ -141,7 +142,7 @@ def reserve_providers(fleet: Fleet) -> Array:
     """Unit x requirement: whose reserve counts."""
     zones = fleet.case.column("reserves", "zone")
     counts: Array = (zones == "") | (fleet.case.column("nodes", "zone")[fleet.units.node][:, None] == zones)
-    return counts.astype(float)
+    return (counts & fleet.requirements).astype(float)
 
 
 def _limit_reserve_while_on(model: Model, fleet: Fleet) -> None:
@@ -152,7 +153,8 @@ def _limit_reserve_while_on(model: Model, fleet: Fleet) -> None:
 
 
 def add_reserve(model: Model, fleet: Fleet) -> None:
-    if model.case.count("reserves"):
+    if fleet.requirements.any():
         _limit_reserve_while_on(model, fleet)
         held = model["reserve"] @ reserve_providers(fleet)
-        model.add_constraints("reserve_requirement", held >= model.case.values("reserves", "requirement"), "reserves")
+        enough = held >= model.case.values("reserves", "requirement")
+        model.add_constraints("reserve_requirement", enough, "reserves", where=fleet.requirements)

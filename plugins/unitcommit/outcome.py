@@ -91,12 +91,12 @@ def tabulate(run: Run, solution: Solution, result: Result, fleet: Fleet) -> None
     result.add("generators", **{name: solution.value(name) > 0.5 for name in ("on", "start", "stop")})
     for cut, given in zip((fleet.minimum, fleet.maximum), given_limits(run.case, fleet.units), strict=True):
         report_if_reached(result, "generators", solution.value("output"), cut, given)
-    if run.case.count("reserves"):
+    if fleet.requirements.any():
         reserve = solution.value("reserve")
         price = timeline.per_hour(solution.dual("reserve_requirement"))
         providers = reserve_providers(fleet)
         result.add("generators", reserve=reserve, reserve_revenue=timeline.paid(price @ providers.T, reserve))
-        result.add("reserves", held=reserve @ providers, price=price)
+        result.add("reserves", held=reserve @ providers, price=np.where(fleet.requirements, price, np.nan))
     payments = result.tables["payments"] = make_whole_table(result)
     if fleet.options.lost_opportunity and not run.provisional:
         # At the duals of the dispatch, a unit without a commitment already does what is best for it.

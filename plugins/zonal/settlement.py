@@ -12,7 +12,7 @@ from gridclear.plugins.market import electric_rows
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _MOVED = ("generators", "storages", "stores", "converters")
 # Whatever rests on prices comes from the market: the grid stage's are paid to nobody.
-_MARKET_TABLES = ("payments", "investments", "orders", "blocks")
+_MARKET_TABLES = ("payments", "investments", "orders", "blocks", "reserve_prices")
 _MARKET_COLUMNS = {
     "nodes": ("price",),
     "generators": ("reserve_revenue", "transfer"),
@@ -25,7 +25,7 @@ _MARKET_COLUMNS = {
 _MARKET_FIGURES = (
     "consumer_surplus producer_surplus other_surplus transfers make_whole lost_opportunity "
     "price_min price_mean price_max price_load_weighted null_prices "
-    "paradoxically_rejected rule_cost rule_cost_at_most prices_beyond_limits"
+    "paradoxically_rejected rule_cost rule_cost_at_most prices_beyond_limits reserve_payments"
 ).split()
 
 
@@ -41,7 +41,7 @@ def _merged(run: Run, market: Result, grid: Result) -> Result:
     for table, columns in _MARKET_COLUMNS.items():
         for column in (column for column in columns if column in market.tables.get(table, ())):
             result.add(table, **{column: market.array(table, column)})
-    for column in market.periods.filter(regex="^transfer_").columns:
+    for column in market.periods.filter(regex="^transfer_|^reserve_payments$").columns:
         result.periods[column] = market.periods[column]
     return result
 

@@ -1,0 +1,39 @@
+"""The sections of the report on reserves."""
+
+from typing import Any
+
+import pandas as pd
+
+from gridclear import Result
+from gridclear.plugins.report import bars, over_time
+from gridclear.plugins.reserves.declarations import PROVIDERS
+from gridclear.plugins.reserves.offers import technologies
+from gridclear.plugins.reserves.outcome import held_column
+
+_MOST_LINES = 12
+
+
+def _prices(result: Result) -> Any:
+    """A product whose zones share one price gets one line."""
+    table, series = result.read("reserve_prices").fillna({"zone": ""}), {}
+    for product, rows in table.groupby("product", sort=False):
+        wide = rows.pivot(index="period", columns="zone", values="price").reindex(result.case.timeline.ids)
+        is_uniform = len(wide.T.round(4).drop_duplicates()) == 1
+        for zone in wide.columns[:1] if is_uniform else wide.columns:
+            series[str(product) if is_uniform else f"{product}, zone {zone}"] = wide[zone].to_numpy()
+    return over_time(result, dict(list(series.items())[:_MOST_LINES]), "currency/MW for an hour")
+
+
+def _holders(result: Result) -> Any:
+    case, rows = result.case, []
+    for table in PROVIDERS:
+        for column in (name for name in result.columns(table) if name.startswith(held_column(""))):
+            kinds = [kind or table for kind in technologies(case, table)]
+            mean = result.total(table, column, by_hours=True) / case.timeline.hours.sum()
+            rows.append(pd.DataFrame({"product": column.removeprefix(held_column("")), "kind": kinds, "mean": mean}))
+    means = pd.concat(rows).pivot_table("mean", "product", "kind", "sum", fill_value=0.0) if rows else pd.DataFrame()
+    return bars(means.index, {str(k): v for k, v in means.items() if v.any()}, "MW on average", barmode="stack")
+
+
+def sections(result: Result) -> dict[str, Any]:
+    return {"Reserve prices": _prices(result), "Who holds the reserve": _holders(result)}

@@ -1,0 +1,99 @@
+"""The products, and the requirements that each counts towards."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridclear import Case
+from gridclear.arrays import TEXT, Array, positions_in
+from gridclear.plugins.unitcommit import SPINNING
+
+
+def names_in(text: str, known: Collection[str]) -> list[str]:
+    """A list apart by commas, unless the whole is one name."""
+    return [text] if text in known else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def required_products(case: Case) -> Array:
+    names = case.column("reserves", "product")
+    return np.where(names == "", SPINNING, names)
+
+
+@dataclass(frozen=True)
+class Products:
+    """Arrays have a value for each product."""
+
+    names: pd.Index
+    is_up: Array
+    response_hours: Array
+    sustain_hours: Array
+    lesser: Array
+    """The position of the product that it counts towards, or -1."""
+    eligible: Array
+    shortage_price: Array
+
+    @classmethod
+    def of(cls, case: Case) -> "Products":
+        names = case.ids("reserve_products")
+        is_implied = SPINNING not in names and SPINNING in required_products(case)
+
+        def filled(values: Array, default: object) -> Array:
+            return np.append(values, np.array([default], dtype=values.dtype)) if is_implied else values
+
+        def column(name: str, default: object) -> Array:
+            return filled(case.column("reserve_products", name), default)
+
+        return cls(
+            pd.Index([*names, *[SPINNING] * is_implied], dtype=TEXT),
+            np.array([direction.casefold() == "up" for direction in column("direction", "up")], dtype=bool),
+            column("response_time", np.inf) / 60,
+            column("sustain_time", 1.0),
+            filled(case.positions("reserve_products", "counts_towards"), -1),
+            column("eligible", ""),
+            column("shortage_price", np.nan),
+        )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def serves(self) -> Array:
+        """Product x product: itself, the one that it counts towards, and so on."""
+        serves, reached = np.eye(len(self), dtype=bool), self.lesser
+        for _ in range(len(self)):
+            serves[reached >= 0, reached[reached >= 0]] = True
+            reached = np.where(reached >= 0, self.lesser[reached], -1)
+        return serves
+
+
+@dataclass(frozen=True)
+class Requirements:
+    amount: Array
+    """Period x requirement, like the next."""
+    shortage_price: Array
+    """NaN where none is allowed."""
+    zones: pd.Index
+    zone_of_node: Array
+    counts: Array
+    """Product x zone x requirement: whether what is held of that product there counts."""
+
+    @classmethod
+    def of(cls, case: Case, products: Products) -> "Requirements":
+        product = positions_in(products.names, required_products(case))
+        zone_of_node, names = pd.factorize(case.column("nodes", "zone"))
+        zones = pd.Index(names, dtype=TEXT)
+        covered = [zones.isin(names_in(text, zones)) | (text == "") for text in case.column("reserves", "zone")]
+        counts = products.serves[:, None, product] & np.reshape(covered, (-1, len(zones))).T.astype(bool)
+        own_price = case.values("reserves", "shortage_price")
+        shortage_price = np.where(np.isnan(own_price), products.shortage_price[product], own_price)
+        return cls(case.values("reserves", "requirement"), shortage_price, zones, zone_of_node, counts)
+
+    @property
+    def most_short(self) -> Array:
+        return np.where(np.isnan(self.shortage_price), 0.0, self.amount)
+
+    def prices(self, duals: Array) -> Array:
+        """Period x product x zone: the sum of the prices of all requirements that it counts towards."""
+        return np.where(self.counts, duals[:, None, None, :], 0.0).sum(axis=-1)

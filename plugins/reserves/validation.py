@@ -1,0 +1,83 @@
+"""What can be wrong with products, requirements and offers, beyond single cells."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from gridclear import Case, Problem, Run
+from gridclear.errors import listed, suggestion
+from gridclear.plugins.market import Demands
+from gridclear.plugins.reserves.declarations import PROVIDERS
+from gridclear.plugins.reserves.offers import ReserveMarket, technologies
+from gridclear.plugins.reserves.products import Products, names_in
+
+
+def _unknown(
+    case: Case, table: str, column: str, known: Collection[str], what: str, is_list: bool
+) -> Iterator[Problem]:
+    texts = case.column(table, column)
+    for text in dict.fromkeys(texts):
+        for name in names_in(text, known) if is_list else [text] * bool(text):
+            if name not in known:
+                message = f"{name!r} is {what}{suggestion(name, known)}"
+                yield from case.origin(table).problems(texts == text, column, message)
+
+
+def _product_problems(case: Case, products: Products) -> Iterator[Problem]:
+    origin, given = case.origin("reserve_products"), slice(case.count("reserve_products"))
+    direction = case.column("reserve_products", "direction")
+    is_unknown = np.array([text.casefold() not in ("up", "down") for text in direction], dtype=bool)
+    yield from origin.problems(is_unknown, "direction", "is neither up nor down", direction)
+    has_lesser = products.lesser >= 0
+    turns = has_lesser & (products.is_up != products.is_up[products.lesser])
+    yield from origin.problems(turns[given] & ~is_unknown.any(), "counts_towards", "goes in the other direction")
+    circles = has_lesser & products.serves[products.lesser, np.arange(len(products))]
+    yield from origin.problems(circles[given], "counts_towards", "leads back to this product")
+    kinds = {*PROVIDERS, *(kind for table in PROVIDERS for kind in technologies(case, table) if kind)}
+    yield from _unknown(case, "reserve_products", "eligible", kinds, "no technology of the case", is_list=True)
+
+
+def _fixed_demand_problems(run: Run, products: Products) -> list[Problem]:
+    case = run.case
+    demand = case.positions("reserve_offers", "demand")
+    is_down = np.isin(case.column("reserve_offers", "product"), products.names[~products.is_up])
+    is_fixed = np.append(~Demands.of(run).elastic.any(axis=0), False)[demand]
+    message = "is fixed, so it can be interrupted but cannot consume more; make it elastic"
+    return case.origin("reserve_offers").problems(
+        is_down & is_fixed, "demand", message, case.column("reserve_offers", "demand")
+    )
+
+
+def _warn_of_idle(run: Run, market: ReserveMarket) -> None:
+    case, requirements = run.case, market.requirements
+    if len(unwanted := market.products.names[~requirements.counts.any(axis=(1, 2))]):
+        run.warn(f"no row of `reserves` asks for the reserve product {listed(unwanted)}, so nobody holds it")
+    used = [row for offers in market.offers.values() for row in offers.row]
+    is_idle = ~np.isin(np.arange(case.count("reserve_offers")), used)
+    if len(idle := case.ids("reserve_offers")[is_idle & ~np.isin(case.column("reserve_offers", "product"), unwanted)]):
+        run.warn(
+            f"{case.origin('reserve_offers').name}: the offers {listed(idle)} have no effect: no requirement covers "
+            "their zone, or their provider is must_take, trades no electricity or is left out of the run"
+        )
+    offered = sum((offers.counts(requirements).sum(axis=0) for offers in market.offers.values()), 0.0)
+    if len(unmet := case.ids("reserves")[(offered == 0) & requirements.amount.any(axis=0)]):
+        run.warn(f"nobody can hold the reserve {listed(unmet)}; name providers in `eligible` or `reserve_offers`")
+    has_ramps = any(np.isfinite(case.column("generators", f"ramp_{way}")).any() for way in ("up", "down"))
+    if np.isfinite(market.products.response_hours).any() and not has_ramps:
+        run.warn("response_time has no effect: no generator has a ramp_up or ramp_down")
+
+
+def problems(run: Run) -> list[Problem]:
+    case, products = run.case, Products.of(run.case)
+    found = [
+        *_product_problems(case, products),
+        *_unknown(case, "reserves", "zone", set(case.column("nodes", "zone")), "no node's zone", is_list=True),
+        *_unknown(case, "reserves", "product", products.names, "not in reserve_products", is_list=False),
+        *_unknown(case, "reserve_offers", "product", products.names, "not in reserve_products", is_list=False),
+        *_fixed_demand_problems(run, products),
+    ]
+    if not case.count("reserves"):
+        found.append(case.origin("reserves").problem("is missing or empty; it says how much of each product is held"))
+    if not found:
+        _warn_of_idle(run, ReserveMarket.of(run))
+    return found
