@@ -27,9 +27,11 @@ def _step_volume(model: Model, book: Book) -> Expression:
 
 def _block_volume(model: Model, book: Book) -> Expression:
     names = book.blocks.names
+    if not len(names):
+        return Expression.of(0.0)
     model.add_variables("block_accepted", names, upper=1, integer=True, per_period=False)
     ratio = model.add_variables("block_ratio", names, upper=1, per_period=False)
-    model.complicating += ["block_accepted", "block_ratio"] * bool(len(names))
+    model.complicating += ["block_accepted", "block_ratio"]
     return book.quantity * ratio.combined(membership(book.block, len(names)), book.period.shape)
 
 

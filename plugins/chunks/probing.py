@@ -5,7 +5,6 @@ chunk would solve another problem without any sign of it. So the same periods ar
 come out the same.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -52,7 +51,7 @@ def _weights(model: Model) -> Array:
     """A number for each column that depends on its block and its component alone."""
     weights = np.zeros(model.columns)
     for name, block in model.variables.items():
-        cells = np.sin(np.arange(math.prod(block.index.shape[1:])) + sum(name.encode())) + 2
+        cells = np.sin(np.arange(block.index[0].size) + sum(name.encode())) + 2
         present = block.index >= 0
         weights[block.index[present]] = np.broadcast_to(cells.reshape(block.index.shape[1:]), present.shape)[present]
     return weights
