@@ -76,18 +76,24 @@ def _demands(data: Egret) -> tuple[Any, Origin]:
     return columns, loads.origin_of(node="bus", quantity="p_load")
 
 
+def _mismatch_cost(data: Egret) -> float:
+    """Egret's commitment model prices any mismatch of load. Its optimal power flow does so only if the data says it."""
+    return data.number("load_mismatch_cost", 1e4 * data.base_mva if data.is_commitment else 0.0)
+
+
 def _reserves(data: Egret) -> tuple[Any, Origin]:
     system = SourceTable.of_records({"spinning": data.system}, f"{data.path}, system", data.problems)
     required = data.values(system, _RESERVE, 0)
     if not required.any():
         return {"id": []}, system.origin
-    data.notes.append("the reserve requirement must be met, whereas Egret may fall short of it at a price")
-    return {"id": ["spinning"], "requirement": data.column("reserves", "requirement", system, required)}, system.origin
+    # Without a price of its own, Egret's commitment model takes a tenth of that of a mismatch of load.
+    price = data.number("reserve_shortfall_cost", _mismatch_cost(data) / 10)
+    requirement = data.column("reserves", "requirement", system, required)
+    return {"id": ["spinning"], "requirement": requirement, "shortage_price": [price]}, system.origin
 
 
 def _options(data: Egret) -> dict[str, dict[str, Any]]:
-    """Egret's commitment model prices any mismatch of load. Its optimal power flow does so only if the data says it."""
-    penalty = data.number("load_mismatch_cost", 1e4 * data.base_mva if data.is_commitment else 0.0)
+    penalty = _mismatch_cost(data)
     return {"market": {"value_of_lost_load": penalty, "value_of_surplus": penalty}} if penalty > 0 else {}
 
 
