@@ -100,6 +100,9 @@ def comparison_table(table: pd.DataFrame) -> str:
         "price_load_weighted",
         "redispatch_cost",
         "loss_purchase_cost",
+        "make_whole",
+        "total_lost_opportunity",
+        "windfall",
         "leader_profit",
         "profit_fringe",
     ]

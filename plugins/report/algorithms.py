@@ -25,8 +25,12 @@ _COMPARED = (
     "congestion_rent",
     "redispatch_cost",
     "loss_purchase_cost",
+    "make_whole",
+    "total_lost_opportunity",
+    "windfall",
     "leader_profit",
 )
+_SMALL = ("co2_payments", "redispatch_cost", "loss_purchase_cost", "make_whole", "total_lost_opportunity", "windfall")
 _UNITS = {"price_mean": "currency/MWh", "price_load_weighted": "currency/MWh", "emissions": "t CO2"}
 
 
@@ -147,7 +151,7 @@ def comparison(table: pd.DataFrame) -> dict[str, Any]:
     found: dict[str, Any] = {"Variants": table[[*keys, "status", *metrics]]}
     for name in (name for name in metrics if not repeats_or_is_zero(table, name)):
         # Totals differ by a sliver of their size, which only differences show.
-        relative = name not in (*_UNITS, "co2_payments", "redispatch_cost", "loss_purchase_cost", "leader_profit")
+        relative = name not in (*_UNITS, *_SMALL, "leader_profit")
         wide = table.assign(point=points).pivot_table(
             f"{name}_difference" if relative else name, "variant", "point", sort=False, dropna=False
         )

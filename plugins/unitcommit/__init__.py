@@ -1,10 +1,22 @@
 """Unit commitment, (3.4), (3.17) and (3.18), with start-ups, ramps, reserve and part load."""
 
+from typing import Any
+
 import numpy as np
 
 from gridclear import Audit, Case, Memory, Model, Plugin, Problem, Result, Run, Solution, State, hookimpl
 from gridclear.errors import refusal
-from gridclear.plugins.unitcommit import carried, checks, clearing, limits, logic, outcome, plausibility, startup
+from gridclear.plugins.unitcommit import (
+    carried,
+    checks,
+    clearing,
+    limits,
+    logic,
+    outcome,
+    plausibility,
+    startup,
+    uplift,
+)
 from gridclear.plugins.unitcommit.declarations import (
     RESERVE_CAPACITY,
     RESERVES,
@@ -21,6 +33,15 @@ __all__ = ["RESERVES", "RESERVE_CAPACITY", "SPINNING", "UnitCommit", "UnitCommit
 def _looks_back(case: Case) -> bool:
     ramps = any(np.isfinite(case.column("generators", name)).any() for name in ("ramp_up", "ramp_down"))
     return bool(case.column("generators", "committable").any()) or ramps
+
+
+def _has_plain_lines(run: Run) -> bool:
+    """Whether the lines' capacities are the network's only limits."""
+    case = run.case
+    if "dcflow" not in run.plugins or run.suspended or {"security", "losses", "investment"} & run.plugins.keys():
+        return False
+    has_angles = any(np.isfinite(case.column("lines", name)).any() for name in ("angle_min", "angle_max"))
+    return not (case.count("links") or has_angles or run.options["dcflow"].reliability_margin)
 
 
 class UnitCommit(Plugin):
@@ -44,6 +65,8 @@ class UnitCommit(Plugin):
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
         plausibility.warn(run)
+        if run.options["unitcommit"].prices != "convex_hull":
+            run.warn_if_set("unitcommit", "dual_gap", because="unitcommit.prices is not convex_hull")
         return problems(run)
 
     @hookimpl
@@ -93,3 +116,12 @@ class UnitCommit(Plugin):
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         checks.verify(result, audit, Fleet.of(run))
+        # Each window has a hull of its own, which includes the periods that it only looks ahead to.
+        if "hull_value" in result.summary and not {"windows", "chunks"} & result.tables.keys():
+            uplift.verify_hull(result, audit, _has_plain_lines(run))
+
+    @hookimpl
+    def gridclear_figures(self, result: Result) -> dict[str, Any]:
+        from gridclear.plugins.unitcommit.figures import sections
+
+        return sections(result)

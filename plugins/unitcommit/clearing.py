@@ -1,29 +1,13 @@
-"""Chooses between the exact and the staged solve, and between the two kinds of price."""
+"""Chooses between the exact and the staged solve, and between the kinds of price."""
 
 from gridclear import GridclearError, Model, Run, Solution
-from gridclear.algorithm import Answer, Control, Program, solve_continuous, solve_model, solve_program
+from gridclear.algorithm import Answer, Control, Program, solve_model, solve_program
+from gridclear.plugins.unitcommit import pricing
 from gridclear.plugins.unitcommit.staged import solve_staged
 
 _EXACT_QP_UP_TO = 300  # Quadratic terms. SCIP slows sharply beyond them.
 _EXACT_LOSSES_UP_TO = 50  # Lines with losses, times periods.
 _EXACT_LOSSES_SECONDS = 30
-
-
-def _relaxation(run: Run, model: Model) -> Answer:
-    """With the held-back constraints that it breaks, which need not be those that a schedule breaks."""
-    control = run.control.unhurried().replace(engine="auto")
-    while True:
-        program, rows = model.program(), model.rows
-        relaxed = solve_continuous(program, control, bound=False)
-        if relaxed.solved:
-            run.hooks.call("gridclear_add_violated", run=run, model=model, solution=Solution(model, program, relaxed))
-        if model.rows == rows:
-            return relaxed
-
-
-def _with_relaxed_prices(answer: Answer, relaxed: Answer) -> Answer:
-    answer = answer.replace(duals=relaxed.duals, unpriced=relaxed.unpriced, prices_support_dispatch=False)
-    return answer if relaxed.solved else answer.noting("prices are null: the relaxation could not be solved")
 
 
 def _staged_then_exact(program: Program, control: Control) -> Answer:
@@ -62,12 +46,22 @@ def _schedule(run: Run, model: Model, program: Program) -> Answer:
 def clear(run: Run, model: Model) -> Solution | None:
     options = run.options["unitcommit"]
     if model.extend_scip:
-        if options.method == "staged" or options.prices == "relaxed":
+        if options.method == "staged" or options.prices != "fixed":
             raise GridclearError(
                 "a plugin writes to SCIP directly, so unitcommit can neither stage the solve nor relax it for prices"
             )
         return None
-    relaxed = _relaxation(run, model) if options.prices == "relaxed" else None
-    program = model.program()
-    answer = _schedule(run, model, program)
-    return Solution(model, program, _with_relaxed_prices(answer, relaxed) if relaxed and answer.solved else answer)
+    if options.prices == "fixed":
+        program = model.program()
+        return Solution(model, program, _schedule(run, model, program))
+    by_hull = options.prices == "convex_hull"
+    if by_hull:
+        pricing.refuse_without_hull(model)
+    relaxed, program = pricing.relaxation(run, model, for_prices=not by_hull), model.program()
+    answer = _schedule(run.variant(control=run.control.share(0.8)) if by_hull else run, model, program)
+    if answer.solved and by_hull:
+        with run.timing("hull"):
+            answer = pricing.with_hull_prices(run, model, program, answer, relaxed)
+    elif answer.solved:
+        answer = pricing.with_relaxed_prices(model, answer, relaxed)
+    return Solution(model, program, answer)

@@ -19,9 +19,10 @@ class UnitCommitOptions(Options):
             "One mixed-integer solve, or commit, fix and maximise welfare; auto stages with losses or a large QP"
         ),
     )
-    prices: Literal["fixed", "relaxed"] = Field(
-        "fixed", description="Duals with the commitment fixed, or of the continuous relaxation"
+    prices: Literal["fixed", "relaxed", "convex_hull"] = Field(
+        "fixed", description="Duals with the commitment fixed, of the continuous relaxation, or of the convex hull"
     )
+    dual_gap: float = Field(1e-9, ge=0, description="Relative gap at which the search for convex-hull prices ends")
     lost_opportunity: bool = Field(True, description="Compute each unit's lost-opportunity payment")
     one_commitment: bool = Field(False, description="All scenarios share one commitment, as under uncertain wind")
 

@@ -12,7 +12,7 @@ from gridclear.plugins.market import electric_rows
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _MOVED = ("generators", "storages", "stores", "converters")
 # Whatever rests on prices comes from the market: the grid stage's are paid to nobody.
-_MARKET_TABLES = ("payments", "investments", "orders", "blocks", "reserve_prices")
+_MARKET_TABLES = ("payments", "lost_opportunities", "investments", "orders", "blocks", "reserve_prices")
 _MARKET_COLUMNS = {
     "nodes": ("price",),
     "generators": ("reserve_revenue", "transfer"),
@@ -24,6 +24,7 @@ _MARKET_COLUMNS = {
 }
 _MARKET_FIGURES = (
     "consumer_surplus producer_surplus other_surplus transfers make_whole lost_opportunity "
+    "total_lost_opportunity hull_value dual_gap "
     "price_min price_mean price_max price_load_weighted null_prices "
     "paradoxically_rejected rule_cost rule_cost_at_most prices_beyond_limits reserve_payments"
 ).split()
