@@ -41,7 +41,7 @@ def refuse_without_hull(model: Model) -> None:
 
 
 def _without_spare_reserve(run: Run, model: Model, program: Program, answer: Answer) -> Answer:
-    """A reserve that costs nothing may exceed its requirement by chance. At the hull's prices that would be paid for."""
+    """A reserve that costs nothing may exceed its requirement by chance, and hull prices would pay for that."""
     requirements = model.constraints.get("reserve_requirement")
     if requirements is None or answer.duals is None:
         return answer

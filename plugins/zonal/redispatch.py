@@ -1,27 +1,18 @@
 """After the market, the least-cost change that makes its schedule feasible on the full grid."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from gridclear import Audit, Column, Plugin, Result, Run, Table, hookimpl
-from gridclear.plugins.market import Demands, market_rules
-from gridclear.plugins.zonal.rescheduling import RedispatchOptions, curtailable, rescheduled
-from gridclear.plugins.zonal.settlement import set_losses_apart, settle_totals, settled
+from gridclear.plugins.market import Demands
+from gridclear.plugins.zonal import anticipation, redispatch_market
+from gridclear.plugins.zonal.rescheduling import RedispatchOptions
+from gridclear.plugins.zonal.settlement import set_losses_apart, settle_totals
+from gridclear.plugins.zonal.stages import Stages
 
 __all__ = ["Redispatch", "RedispatchOptions"]
-
-
-def _remedies(run: Run) -> str:
-    """Those that the user has not tried."""
-    options, market = run.options["redispatch"], run.options["market"]
-    untried = {
-        "redispatch.demand=true": not options.demand and Demands.of(run).elastic.any(),
-        "redispatch.curtail=true": not options.curtail and run.case.column("generators", "must_take").any(),
-        "market.value_of_lost_load": market.value_of_lost_load is None,
-        "market.value_of_surplus": market.value_of_surplus is None,
-    }
-    names = [name for name, is_untried in untried.items() if is_untried]
-    return f"; {' or '.join(names)} may allow one" if names else ""
 
 
 class Redispatch(Plugin):
@@ -51,32 +42,18 @@ class Redispatch(Plugin):
             run.warn_if_set("redispatch", "curtail", because="no generator is must_take")
         if not run.case.count("storages") + run.case.count("stores"):
             run.warn_if_set("redispatch", "storage", because="the case has no storages")
+        if run.options["redispatch"].pricing == "cost":
+            run.warn_if_set(
+                "redispatch", "anticipate", because="at cost it gains nothing; set redispatch.pricing=market"
+            )
+        if run.options["redispatch"].anticipates:
+            anticipation.refuse_other_bids(run)
+        else:
+            run.warn_if_set("redispatch", "margin", "rounds", because="no redispatch market is anticipated")
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
-        designs = [name for name, plugin in run.plugins.items() if "dcflow" in plugin.suspends]
-        trading = run.inner(control=run.control.share(0.4 if designs else 1.0)).stage("market")
-        schedule = trading.clear(trading.build())
-        market = trading.result(schedule)
-        if not market.solved:
-            return market
-        if not designs:
-            return settled(run, market, run.inner().stage("grid").result(schedule))
-        options, operating = run.options["redispatch"], curtailable(run).inner()
-        operating = operating.variant(without=[*designs, *market_rules(run)])
-        has_losses = "losses" in run.plugins
-        main = operating.variant(control=run.control.share(0.7 if has_losses else 1.0)).stage("grid")
-        grid = main.result(rescheduled(main, schedule, options))
-        if not grid.solved:
-            failure = f"the market cleared, but redispatch found no feasible schedule{_remedies(run)}"
-            grid.summary["notes"].insert(0, failure)
-            grid.stages["market"] = market
-            return grid
-        result = settled(run, market, grid)
-        if has_losses:
-            lossless = operating.variant(without=["losses"]).stage("lossless")
-            set_losses_apart(result, lossless.result(rescheduled(lossless, schedule, options)))
-        return result
+        return Stages(run).solve()
 
     @hookimpl
     def gridclear_join(self, run: Run, result: Result, windows: pd.DataFrame) -> None:
@@ -94,6 +71,9 @@ class Redispatch(Plugin):
         physical |= {"stores": "output", "converters": "flow"}
         paid = {"nodes": "price", "demands": "surplus"}
         paid |= dict.fromkeys(("generators", "storages", "stores", "converters"), "profit")
+        if options.pricing == "market":
+            redispatch_market.verify_periods(run, result, audit)
+            paid = {name: column for name, column in paid.items() if name in ("nodes", "converters")}
         for stage, columns in ((grid, physical), (market, paid)):
             for name, column in ((name, column) for name, column in columns.items() if name in stage.tables):
                 expected = stage.array(name, column)
@@ -113,13 +93,21 @@ class Redispatch(Plugin):
         audit.equal("demand stays", wanted[0], wanted[1], "demands", where=not options.demand)
 
     @hookimpl
-    def gridclear_verify(self, result: Result, audit: Audit) -> None:
-        market, grid = result.stages["market"], result.stages["grid"]
+    def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
+        market, grid, rents = result.stages["market"], result.stages["grid"], 0.0
+        if run.options["redispatch"].pricing == "market":
+            redispatch_market.verify(result, audit)
+            rents = result.periods["redispatch_rent"].sum(skipna=False)
         totals = {
             "total_cost": grid.total_cost,
             "welfare": grid.welfare,
-            "redispatch_cost": market.welfare - grid.welfare,
+            "redispatch_cost": market.welfare - grid.welfare + rents,
         }
-        audit.equal(
-            "totals", [result.summary.get(name, np.nan) for name in totals], list(totals.values()), list(totals)
-        )
+        stated, expected = np.array([[result.summary.get(name) for name in totals], list(totals.values())], dtype=float)
+        audit.equal("totals", stated, expected, list(totals), where=[True, True, not np.isnan(rents)])
+
+    @hookimpl
+    def gridclear_figures(self, result: Result) -> dict[str, Any]:
+        from gridclear.plugins.zonal.figures import sections
+
+        return sections(result)

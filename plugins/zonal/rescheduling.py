@@ -1,6 +1,7 @@
 """The grid stage of redispatch: the least-cost schedule that the grid allows, as close to the market's as can be."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -24,9 +25,22 @@ class RedispatchOptions(Options):
     demand: bool = Field(False, description="Elastic demand may be changed too, and is compensated")
     storage: bool = Field(True, description="Storage schedules may be changed")
     curtail: bool = Field(True, description="Must-take output may be curtailed, and is compensated")
+    pricing: Literal["cost", "market"] = Field("cost", description="Changes are paid their cost, or the nodal price")
+    anticipate: bool = Field(False, description="Units foresee the redispatch market, and bid their nodal prices")
+    margin: float = Field(0.0, ge=0, description="Least gain on a MWh for which a unit bids against its cost")
+    rounds: int = Field(20, ge=1, description="Most rounds of bids and redispatch, where bids change the nodal prices")
+
+    @property
+    def anticipates(self) -> bool:
+        """Compensation at cost leaves nothing to gain by it."""
+        return self.anticipate and self.pricing == "market"
 
 
-def _distance(model: Model, name: str, table: str, scheduled: Array) -> Expression:
+def usual_reluctance(model: Model) -> float:
+    return _RELUCTANCE * typical(model.case.values("generators", "marginal_cost"), 0.75)
+
+
+def distance(model: Model, name: str, table: str, scheduled: Array) -> Expression:
     """|variable - scheduled|. Most units sit at a limit, where that is linear and needs no row."""
     block, change = model.variables[name], model[name] - scheduled
     at_lower, at_upper = (np.abs(scheduled - bound) < 1e-6 for bound in block.bounds())
@@ -36,7 +50,7 @@ def _distance(model: Model, name: str, table: str, scheduled: Array) -> Expressi
     return np.where(at_upper & ~at_lower, -1.0, 1.0) * change + 2 * lowered
 
 
-def _moved(model: Model) -> dict[str, str]:
+def moved(model: Model) -> dict[str, str]:
     """The variables that redispatch changes, with their tables."""
     return {name: table for name, table in _MOVABLE.items() if name in model}
 
@@ -73,12 +87,12 @@ class _FromSchedule(Plugin):
             self._keep(model, "elastic_demand")
         for name in model.contracted:
             self._keep(model, name)
-        reluctance = _RELUCTANCE * typical(model.case.values("generators", "marginal_cost"), 0.75)
-        for name, table in _moved(model).items():
+        reluctance = usual_reluctance(model)
+        for name, table in moved(model).items():
             if table in ("storages", "stores") and not self.options.storage:
                 self._keep(model, name)
-            distance = _distance(model, name, table, self.market.value(name))
-            model.add_incentive(f"reluctance_{name}", reluctance * model.hours * distance)
+            away = distance(model, name, table, self.market.value(name))
+            model.add_incentive(f"reluctance_{name}", reluctance * model.hours * away)
         self._add_priority(model)
         for block in model.investments:
             self._choose_as_the_market(model, block.name)
@@ -92,7 +106,7 @@ def _solve(operating: Run, market: Solution, options: RedispatchOptions, same_co
 
 
 def _is_unchanged(solution: Solution, market: Solution) -> bool:
-    names = [*_moved(market.model), "demand"]
+    names = [*moved(market.model), "demand"]
     return all(np.abs(solution.value(name) - market.value(name)).max(initial=0) < _UNMOVED for name in names)
 
 

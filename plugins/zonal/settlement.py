@@ -8,6 +8,8 @@ import pandas as pd
 from gridclear import Result, Run
 from gridclear.algorithm import joined_engines, worst
 from gridclear.plugins.market import electric_rows
+from gridclear.plugins.zonal import redispatch_market
+from gridclear.plugins.zonal.redispatch_market import Clearing
 
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _MOVED = ("generators", "storages", "stores", "converters")
@@ -69,10 +71,7 @@ def _compensate(result: Result, market: Result, grid: Result) -> None:
 
 
 def _by_unit(result: Result, name: str) -> pd.DataFrame:
-    up, down = np.zeros((2, result.case.count(name)))
-    for span in result.spans:
-        change = result.case.timeline.hours[span] * result.array(name, "redispatch", periods=span)
-        up, down = up + np.maximum(change, 0.0).sum(axis=0), down + np.maximum(-change, 0.0).sum(axis=0)
+    up, down = redispatch_market.volumes(result, name, "redispatch")
     sums = {"up": up, "down": down, "cost": result.total(name, "redispatch_cost")}
     return pd.DataFrame({"table": name, "unit": result.case.ids(name), **sums})
 
@@ -113,23 +112,33 @@ def settle_totals(run: Run, result: Result, market: Result, grid: Result) -> Non
         prices_support_dispatch=False,
         audited_by=["redispatch"],
     )
+    if run.options["redispatch"].pricing == "market":
+        redispatch_market.add_totals(result, market)
+    if "windfall" in result.summary:  # Uplift for a schedule that nobody means to run would mislead.
+        for name in ("payments", "lost_opportunities"):
+            result.tables.pop(name, None)
+        result.summary.pop("make_whole", None)
 
 
-def settled(run: Run, market: Result, grid: Result) -> Result:
+def settled(run: Run, final: Clearing, honest: Clearing | None = None) -> Result:
+    """`honest` is the same design without anticipation, if the bids foresaw it."""
+    market, grid = final.market, final.grid
     result = _merged(run, market, grid)
     _compensate(result, market, grid)
+    if run.options["redispatch"].pricing == "market":
+        redispatch_market.pay_nodal_prices(run, result, final, honest)
     settle_totals(run, result, market, grid)
     result.stages = {"market": market, "grid": grid}
     return result
 
 
 def set_losses_apart(result: Result, lossless: Result | None) -> None:
-    """Congestion costs what redispatch would without losses. The rest buys the losses."""
-    congestion = np.nan
+    """The losses cost what redispatch would save without them. The rest is spent on congestion."""
+    losses = np.nan
     if lossless is not None and lossless.solved:
-        congestion, result.stages["lossless"] = result.stages["market"].welfare - lossless.welfare, lossless
+        losses, result.stages["lossless"] = lossless.welfare - result.welfare, lossless
     else:
         result.summary["notes"].append(
             "without losses no schedule was found, so their cost cannot be told from congestion"
         )
-    result.summary.update(congestion_redispatch_cost=congestion, loss_purchase_cost=result.redispatch_cost - congestion)
+    result.summary.update(congestion_redispatch_cost=result.redispatch_cost - losses, loss_purchase_cost=losses)

@@ -1,0 +1,183 @@
+"""Redispatch settled at nodal prices, and what the firms gain by it and by foreseeing it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridclear import Audit, Result, Run, Solution
+from gridclear.arrays import Array
+from gridclear.plugins.market import Demands, electric_rows, node_prices
+
+SELLERS = ("generators", "storages", "stores")
+_UNMOVED = 1e-6  # MW. Less is not settled, so that an unknown price does not spread.
+
+
+def _sellers(result: Result) -> list[str]:
+    return [table for table in SELLERS if table in result.tables]
+
+
+def _payment(grid: Result, table: str, change: Array) -> Array:
+    return grid.case.timeline.paid(node_prices(grid, table), np.where(np.abs(change) < _UNMOVED, 0.0, change))
+
+
+def rent(market: Result, grid: Result, table: str) -> Array:
+    """Period x row: what the nodal price pays for the change beyond its cost."""
+    change, cost = (grid.array(table, column) - market.array(table, column) for column in ("output", "cost"))
+    return np.where(electric_rows(grid.case, table), _payment(grid, table, change) - cost, 0.0)
+
+
+def rent_of_demands(run: Run, market: Result, grid: Result) -> Array:
+    change, utility = (grid.array("demands", name) - market.array("demands", name) for name in ("quantity", "utility"))
+    is_moved = Demands.of(run).elastic & electric_rows(run.case, "demands")
+    return np.where(is_moved, utility - _payment(grid, "demands", change), 0.0)
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """A market and its redispatch."""
+
+    market: Result
+    grid: Result
+    moved_transfers: Mapping[str, tuple[str, Array]]
+    """By name, with their table: how those that go with output, such as a premium, change in redispatch."""
+
+    @classmethod
+    def of(cls, market: Result, grid: Result, schedule: Solution, dispatch: Solution) -> "Clearing":
+        before, tables = schedule.transfers, {name: str(term.table) for name, term in schedule.model.costs.items()}
+        moved = {
+            name: (tables[name], after - before[name])
+            for name, after in dispatch.transfers.items()
+            if tables.get(name) in SELLERS and after.ndim == 2
+        }
+        return cls(market, grid, moved)
+
+    def gain(self, table: str) -> Array:
+        """Period x row: on the profit in the market."""
+        transfers = [change for owner, change in self.moved_transfers.values() if owner == table]
+        return sum(transfers, rent(self.market, self.grid, table))
+
+    def change(self, table: str) -> Array:
+        change: Array = self.grid.array(table, "output") - self.market.array(table, "output")
+        return change
+
+
+def _add_to(result: Result, table: str, **changes: Array) -> None:
+    result.add(table, **{column: result.array(table, column) + change for column, change in changes.items()})
+
+
+def pay_nodal_prices(run: Run, result: Result, final: Clearing, honest: Clearing | None) -> None:
+    """`result` has been compensated at cost. `honest` is the same design without anticipation."""
+    of_demands = rent_of_demands(run, final.market, final.grid)
+    _add_to(result, "demands", payment=-of_demands, surplus=of_demands)
+    rents = of_demands.sum(axis=1)
+    for table in _sellers(result):
+        earned = rent(final.market, final.grid, table)
+        _add_to(result, table, revenue=earned, profit=final.gain(table))
+        rents, profit = rents + earned.sum(axis=1), result.array(table, "profit")
+        at_cost = (honest or final).market.array(table, "profit")
+        paid = earned + result.array(table, "redispatch_cost")
+        result.add(table, redispatch_payment=paid, gain_over_cost_based=profit - at_cost)
+        if honest is not None:
+            result.add(table, honest_redispatch=honest.change(table), windfall=profit - at_cost - honest.gain(table))
+    for name, (table, change) in final.moved_transfers.items():
+        _add_to(result, table, transfer=change)
+        result.periods[f"transfer_{name}"] += change.sum(axis=1)
+    result.periods["redispatch_rent"] = rents
+
+
+def volumes(result: Result, table: str, column: str) -> Array:
+    """For each row, the energy that it is moved up, and down."""
+    moved = np.zeros((2, result.case.count(table)))
+    for span in result.spans:
+        change = result.case.timeline.hours[span] * result.array(table, column, periods=span)
+        moved += np.maximum([change, -change], 0.0).sum(axis=1)
+    return moved
+
+
+def _by_firm(result: Result, market: Result) -> pd.DataFrame:
+    rows = []
+    for table in _sellers(result):
+        owners = result.case.table(table).get("firm", pd.Series([None] * result.case.count(table)))
+        moved = volumes(result, table, "redispatch") * electric_rows(result.case, table)
+        sums = {"redispatch_up": moved[0], "redispatch_down": moved[1]}
+        sums |= {name: result.total(table, name) for name in ("redispatch_payment", "gain_over_cost_based")}
+        if "windfall" in result.columns(table):
+            extra = moved - volumes(result, table, "honest_redispatch") * electric_rows(result.case, table)
+            sums |= {"extra_up": extra[0], "extra_down": extra[1], "windfall": result.total(table, "windfall")}
+        sums["rent"] = sums["redispatch_payment"] - result.total(table, "redispatch_cost")
+        sums["gain"] = result.total(table, "profit") - market.total(table, "profit")
+        rows.append(pd.DataFrame(sums, index=pd.Index(owners.fillna("unassigned").tolist())))
+    by_row = pd.concat(rows)
+    return by_row.groupby(level=0).sum().mask(by_row.isna().groupby(level=0).any())
+
+
+def add_totals(result: Result, market: Result) -> None:
+    """To the totals of a settlement at cost."""
+    summary, firms = result.summary, result.firms.set_index("firm")
+    added = _by_firm(result, market).reindex(firms.index, fill_value=0.0)
+    earned, gain = added.pop("rent"), added.pop("gain")
+    firms = firms.assign(revenue=firms["revenue"] + earned, profit=firms["profit"] + gain)
+    if "transfer" in firms:
+        firms["transfer"] += gain - earned
+        summary["transfers"] = {n: float(result.periods[f"transfer_{n}"].sum()) for n in summary["transfers"]}
+        summary["other_surplus"] -= float((gain - earned).sum())
+    result.tables["firms"] = firms.join(added).reset_index()
+    paid_beyond_cost = float(result.periods["redispatch_rent"].sum(skipna=False))
+    for name in ("redispatch_cost", "congestion_redispatch_cost"):
+        summary[name] += paid_beyond_cost
+    summary["congestion_rent"] -= paid_beyond_cost
+    summary["producer_surplus"] += float(gain.sum(skipna=False))
+    summary["consumer_surplus"] = market.consumer_surplus + paid_beyond_cost - float(earned.sum(skipna=False))
+    names = {"extra_up": "extra_redispatch_up", "extra_down": "extra_redispatch_down"}
+    for column in added.columns.intersection(["gain_over_cost_based", "windfall", *names]):
+        summary[names.get(column, column)] = float(added[column].sum(skipna=False))
+
+
+def _equal_where_known(audit: Audit, name: str, value: Array, expected: Array, table: str) -> None:
+    audit.equal(name, value, expected, table, where=~np.isnan(expected), tolerance=0.01)
+
+
+def verify_periods(run: Run, result: Result, audit: Audit) -> None:
+    market, grid = result.stages["market"], result.stages["grid"]
+    honest = result.stages.get("honest", market)
+    surplus = market.array("demands", "surplus") + (rents := rent_of_demands(run, market, grid))
+    _equal_where_known(audit, "demands at nodal prices", result.array("demands", "surplus"), surplus, "demands")
+    rents = rents.sum(axis=1)
+    for table in _sellers(grid):
+        earned, profit = rent(market, grid, table), result.array(table, "profit")
+        paid = earned + grid.array(table, "cost") - market.array(table, "cost")
+        expected = {
+            "redispatch_payment": paid,
+            "revenue": market.array(table, "revenue") + paid,
+            "profit": result.array(table, "revenue") - grid.array(table, "cost") + result.transfers_to(table),
+            "gain_over_cost_based": profit - honest.array(table, "profit"),
+        }
+        if "honest" in result.stages:
+            its_grid = result.stages.get("honest_grid", grid)
+            expected["honest_redispatch"] = its_grid.array(table, "output") - honest.array(table, "output")
+            if not result.transfers_to(table).any():
+                expected["windfall"] = expected["gain_over_cost_based"] - rent(honest, its_grid, table)
+        for column, values in expected.items():
+            _equal_where_known(audit, f"{table}.{column} at nodal prices", result.array(table, column), values, table)
+        rents = rents + earned.sum(axis=1)
+    stated = result.periods["redispatch_rent"].to_numpy(dtype=float)
+    audit.equal("rents of redispatch", stated, rents, where=~np.isnan(rents), tolerance=0.01)
+
+
+def verify(result: Result, audit: Audit) -> None:
+    summary = result.summary
+    shares = np.array(
+        [summary.get(name) for name in ("consumer_surplus", "producer_surplus", "congestion_rent")], float
+    )
+    total = shares.sum() + (summary.get("other_surplus") or 0.0)
+    tolerance = 0.01 + 1e-5 * np.abs(shares).sum()
+    audit.equal("shares add up to welfare", total, result.welfare, where=~np.isnan(total), tolerance=tolerance)
+    expected, firms = _by_firm(result, result.stages["market"]), result.firms.set_index("firm")
+    for column in expected.columns.drop(["rent", "gain"]):
+        stated = firms.reindex(expected.index).get(column, np.nan)
+        known = expected[column].notna().to_numpy()
+        audit.equal(f"{column} by firm", np.asarray(stated), expected[column].to_numpy(), expected.index, where=known)
+    if "windfall" in expected and expected["windfall"].notna().all():
+        audit.adds_up("windfall", summary.get("windfall"), expected["windfall"].to_numpy())
