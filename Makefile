@@ -51,5 +51,5 @@ $(VENV)/.run: pyproject.toml $(VENV)/.files
 
 $(VENV)/.dev: pyproject.toml $(VENV)/.files
 	$(VENV)/bin/pip install -q $(LINKED) -e ".[dev]"
-	$(VENV)/bin/pip install -q --no-deps -e examples/co2cap
+	$(VENV)/bin/pip install -q --no-deps -e examples/co2cap -e examples/support
 	touch $@ $(VENV)/.run

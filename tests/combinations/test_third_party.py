@@ -1,10 +1,10 @@
-"""The example plugins, as their authors would test them. The CO2 cap is found through its installed entry point."""
+"""The example plugins, as their authors would test them. The packages are found by their entry points."""
 
 import itertools
 import runpy
 
 import pytest
-from cases import ROOT, solved, table, values
+from cases import ROOT, loaded, refused, solved, table, values
 from pytest import approx
 
 import gridclear
@@ -92,3 +92,36 @@ def test_every_pair_solves_alike_in_both_orders_or_is_refused_with_a_reason(pair
             assert len(steps) <= 1
             outcomes.append(str(error))
     assert outcomes[0] == outcomes[1]
+
+
+def windy(load, **columns):
+    """Wind at a cost of 2, beside a unit that pays 5 to keep running, and gas."""
+    units = table("id,capacity,marginal_cost,firm;wind,100,2,W;stiff,50,-5,S;gas,200,80,G")
+    return loaded(load, generators=units.assign(**{name: [value, None, None] for name, value in columns.items()}))
+
+
+def test_a_premium_lowers_the_bid_and_costs_only_the_distortion():
+    result = assert_plugin_works("feed_in_premium", windy([80], feed_in_premium=30))
+    assert (values(result, "nodes", "price"), result.transfers["feed_in_premium"]) == (approx([-28]), approx(2400))
+    assert (result.total_cost, result.generators["profit"][0]) == approx((160, 0))
+    result.summary["transfers"]["feed_in_premium"] = 0
+    assert_check_fails(result, "feed-in premium")
+
+
+def test_a_contract_on_output_pays_at_most_the_strike_price_and_takes_back_the_excess():
+    result = assert_plugin_works("cfd", windy([80, 200], strike_price=60))
+    assert values(result, "nodes", "price") == approx([-58, 80])
+    assert values(result, "generators", "transfer", "wind") == approx([80 * 60, -100 * 20])
+    assert values(result, "generators", "profit", "wind") == approx([0, 100 * 58])
+    result.generators["output"] /= 2
+    assert_check_fails(result, "contracts for differences")
+
+
+def test_a_contract_on_what_is_available_distorts_nothing():
+    result = assert_plugin_works("cfd", windy([80, 200], strike_price=60, cfd_on_available=True))
+    assert result.total_cost == approx(solved(windy([80, 200])).total_cost)
+    assert values(result, "generators", "profit", "wind") == approx([100 * 58] * 2)
+
+
+def test_a_strike_price_below_the_cost_is_refused():
+    assert "row 1, column strike_price" in refused(windy([80], strike_price=1), add=["cfd"])
