@@ -65,9 +65,14 @@ def _searched(run: Run, model: Model, program: Program, blocks: Blocks, limits: 
         if not inside.any():
             answer = search(part, control) if part.is_discrete else solve_continuous(part, control.unhurried().inner())
             return Outcome(answer.replace(duals=None), answer.objective, answer.bound)
-        places = (np.searchsorted(columns, index[inside]) for index in (accepted, ratio))
         day = Day(
-            part, limits.part(rows), *places, blocks.min_acceptance[inside], blocks.group[inside], block_rows[rows]
+            part,
+            limits.part(rows),
+            accepted=np.searchsorted(columns, accepted[inside]),
+            ratio=np.searchsorted(columns, ratio[inside]),
+            min_acceptance=blocks.min_acceptance[inside],
+            group=blocks.group[inside],
+            block_rows=block_rows[rows],
         )
         return Search(day, control, run.options["auction"].patience).run()
 

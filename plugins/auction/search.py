@@ -13,6 +13,7 @@ from gridclear.algorithm import Answer, Control, Program, joined_engines, relati
 from gridclear.arrays import Array
 from gridclear.plugins.auction.divisible import Day, Divisible, Selection
 from gridclear.plugins.auction.repair import improved, repaired
+from gridclear.schemas import Status
 
 _EXACT = 1e-10
 _TIE = 1e-7  # Of the money that is shifted.
@@ -115,12 +116,9 @@ class Search:
         if divided.solved and not self._keeps_rule_by_a_tie(chosen, divided):
             self._repair(chosen)
             kept = self._incompatible(chosen, divided)
-        ones, zeros = (day.accepted[chosen], day.accepted[~chosen]) if kept is None else (day.accepted[kept], [])
-        others = day.other_choices
-        is_up = x[others] > 0.5
-        self.master = _excluding(
-            self.master, np.append(ones, others[is_up]), np.append(zeros, others[~is_up]).astype(int)
-        )
+        ones, zeros = (chosen, ~chosen) if kept is None else (kept, np.zeros_like(kept))
+        up, down = (day.other_choices[(x[day.other_choices] > 0.5) == value] for value in (True, False))
+        self.master = _excluding(self.master, np.append(day.accepted[ones], up), np.append(day.accepted[zeros], down))
 
     def _next_candidate(self, is_first: bool) -> Answer:
         gap = self.target if self._is_waiting or self.control.requested_gap is not None else self.control.gap
@@ -142,7 +140,7 @@ class Search:
             breaks_rule = last.status == "infeasible" and np.isfinite(self.free_objective)
             failure = Answer("no_solution" if last.solved else last.status, engine=self.engine, notes=last.notes)
             return Outcome(failure.replace(status="no_solution").noting(_NO_SELECTION) if breaks_rule else failure)
-        status = "optimal" if self.gap <= max(self.control.gap, self.target) else "feasible"
+        status: Status = "optimal" if self.gap <= max(self.control.gap, self.target) else "feasible"
         answer = Answer(status, self.best.x, None, self.objective, min(self.bound, self.objective), self.engine)
         free = min(self.free_objective, self.objective)
         return Outcome(answer, free, min(self.free_bound, free))

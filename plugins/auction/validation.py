@@ -55,6 +55,8 @@ def order_problems(run: Run) -> list[Problem]:
             f"{origin.name}: min_acceptance of {listed(idle)} has no effect, as a step is divisible; "
             "name a `block` for each, or clear the cells"
         )
+    if (case.column("orders", "firm") != "").any() and set(_NOT_THROUGH_CLEARING) & set(run.algorithms):
+        run.warn(f"{origin.name}: orders stand as they are, and are no part of a strategic firm's choice or profit")
     return found + (_disagreements(case, block, len(names)) or _family_problems(case, block, names))
 
 

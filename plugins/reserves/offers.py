@@ -58,7 +58,7 @@ class Offers:
     def of(cls, run: Run, table: str, products: Products, requirements: Requirements) -> "Offers":
         case, able = run.case, can_provide(run, table)
         zone = requirements.zone_of_node[case.positions(table, "node")]
-        is_wanted = requirements.counts.any(axis=2)[:, zone] & able
+        is_wanted = (requirements.counts.sum(axis=2)[:, zone] > 0) & able
         free = np.array([_eligible(run, table, *pair) for pair in zip(products.names, products.eligible, strict=True)])
         named = case.positions("reserve_offers", PROVIDERS[table])
         offered = positions_in(products.names, case.column("reserve_offers", "product"))

@@ -50,7 +50,7 @@ def _fixed_demand_problems(run: Run, products: Products) -> list[Problem]:
 
 def _warn_of_idle(run: Run, market: ReserveMarket) -> None:
     case, requirements = run.case, market.requirements
-    if len(unwanted := market.products.names[~requirements.counts.any(axis=(1, 2))]):
+    if len(unwanted := market.products.names[requirements.counts.sum(axis=(1, 2)) == 0]):
         run.warn(f"no row of `reserves` asks for the reserve product {listed(unwanted)}, so nobody holds it")
     used = [row for offers in market.offers.values() for row in offers.row]
     is_idle = ~np.isin(np.arange(case.count("reserve_offers")), used)
@@ -60,7 +60,7 @@ def _warn_of_idle(run: Run, market: ReserveMarket) -> None:
             "their zone, or their provider is must_take, trades no electricity or is left out of the run"
         )
     offered = sum((offers.counts(requirements).sum(axis=0) for offers in market.offers.values()), 0.0)
-    if len(unmet := case.ids("reserves")[(offered == 0) & requirements.amount.any(axis=0)]):
+    if len(unmet := case.ids("reserves")[(offered == 0) & (requirements.amount.sum(axis=0) > 0)]):
         run.warn(f"nobody can hold the reserve {listed(unmet)}; name providers in `eligible` or `reserve_offers`")
     has_ramps = any(np.isfinite(case.column("generators", f"ramp_{way}")).any() for way in ("up", "down"))
     if np.isfinite(market.products.response_hours).any() and not has_ramps:

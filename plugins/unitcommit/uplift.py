@@ -33,7 +33,7 @@ def _gain_alone(own: Program, actual: Array, control: Control) -> float:
 
 def _of_units(solution: Solution, priced: Program, ownership: Ownership, considered: Array, control: Control) -> Array:
     lost, pieces = np.zeros(len(considered)), ownership.pieces()
-    units = [unit for unit in np.flatnonzero(considered) if len(pieces[unit][1])]
+    units = [int(unit) for unit in np.flatnonzero(considered) if len(pieces[unit][1])]
 
     def gain(unit: int) -> float:
         return _gain_alone(priced.part(*pieces[unit]), solution.answer.point[pieces[unit][1]], control)

@@ -49,7 +49,7 @@ def nodal_prices(grid: Solution) -> Array:
 
 
 class _Bids(Plugin):
-    """Puts the foreseen prices in place of the bidders' costs. Among equal bids it stays close to the final dispatch."""
+    """Puts the foreseen prices in place of the bidders' costs. Of equal bids it prefers the final dispatch."""
 
     name = "redispatch.bids"
 

@@ -200,5 +200,4 @@ def test_egret_s_first_instance_has_the_value_of_its_hull_model():
 def test_the_study_finds_the_least_uplift_under_hull_prices():
     compared = gridclear.compare(ROOT / "examples/studies/commitment_prices.toml").set_index("variant")
     assert compared["total_cost_difference"].abs().max() < 1e-4 * compared["total_cost"].max()
-    assert compared["total_lost_opportunity"].idxmin() in ("convex_hull", "relaxed")
-    assert compared["total_lost_opportunity"]["convex_hull"] < compared["total_lost_opportunity"]["fixed"]
+    assert compared["total_lost_opportunity"].sort_values().index.tolist() == ["convex_hull", "relaxed", "fixed"]
