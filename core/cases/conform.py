@@ -10,6 +10,7 @@ from gridclear.cases.conform_series import conform_series
 from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings
 from gridclear.cases.tables import Tables
+from gridclear.cases.timed_tables import match_periods_by_time
 from gridclear.errors import Problem
 from gridclear.schemas import Table
 
@@ -35,6 +36,8 @@ def conform(case: Tables, as_stored: bool) -> Findings:
             findings.problems += _ohms_to_per_unit(case, name, column)
     filled = [name for name, frame in case.tables.items() if len(frame) and name in case.schemas]
     broken = conform_series(case, exempt, findings, as_stored)
+    if "periods" not in broken and "id" in case.table("periods") and case.ids("periods").is_unique and not as_stored:
+        match_periods_by_time(case)
     for name in filled:
         if name not in broken:
             unreadable = {} if name == "periods" else typed[name].unreadable

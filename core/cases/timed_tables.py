@@ -3,19 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from gridclear.arrays import Array, positions_in
+from gridclear.arrays import TEXT, Array, positions_in
 from gridclear.cases import cells
 from gridclear.cases.origin import Origin
 from gridclear.cases.tables import Tables
-from gridclear.cases.time.source import Source
+from gridclear.cases.time.source import Calendar, Source
 from gridclear.errors import GridclearError, listed
 from gridclear.schemas.tables import TIMED_TABLES
 
 
+def _header(frame: pd.DataFrame, name: str) -> str:
+    """Whatever its spelling, since the table's plugin may not have declared it yet. Empty if there is none."""
+    return next((header for header in frame.columns if cells.header_key(header) == name), "")
+
+
 def _texts(frame: pd.DataFrame, name: str) -> Array:
-    """Whatever the header's spelling, since the table's plugin may not have declared it yet."""
-    header = next((header for header in frame.columns if cells.header_key(header) == name), None)
-    if header is None:
+    if not (header := _header(frame, name)):
         return np.full(len(frame), "", dtype=object)
     codes, distinct = pd.factorize(frame[header])
     texts: Array = np.append(cells.to_text(np.asarray(distinct, dtype=object)), "")[codes]
@@ -35,6 +38,24 @@ def named_periods(case: Tables) -> Source | None:
             counted = origin if origin.rows is not None else Origin(origin.file, range(1, len(texts) + 1))
             return Source(texts[first_rows], counted.of_rows(first_rows))
     return None
+
+
+def match_periods_by_time(case: Tables) -> None:
+    """A label that spells a period's start in another way, or in another zone, becomes that period's id."""
+    for name in case.timed_tables:
+        frame, ids = case.tables[name], case.timeline.ids
+        given = pd.Series(_texts(frame, "period"), frame.index)
+        unknown = given[(positions_in(ids, given) < 0) & (given != "")].unique()
+        if not len(unknown) or len(case.moments) != 1:
+            continue
+        (axis,), labels = case.moments, Source(np.asarray(unknown, dtype=object), case.origin(name))
+        starts = pd.Index(axis.start)
+        for moments in labels.readings_beside(axis, Calendar(case.timezone, axis.day_first))[:1]:
+            if starts.is_unique and moments.is_utc == axis.is_utc:
+                places = zip(unknown, starts.get_indexer(pd.Index(moments.start)), strict=True)
+                known = {label: ids[at] for label, at in places if at >= 0}
+                matched = pd.array([known.get(label, label) or None for label in given], dtype=TEXT)
+                case.tables[name] = frame.assign(**{_header(frame, "period"): matched})
 
 
 def _refuse_cut_groups(case: Tables, name: str, kept: Array) -> None:

@@ -179,6 +179,15 @@ def test_dated_orders_give_their_duration():
     assert solved(case(orders=quarters)).welfare == approx(1200 / 2)
 
 
+def test_orders_find_their_period_by_time():
+    periods = {"id": ["2025-10-01 02:00+02:00", "2025-10-01 03:00+02:00"]}
+    result = solved(case(orders=orders(period="2025-10-01T01:00Z"), periods=periods))
+    assert set(result.orders["period"]) == {periods["id"][1]}
+    assert "is not in periods" in refused(case(orders=orders(period="2025-10-01T01:30Z"), periods=periods))
+    serials = pd.concat([orders(period=serial) for serial in ("45748", "45748.0104166667")])
+    assert solved(case(orders=serials)).welfare == approx(1200 / 2)
+
+
 def test_another_table_named_orders_is_only_unused():
     result = solved(loaded([1], generators="id,capacity,marginal_cost;g,2,3").replace(orders=table("id,period;x,7")))
     assert "auction" not in result.plugins and "not used" in result.warnings[0]
