@@ -82,6 +82,11 @@ class Auction(MarketRule):
     def called_for(self, case: Case) -> bool:
         return "orders" in case.timed_tables
 
+    def gives_way_to(self, other: Plugin) -> bool:
+        """To a third party that clears a table of this name in its own way."""
+        columns = [column for table in other.tables if table.name == "orders" for column in table.columns]
+        return not isinstance(other, Orders) and any(column.required for column in columns)
+
     @hookimpl(trylast=True)
     def gridclear_prepare(self, run: Run) -> None:
         """What must be bought or sold at any price is curtailed at the price limits."""

@@ -8,6 +8,9 @@ from gridclear.errors import refusal
 from gridclear.plugins.auction.book import Book
 from gridclear.plugins.auction.outcome import TAKEN, beyond_limits, block_table, money, tolerance_of_blocks
 
+_CONVEX = {"market", "dcflow", "security", "uniform", "ntc", "flowbased", "reserves", "orders", "auction"}
+"""Plugins that have no discrete choices beside the blocks."""
+
 
 def _stated(result: Result, book: Book, column: str) -> Array:
     table = result.tables.get("blocks")
@@ -64,7 +67,7 @@ def _verify_block_rule(result: Result, audit: Audit, book: Book, price: Array) -
     cost, most = (result.summary.get(name) for name in ("rule_cost", "rule_cost_at_most"))
     # Without the rule, no selection gains more than the rejected and curtailed blocks would at these prices.
     forgone = np.maximum(full, 0.0) - np.where(accepted, ratio * full, 0.0)
-    is_convex = not np.isnan(forgone).any() and "unitcommit" not in result.plugins and "storages" not in result.tables
+    is_convex = set(result.plugins) <= _CONVEX and not result.case.count("links") and not np.isnan(forgone).any()
     ceiling = min(np.nan if most is None else most, forgone.sum() + allowance.sum() if is_convex else np.inf)
     audit.between("cost of the rule", np.nan if cost is None else cost, 0.0, ceiling)
 

@@ -6,11 +6,12 @@ from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution
 from gridclear.plugins.reserves import checks, formulation, outcome, validation
 from gridclear.plugins.reserves.declarations import TABLES
 from gridclear.plugins.reserves.offers import ReserveMarket
+from gridclear.plugins.unitcommit import HoldsReserves
 
 __all__ = ["Reserves"]
 
 
-class Reserves(Plugin):
+class Reserves(HoldsReserves):
     """Upward and downward reserve products from generators, storage and demand, priced by product and zone."""
 
     name = "reserves"

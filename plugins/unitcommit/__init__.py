@@ -22,12 +22,21 @@ from gridclear.plugins.unitcommit.declarations import (
     RESERVES,
     SPINNING,
     TABLES,
+    HoldsReserves,
     UnitCommitOptions,
     problems,
 )
 from gridclear.plugins.unitcommit.fleet import Fleet, commitment_timeline
 
-__all__ = ["RESERVES", "RESERVE_CAPACITY", "SPINNING", "UnitCommit", "UnitCommitOptions", "commitment_timeline"]
+__all__ = [
+    "RESERVES",
+    "RESERVE_CAPACITY",
+    "SPINNING",
+    "HoldsReserves",
+    "UnitCommit",
+    "UnitCommitOptions",
+    "commitment_timeline",
+]
 
 
 def _looks_back(case: Case) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from gridclear import Column, Options, Problem, Rule, Run, Table
+from gridclear import Column, Options, Plugin, Problem, Rule, Run, Table
 from gridclear.arrays import Array
 from gridclear.errors import suggestion
 from gridclear.schemas import id_column
@@ -138,9 +138,17 @@ TABLES = (
 )
 
 
+class HoldsReserves(Plugin):
+    """A plugin that meets all rows of `reserves`, and adds the variables `reserve` for what generators hold upward."""
+
+
+def is_relieved(run: Run) -> bool:
+    return any(isinstance(plugin, HoldsReserves) for plugin in run.plugins.values())
+
+
 def own_requirements(run: Run) -> Array:
     """A mask of the rows of `reserves` that this plugin holds. It leaves all to `reserves`, and products always."""
-    case, is_alone = run.case, "reserves" not in run.plugins
+    case, is_alone = run.case, not is_relieved(run)
     if case.count("reserve_products") and "product" in case.table("reserves"):
         return case.reserves["product"].fillna("").isin(["", SPINNING]).to_numpy() & is_alone
     return np.full(case.count("reserves"), is_alone)

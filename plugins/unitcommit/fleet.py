@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from gridclear import Case, Expression, Run, Timeline
 from gridclear.arrays import Array
 from gridclear.plugins.market import Units, switchable
-from gridclear.plugins.unitcommit.declarations import UnitCommitOptions, own_requirements
+from gridclear.plugins.unitcommit.declarations import UnitCommitOptions, is_relieved, own_requirements
 
 ROUNDING = 1e-9
 """In hours: twelve periods of five minutes must make one hour."""
@@ -113,7 +113,7 @@ class Fleet:
             initial_shutdown_limit=np.where(tripped, np.inf, np.where(np.isnan(earlier), shutdown, earlier)),
             reserve_capacity=np.where(requirements.any(), reserve, 0.0),
             requirements=requirements,
-            holds_products="reserves" in run.plugins,
+            holds_products=is_relieved(run),
         )
 
     @cached_property

@@ -125,3 +125,16 @@ def test_a_contract_on_what_is_available_distorts_nothing():
 
 def test_a_strike_price_below_the_cost_is_refused():
     assert "row 1, column strike_price" in refused(windy([80], strike_price=1), add=["cfd"])
+
+
+def test_a_third_party_keeps_its_own_reserves_and_orders():
+    class OwnReserves(gridclear.Plugin):
+        name = "reserves"
+
+    class OwnOrders(gridclear.Plugin):
+        name = "book"
+        tables = (gridclear.Table("orders", gridclear.Column("side", type="integer", required=True)),)
+
+    given = loaded([50], generators="id,capacity,marginal_cost,committable;g,100,2,true", reserves="id,requirement;r,9")
+    assert solved(given, add=[OwnReserves]).reserves["held"][0] >= 9
+    assert "auction" not in solved(given.replace(orders=table("period,side;0,1")), add=[OwnOrders]).plugins
