@@ -95,7 +95,8 @@ def with_changes(
     filled = prepared(case) if any(blank.any() for _, _, blank in blanks) else case
     for change, rows, blank in blanks:
         source = declared(filled, change)
-        place = source.ids(change.table).get_indexer(case.ids(change.table))
+        ours, theirs = case.ids(change.table), source.ids(change.table)
+        place = np.arange(len(ours)) if ours.equals(theirs) else theirs.get_indexer(ours)
         if change.scale != 0:
             warnings += _effect(source, change, np.isin(np.arange(source.count(change.table)), place[rows]))
         earlier = _given(case, change)

@@ -32,9 +32,9 @@ class FeedInPremium(Plugin):
 
 
 class ContractForDifferences(Plugin):
-    """Pays the strike price less the market price, and takes the difference back when that is negative.
+    """Pays the strike price less the market price, but at most the strike price, and takes back any excess.
 
-    A negative price counts as zero, so nobody is paid more than the strike price. On output, the holder then earns the
+    On output, the holder then earns the
     strike price at any price from zero up, and bids its cost less that. On what is available, its bids do not change.
     """
 

@@ -6,7 +6,7 @@ from typing import Any
 from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
 from gridclear.algorithm import solve_model
 from gridclear.errors import refusal
-from gridclear.plugins.auction import checks, clearing, formulation, outcome, validation
+from gridclear.plugins.auction import checks, clearing, formulation, outcome, plausibility, validation
 from gridclear.plugins.auction.book import Book
 from gridclear.plugins.auction.declarations import ORDERS, AuctionOptions
 from gridclear.plugins.market import Demands, MarketRule, Units
@@ -28,13 +28,15 @@ class Orders(Plugin):
 
     @hookimpl
     def gridclear_prepare(self, run: Run) -> None:
-        run.case = validation.with_plain_sides(run.case)
+        run.case = validation.in_plain_words(run)
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
         if "orders" not in run.case.tables:
             return [run.case.origin("orders").problem("is missing; an auction needs this table")]
-        return validation.order_problems(run)
+        if not (problems := validation.order_problems(run)):
+            plausibility.warn(run)
+        return problems
 
     @hookimpl
     def gridclear_state(self, run: Run) -> None:

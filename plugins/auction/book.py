@@ -17,6 +17,12 @@ def of_blocks(block: Array, count: int, values: Array, given: Array, default: ob
     return found
 
 
+def is_taken(ratio: Array, size: Array) -> Array:
+    """Whether blocks of this size count as accepted."""
+    mask: Array = ratio > np.minimum(1e-7, 1e-4 / size)
+    return mask
+
+
 def numbered(labels: Array) -> tuple[Array, pd.Index]:
     """A number for each label, or -1 for a blank; and the labels in the order of those numbers."""
     numbers, names = pd.factorize(np.where(labels == "", None, labels))  # type: ignore[call-overload]
@@ -33,6 +39,8 @@ class Blocks:
     """Its position, or -1. Likewise `group`."""
     group: Array
     groups: pd.Index
+    size: Array
+    """Its greatest quantity, or 1 MW. The model counts in MW, as a solver takes a small share of 1e9 MW for none."""
 
     @classmethod
     def of(cls, case: Case, block: Array, names: pd.Index) -> "Blocks":
@@ -42,7 +50,9 @@ class Blocks:
 
         least = case.column("orders", "min_acceptance")
         least = of_blocks(block, len(names), least, ~np.isnan(least), 1.0)
-        return cls(names, least, positions_in(names, texts("parent")), *numbered(texts("exclusive_group")))
+        size = np.ones(len(names))
+        np.maximum.at(size, block[block >= 0], case.column("orders", "quantity")[block >= 0])
+        return cls(names, least, positions_in(names, texts("parent")), *numbered(texts("exclusive_group")), size)
 
     def __len__(self) -> int:
         return len(self.names)

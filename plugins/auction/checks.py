@@ -5,8 +5,8 @@ import numpy as np
 from gridclear import Audit, Result, Run
 from gridclear.arrays import Array
 from gridclear.errors import refusal
-from gridclear.plugins.auction.book import Book
-from gridclear.plugins.auction.outcome import TAKEN, beyond_limits, block_table, money, tolerance_of_blocks
+from gridclear.plugins.auction.book import Book, is_taken
+from gridclear.plugins.auction.outcome import beyond_limits, block_table, money, tolerance_of_blocks
 
 _CONVEX = {"market", "dcflow", "security", "uniform", "ntc", "flowbased", "reserves", "orders", "auction"}
 """Plugins that have no discrete choices beside the blocks."""
@@ -21,14 +21,14 @@ def _stated(result: Result, book: Book, column: str) -> Array:
 
 def _verify_blocks(result: Result, audit: Audit, book: Book, volume: Array, price: Array) -> None:
     blocks, names, ratio = book.blocks, book.blocks.names, _stated(result, book, "ratio")
-    accepted, orders = ratio > TAKEN, result.case.ids("orders")
+    accepted, orders = is_taken(ratio, blocks.size), result.case.ids("orders")
     audit.equal("blocks keep their profile", volume, ratio[book.block] * book.quantity, orders, where=~book.is_step)
     audit.at_most("minimum acceptance", blocks.min_acceptance, ratio, names, where=accepted, tolerance=1e-5)
     audit.at_most("linked blocks", ratio, ratio[blocks.parent], names, where=blocks.parent >= 0, tolerance=1e-5)
     taken = np.bincount(blocks.group[accepted & (blocks.group >= 0)], minlength=len(blocks.groups))
     audit.at_most("exclusive groups", taken, 1, blocks.groups)
     expected = block_table(book, ratio, price)
-    for column in ("accepted", "surplus", "paradoxically_rejected"):
+    for column in expected.columns.drop(["block", "ratio"]):
         values = expected[column].to_numpy(dtype=float)
         audit.equal(f"blocks.{column}", _stated(result, book, column), values, names, where=~np.isnan(values))
     counts = [result.summary.get(name, np.nan) for name in ("blocks_accepted", "paradoxically_rejected")]
@@ -46,6 +46,8 @@ def verify_orders(result: Result, audit: Audit, book: Book) -> None:
     for column, values in expected.items():
         audit.equal(f"orders.{column}", result.by_row("orders", column), values, orders, where=~np.isnan(values))
     audit.adds_up("cost of orders", result.summary.get("costs", {}).get("orders"), expected["cost"])
+    audit.adds_up("value of bids", result.summary.get("utility_orders"), expected["utility"])
+    audit.adds_up("energy bought", result.summary.get("bought"), book.hours * volume * ~book.sells)
     if result.prices_support_dispatch:
         gain = np.where(book.is_step, book.gain(price) - result.by_row("orders", "shadow_cost"), np.nan)
         audit.no_better_choice("prices support steps", volume, 0.0, book.quantity, gain, orders, scale=book.price)
@@ -55,11 +57,11 @@ def verify_orders(result: Result, audit: Audit, book: Book) -> None:
 
 def _verify_block_rule(result: Result, audit: Audit, book: Book, price: Array) -> None:
     blocks, ratio = book.blocks, _stated(result, book, "ratio")
-    accepted, full = ratio > TAKEN, book.full_surplus(price)
+    accepted, full = is_taken(ratio, blocks.size), book.full_surplus(price)
     allowance = tolerance_of_blocks(book, price)
     family = blocks.with_descendants(np.where(accepted, ratio * full, 0.0))
     known = accepted & ~np.isnan(family)
-    tolerance = blocks.with_descendants(allowance * accepted)
+    tolerance = blocks.with_descendants(allowance * ratio)
     audit.at_most("no block at a loss", -family, 0.0, blocks.names, where=known, tolerance=tolerance)
     is_held_back = (blocks.parent >= 0) & (ratio >= ratio[blocks.parent] - 1e-5)
     curtailed = known & (ratio < 1 - 1e-5) & ~is_held_back

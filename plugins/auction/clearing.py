@@ -52,7 +52,7 @@ def _block_rows(model: Model) -> Array:
 
 
 def _searched(run: Run, model: Model, program: Program, blocks: Blocks, limits: PriceLimits) -> Outcome:
-    accepted, ratio = (model.variables[name].index for name in ("block_accepted", "block_ratio"))
+    accepted, power = (model.variables[name].index for name in ("block_accepted", "block_power"))
     pieces, block_rows = _days(program, accepted), _block_rows(model)
     workers = min(run.control.workers, len(pieces)) if program.columns >= _FORKED_FROM else 1
 
@@ -69,7 +69,8 @@ def _searched(run: Run, model: Model, program: Program, blocks: Blocks, limits: 
             part,
             limits.part(rows),
             accepted=np.searchsorted(columns, accepted[inside]),
-            ratio=np.searchsorted(columns, ratio[inside]),
+            power=np.searchsorted(columns, power[inside]),
+            size=blocks.size[inside],
             min_acceptance=blocks.min_acceptance[inside],
             group=blocks.group[inside],
             block_rows=block_rows[rows],

@@ -11,6 +11,7 @@ import numpy as np
 from gridclear.algorithm import Answer, Control, Program, solve_continuous
 from gridclear.arrays import Array
 from gridclear.engine import Hints
+from gridclear.plugins.auction.book import is_taken
 from gridclear.plugins.auction.price_limits import UNUSED, PriceLimits
 
 _WHOLE = 1e-7
@@ -23,8 +24,9 @@ class Day:
     program: Program
     limits: PriceLimits
     accepted: Array
-    """The column of its binary; likewise `ratio`."""
-    ratio: Array
+    """The column of its binary; likewise `power`."""
+    power: Array
+    size: Array
     min_acceptance: Array
     group: Array
     block_rows: Array
@@ -55,8 +57,8 @@ class Divisible:
         self.program = day.limits.added_to(day.program.relaxed(), last_resort=True).without_prices()
         self._trades = np.arange(day.program.columns, self.program.columns)
         self._others = day.other_choices
-        self._columns = np.concatenate([day.accepted, self._others, self._trades])
-        self.places = (day.program.pattern[:, day.ratio] > 0).astype(float)
+        self._columns = np.concatenate([day.accepted, day.power, self._others, self._trades])
+        self.places = (day.program.pattern[:, day.power] > 0).astype(float)
         """Row x block: 1 where the block stands in the row."""
         self._choices: Array | None = None
         self._simplex = None
@@ -70,7 +72,7 @@ class Divisible:
     def solve(self, allowed: Array, undivided: bool = False) -> Answer:
         """`undivided` accepts all of the allowed blocks, and has no trade at the price limits."""
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
-        upper[self.day.accepted] = allowed
+        upper[self.day.accepted], upper[self.day.power] = allowed, allowed * self.day.size
         if undivided:
             lower[self.day.accepted], upper[self._trades] = allowed, 0.0
         if self._choices is not None:
@@ -85,21 +87,26 @@ class Divisible:
     def surplus(self, answer: Answer) -> Array:
         """What each block would earn in full at the answer's prices."""
         assert answer.duals is not None
-        return -self.program.reduced_costs(answer.point, answer.duals * ~self.day.block_rows)[self.day.ratio]
+        costs = self.program.reduced_costs(answer.point, answer.duals * ~self.day.block_rows)
+        surplus: Array = -costs[self.day.power] * self.day.size
+        return surplus
 
     def overlap(self, block: int) -> Array:
         """For each block, the number of rows that it shares with this one."""
         shared: Array = self.places.T @ self.places[:, [block]].toarray()[:, 0]
         return shared
 
+    def ratio(self, answer: Answer) -> Array:
+        ratio: Array = answer.point[self.day.power] / self.day.size
+        return ratio
+
     def taken(self, answer: Answer) -> Array:
-        mask: Array = answer.point[self.day.ratio] > _WHOLE
-        return mask
+        return is_taken(self.ratio(answer), self.day.size)
 
     def shortfall(self, answer: Answer) -> Array:
         """For each block: 0 if it is rejected or properly accepted, and up to 1 the further it is from that."""
         day, taken = self.day, self.taken(answer)
-        ratio, grouped = answer.point[day.ratio], taken & (day.group >= 0)
+        ratio, grouped = self.ratio(answer), taken & (day.group >= 0)
         has_rival = grouped & (np.bincount(day.group[grouped], minlength=day.group.max() + 2)[day.group] > 1)
         needed = np.where(has_rival, 2.0, day.min_acceptance)
         is_short = taken & (ratio < needed - _WHOLE)

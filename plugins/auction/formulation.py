@@ -30,8 +30,9 @@ def _block_volume(model: Model, book: Book) -> Expression:
     if not len(names):
         return Expression.of(0.0)
     model.add_variables("block_accepted", names, upper=1, integer=True, per_period=False)
-    ratio = model.add_variables("block_ratio", names, upper=1, per_period=False)
-    model.complicating += ["block_accepted", "block_ratio"]
+    power = model.add_variables("block_power", names, upper=book.blocks.size, per_period=False)
+    ratio = model.define("block_ratio", power / book.blocks.size)
+    model.complicating += ["block_accepted", "block_power"]
     return book.quantity * ratio.combined(membership(book.block, len(names)), book.period.shape)
 
 
@@ -56,10 +57,11 @@ def add_costs(model: Model, book: Book) -> None:
 def add_block_constraints(model: Model, blocks: Blocks) -> None:
     if not len(blocks):
         return
-    accepted, ratio, names = model["block_accepted"], model["block_ratio"], blocks.names
-    model.add_constraints("block_most", ratio <= accepted, names)
-    model.add_constraints("block_least", ratio >= blocks.min_acceptance * accepted, names)
-    model.add_constraints("block_family", ratio <= ratio[blocks.parent], names, where=blocks.parent >= 0)
+    accepted, power, names, size = model["block_accepted"], model["block_power"], blocks.names, blocks.size
+    model.add_constraints("block_most", power <= size * accepted, names)
+    model.add_constraints("block_least", power >= blocks.min_acceptance * size * accepted, names)
+    as_its_parent = size * model["block_ratio"][blocks.parent]
+    model.add_constraints("block_family", power <= as_its_parent, names, where=blocks.parent >= 0)
     if len(blocks.groups):
         model.add_constraints("block_group", accepted.sum_by(blocks.group, len(blocks.groups)) <= 1, blocks.groups)
 

@@ -4,15 +4,13 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Result, Run, Solution, price_tolerance
+from gridclear.algorithm import typical
 from gridclear.arrays import TEXT, Array
 from gridclear.errors import listed
-from gridclear.plugins.auction.book import Book
+from gridclear.plugins.auction.book import Book, is_taken
 from gridclear.plugins.auction.clearing import RULE_COST
 from gridclear.plugins.auction.formulation import step_cells
 from gridclear.plugins.market import electric_nodes
-
-TAKEN = 1e-6
-"""The share from which a block counts as accepted."""
 
 
 def money(book: Book, volume: Array, price: Array) -> dict[str, Array]:
@@ -44,8 +42,9 @@ def _is_free_to_join(book: Book, accepted: Array) -> Array:
 
 
 def block_table(book: Book, ratio: Array, price: Array) -> pd.DataFrame:
-    accepted, full = ratio > TAKEN, book.full_surplus(price)
-    would_gain = full > tolerance_of_blocks(book, price)
+    accepted, full = is_taken(ratio, book.blocks.size), book.full_surplus(price)
+    # In a case of small prices, half a cent would hide a real gain.
+    would_gain = full > tolerance_of_blocks(book, price) * min(typical(book.price) / 10, 1.0)
     surplus = np.where(accepted, ratio * full, 0.0)
     columns = {
         "block": book.blocks.names,
@@ -94,6 +93,8 @@ def report_rule(run: Run, solution: Solution, result: Result) -> None:
     if RULE_COST in solution.model.shared:
         known, most = solution.model.shared[RULE_COST]
         result.summary.update(rule_cost=known, rule_cost_at_most=most)
+        if known and any(term.is_transfer or not term.is_booked for term in solution.model.costs.values()):
+            result.summary["notes"].append("rule_cost counts transfers as the bids do, which `welfare` does not")
         if most - known > 0.01 + 1e-9 * abs(solution.objective):
             result.summary["notes"].append(
                 f"the search ended before it was exact: the rule costs up to {most:,.2f} of welfare, and the best "
@@ -106,5 +107,5 @@ def report_rule(run: Run, solution: Solution, result: Result) -> None:
         nodes = listed(result.case.ids("nodes")[np.flatnonzero(beyond.any(axis=0))])
         result.summary["warnings"].append(
             f"prices at {nodes} lie beyond the auction's limits, and are not clipped: no price within them supports "
-            "the dispatch, as can happen behind a flow-based limit or with elastic demand"
+            "the dispatch. A bid from outside `orders`, or a full line in a meshed grid, can cause that"
         )

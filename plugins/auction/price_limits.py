@@ -63,8 +63,11 @@ class PriceLimits:
             answer = solve_continuous(limits.added_to(program, last_resort=True).without_prices(), control, bound=False)
             if not answer.solved or not (used := answer.point[program.columns :] > 10 * UNUSED).any():
                 break
-            lifted = np.isin(np.arange(program.rows), rows[used])
-            limits = PriceLimits(np.where(lifted, -np.inf, limits.lowest), np.where(lifted, np.inf, limits.highest))
+            is_sale, everywhere = np.arange(len(rows)) < np.isfinite(limits.highest).sum(), np.arange(program.rows)
+            limits = PriceLimits(
+                np.where(np.isin(everywhere, rows[used & ~is_sale]), -np.inf, limits.lowest),
+                np.where(np.isin(everywhere, rows[used & is_sale]), np.inf, limits.highest),
+            )
         return limits
 
     def broken_by(self, duals: Array) -> Array:

@@ -74,6 +74,7 @@ class Search:
         whole = self.market.solve(chosen, undivided=True)
         if not whole.solved:
             return False
+        self.free_objective = min(self.free_objective, whole.objective)
         # By column, since the gain would drown in the rounding of two large objectives.
         program = self.market.program
         gains = (program.cost + program.quadratic * (whole.point + divided.point)) * (whole.point - divided.point)
@@ -89,7 +90,7 @@ class Search:
         if divided.objective >= beaten or self._are_blocks_constrained:
             return None
         kept = chosen & self.market.taken(divided)
-        worth = np.maximum(self.market.surplus(divided), 0.0) * divided.point[self.day.ratio]
+        worth = np.maximum(self.market.surplus(divided), 0.0) * self.market.ratio(divided)
         objective = divided.objective
         for block in np.flatnonzero(kept)[np.argsort(worth[kept])]:
             if objective + worth[block] >= beaten or self.control.expired:
@@ -109,14 +110,19 @@ class Search:
 
     def _examine(self, x: Array) -> None:
         """Learns from a solution of the master, and excludes it."""
-        day, chosen = self.day, x[self.day.accepted] > 0.5
+        chosen = x[self.day.accepted] > 0.5
         self.market.hold_others_as(x)
         divided = self.market.solve(chosen)
         kept = None
         if divided.solved and not self._keeps_rule_by_a_tie(chosen, divided):
             self._repair(chosen)
             kept = self._incompatible(chosen, divided)
-        ones, zeros = (chosen, ~chosen) if kept is None else (kept, np.zeros_like(kept))
+        self._exclude(x, kept)
+
+    def _exclude(self, x: Array, incompatible: Array | None = None) -> None:
+        """This solution, or all with its other choices that hold these blocks."""
+        day, chosen = self.day, x[self.day.accepted] > 0.5
+        ones, zeros = (chosen, ~chosen) if incompatible is None else (incompatible, np.zeros_like(chosen))
         up, down = (day.other_choices[(x[day.other_choices] > 0.5) == value] for value in (True, False))
         self.master = _excluding(self.master, np.append(day.accepted[ones], up), np.append(day.accepted[zeros], down))
 
@@ -128,8 +134,6 @@ class Search:
         self.engine = joined_engines(self.engine, found.engine)
         if is_first:
             self.free_bound = max(self.free_bound, found.bound)
-        if found.solved:
-            self.free_objective = min(self.free_objective, found.objective)
         # What has been excluded breaks the rule, or is no better than the best.
         rest = np.inf if found.status == "infeasible" else found.bound
         self.bound = max(self.bound, min(rest, self.objective))
@@ -158,6 +162,6 @@ class Search:
             last = self._next_candidate(is_first=self.master is self.day.program)
             if not last.solved:
                 break
-            if self.gap > self.target:
+            if last.objective < self.objective or self.gap > self.target:
                 self._examine(last.point)
         return self._outcome(last)

@@ -10,14 +10,27 @@ from gridclear.plugins.auction.book import Book, numbered, of_blocks
 from gridclear.plugins.market import electric_rows
 
 _SIDES = {"buy": "buy", "demand": "buy", "bid": "buy", "sell": "sell", "supply": "sell", "offer": "sell", "ask": "sell"}
-_NOT_THROUGH_CLEARING = ("mpec_disjunctive", "cournot", "epec", "benders")
+_BLANKS = dict.fromkeys(("-", "–", "na", "n/a", "#n/a", "nan", "null", "none", "no", "false"), "")
+NOT_THROUGH_CLEARING = ("mpec_disjunctive", "cournot", "epec", "benders")
 
 
-def with_plain_sides(case: Case) -> Case:
-    """`Buy` and `demand` become `buy`."""
-    codes, given = pd.factorize(case.column("orders", "side"))
-    plain = np.array([_SIDES.get(side.casefold(), side) for side in given], dtype=object)
-    return case if (plain == given).all() else case.with_columns("orders", side=plain[codes])
+def _respelt(case: Case, column: str, spellings: dict[str, str]) -> tuple[Array, list[str]]:
+    """The column with these words replaced, whatever their letter case, and those that it had."""
+    codes, given = pd.factorize(case.column("orders", column))
+    plain = np.array([spellings.get(text.casefold(), text) for text in given], dtype=object)
+    return plain[codes], list(given[plain != given])
+
+
+def in_plain_words(run: Run) -> Case:
+    """`Buy` and `demand` become `buy`, and a dash for a block becomes a blank."""
+    case, changes = run.case, {}
+    for column, spellings in {"side": _SIDES, **dict.fromkeys(("block", "parent", "exclusive_group"), _BLANKS)}.items():
+        values, found = _respelt(case, column, spellings)
+        if found:
+            changes[column] = values
+        if found and column != "side":
+            run.note(f"{case.origin('orders').name}: {listed(map(repr, found))} in the column {column} means none")
+    return case.with_columns("orders", **changes) if changes else case
 
 
 def _disagreements(case: Case, block: Array, count: int) -> list[Problem]:
@@ -35,7 +48,9 @@ def _family_problems(case: Case, block: Array, names: pd.Index) -> list[Problem]
     origin, parent = case.origin("orders"), case.column("orders", "parent")
     unknown = (parent != "") & (positions_in(names, parent) < 0)
     if unknown.any():
-        return origin.problems(unknown, "parent", f"is no block{suggestion(parent[unknown][0], names)}", parent)
+        return origin.problems(
+            unknown, "parent", f"is no block in the case's periods{suggestion(parent[unknown][0], names)}", parent
+        )
     ancestor = np.append(Book.of(case).blocks.parent, -1)
     for _ in range(len(names).bit_length()):
         ancestor = ancestor[ancestor]
@@ -50,19 +65,12 @@ def order_problems(run: Run) -> list[Problem]:
     for column in ("parent", "exclusive_group"):
         loose = (case.column("orders", column) != "") & (block < 0)
         found += origin.problems(loose, "block", f"is needed where {column} is given")
-    if len(idle := case.ids("orders")[(block < 0) & (case.column("orders", "min_acceptance") > 0)].unique()):
-        run.warn(
-            f"{origin.name}: min_acceptance of {listed(idle)} has no effect, as a step is divisible; "
-            "name a `block` for each, or clear the cells"
-        )
-    if (case.column("orders", "firm") != "").any() and set(_NOT_THROUGH_CLEARING) & set(run.algorithms):
-        run.warn(f"{origin.name}: orders stand as they are, and are no part of a strategic firm's choice or profit")
     return found + (_disagreements(case, block, len(names)) or _family_problems(case, block, names))
 
 
 def _refuse_company(run: Run) -> None:
     """Of a book with blocks."""
-    reasons = dict.fromkeys(_NOT_THROUGH_CLEARING, "it would clear the market without the auction's rule")
+    reasons = dict.fromkeys(NOT_THROUGH_CLEARING, "it would clear the market without the auction's rule")
     if "dcflow" not in run.suspended:
         reasons["losses"] = "the rule needs a convex market; use a zonal design, and losses in redispatch"
     for name in sorted(reasons.keys() & run.plugins.keys()):

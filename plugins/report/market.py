@@ -52,6 +52,10 @@ def dispatch(result: Result) -> go.Figure:
                 :, 0
             ]
     load = _summed(result, "demands", "quantity", np.zeros(case.count("demands"), dtype=int))[:, 0]
+    if "sold" in result.columns("nodes"):
+        everywhere = np.zeros(case.count("nodes"), dtype=int)
+        series["orders"], bought = (_summed(result, "nodes", name, everywhere)[:, 0] for name in ("sold", "bought"))
+        load = load + bought
     labels, means, axis = block_means(result, series | {"": load})
     demand = go.Scatter(
         x=labels,

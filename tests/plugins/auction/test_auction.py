@@ -210,6 +210,30 @@ def test_bad_orders_are_named(changes, message):
     assert message in refused(book(**changes), options={"auction": {"max_price": 4000}})
 
 
+@pytest.mark.parametrize(("least", "welfare", "price"), [(1, 1200, 80), (0, 4200, 30)])
+def test_a_block_of_placeholder_size_is_held_to_its_terms(least, welfare, price):
+    result = solved(book("high,buy,60,100,;unit,sell,1e9,30,B;peak,sell,100,80,", min_acceptance=[None, least, None]))
+    assert (result.welfare, result.price_mean, result.rule_cost) == approx((welfare, price, 0))
+    assert result.blocks["accepted"].tolist() == [not least]
+
+
+def test_a_dash_is_no_block_and_fused_steps_are_warned_of():
+    assert solved(book(block=["-", "None", "B", "-"])).welfare == 1200
+    assert "different prices" in solved(book(block=["0", "0", "B", "0"])).warnings[0]
+
+
+def test_odd_periods_are_warned_of():
+    hourly = pd.concat([orders(period=0), orders(period=4)])
+    assert "one period in 4" in solved(loaded([0] * 8, orders=hourly)).warnings[-1]
+    assert "'01'" in solved(case(orders=pd.concat([orders(period="1"), orders(period="01")]))).warnings[0]
+
+
+def test_a_study_changes_orders_whose_ids_come_again(tmp_path):
+    case(orders=pd.concat([orders(period=1), orders(period=2)])).write(tmp_path / "case")
+    compared = gridclear.compare({"case": str(tmp_path / "case"), "sweep": {"scale.orders.price": [1, 2]}}, workers=1)
+    assert compared["welfare"].tolist() == approx([2400, 4800])
+
+
 def test_a_minimum_on_a_step_is_warned_of():
     assert "min_acceptance of high, low, peak has no effect" in solved(book(min_acceptance=1)).warnings[0]
 
