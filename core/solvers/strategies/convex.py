@@ -12,6 +12,7 @@ from gridclear.solvers.strategies.per_unit import solve_in_per_unit
 from gridclear.solvers.strategies.polish import polished
 
 _POLISH_UP_TO = 4_000
+_BLUNT = 5e-5  # Of a price.
 _ACTIVE_SET_UP_TO = 10_000  # Columns. Beyond them such a method takes too long to be a fallback.
 
 
@@ -69,6 +70,13 @@ def _checked(engine: str, program: Program, answer: Answer, slack: float = 0.0) 
     return answer.replace(status="optimal", objective=objective, bound=objective - (gap if np.isfinite(gap) else 0.0))
 
 
+def _is_blunt(engine: Engine, program: Program, answer: Answer, control: Control) -> bool:
+    """Whether a small program's prices are too coarse for `verify`, so that the next engine is worth a try."""
+    if answer.duals is None or engine is control.asked or program.columns > _POLISH_UP_TO:
+        return False
+    return continuous_kind(program) in engine.interior and price_error(program, answer.point, answer.duals) > _BLUNT
+
+
 def solve_convex(program: Program, control: Control, slack: float = 0.0) -> Answer:
     """For linear rows. Equations may be missed by `slack`."""
     if working_set.suits_curved(program) and not control.cautious:
@@ -78,14 +86,21 @@ def solve_convex(program: Program, control: Control, slack: float = 0.0) -> Answ
     kind, asked = continuous_kind(program), control.asked
     unable = asked is not None and asked.prices and kind not in asked.solves
     failures = [f"{control.engine}: it does not solve {kind} programs"] * unable
+    blunt = None
     for engine in _in_order(control, kind, program):
         if control.expired:
             break
         answer = _checked(engine.name, program, unchecked_answer(engine, program, control), slack)
         if answer.status == "no_solution":
             failures += answer.notes
-        elif failures and answer.solved:
+        elif _is_blunt(engine, program, answer, control):
+            blunt = blunt or answer
+        elif blunt and not answer.solved:
+            continue
+        elif failures and answer.solved and not blunt:
             return answer.noting(f"fell back to {engine.name} after {'; '.join(failures)}")
         else:
             return answer
-    return Answer("no_solution", notes=() if control.expired else (f"every engine failed: {'; '.join(failures)}",))
+    return blunt or Answer(
+        "no_solution", notes=() if control.expired else (f"every engine failed: {'; '.join(failures)}",)
+    )
