@@ -63,12 +63,14 @@ class ContractForDifferences(Plugin):
             case.column("generators", "cfd_on_available"), np.nan, case.column("generators", "strike_price")
         )
 
-    def _payments(self, result: Result) -> Array:
+    def _at_prices(self, result: Result) -> Array:
+        """All of the payment but the strike price on output, which stands in the model."""
         case, strike = result.case, result.case.column("generators", "strike_price")
+        on_available = case.column("generators", "cfd_on_available")
         available = case.values("generators", "capacity") * case.values("generators", "availability")
-        covered = np.where(np.isnan(self._on_output(case)), available, result.array("generators", "output"))
-        difference = strike - np.maximum(node_prices(result, "generators"), 0.0)
-        return case.timeline.paid(difference, np.where(np.isnan(strike), 0.0, covered))
+        covered = np.where(on_available, available, result.array("generators", "output")) * ~np.isnan(strike)
+        difference = np.where(on_available, strike, 0.0) - np.maximum(node_prices(result, "generators"), 0.0)
+        return case.timeline.paid(difference, covered)
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
@@ -79,15 +81,20 @@ class ContractForDifferences(Plugin):
 
     @hookimpl
     def gridclear_add_constraints(self, run: Run, model: Model) -> None:
-        # The payment depends on the price, so only its effect on the bid can stand in the model.
         strike = np.nan_to_num(self._on_output(run.case))
-        model.add_incentive(self.name, -model.hours * strike * model["output"])
+        model.add_transfer("cfd_strike", model.hours * strike * model["output"], "generators")
 
     @hookimpl
     def gridclear_results(self, result: Result) -> None:
-        result.add_transfer(self.name, self._payments(result), "generators")
+        result.add_transfer("cfd_at_prices", self._at_prices(result), "generators")
 
     @hookimpl
-    def gridclear_verify_periods(self, result: Result, audit: Audit) -> None:
-        if not np.isnan(paid := self._payments(result)).any():
-            audit.adds_up("contracts for differences", result.summary.get("transfers", {}).get(self.name), paid)
+    def gridclear_verify_periods(self, run: Run, result: Result, audit: Audit) -> None:
+        energy = run.case.timeline.hours * result.array("generators", "output")
+        paid = {
+            "cfd_strike": energy * np.nan_to_num(self._on_output(run.case)),
+            "cfd_at_prices": self._at_prices(result),
+        }
+        for name, amounts in paid.items():
+            if not np.isnan(amounts).any():
+                audit.adds_up(name, result.summary.get("transfers", {}).get(name), amounts)

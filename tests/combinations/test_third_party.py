@@ -114,7 +114,7 @@ def test_a_contract_on_output_pays_at_most_the_strike_price_and_takes_back_the_e
     assert values(result, "generators", "transfer", "wind") == approx([80 * 60, -100 * 20])
     assert values(result, "generators", "profit", "wind") == approx([0, 100 * 58])
     result.generators["output"] /= 2
-    assert_check_fails(result, "contracts for differences")
+    assert_check_fails(result, "cfd_strike")
 
 
 def test_a_contract_on_what_is_available_distorts_nothing():
