@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridclear import Audit, Column, Plugin, Result, Run, Table, hookimpl
 from gridclear.plugins.market import Demands
-from gridclear.plugins.zonal import anticipation, redispatch_market
+from gridclear.plugins.zonal import anticipation, positions, redispatch_market
 from gridclear.plugins.zonal.rescheduling import RedispatchOptions
 from gridclear.plugins.zonal.settlement import set_losses_apart, settle_totals
 from gridclear.plugins.zonal.stages import Stages
@@ -84,7 +84,15 @@ class Redispatch(Plugin):
                     name,
                     where=~np.isnan(expected),
                 )
-        change = grid.array("generators", "output") - market.array("generators", "output")
+        if options.anticipates and "honest" in result.stages:
+            positions.verify(run, market, audit)
+        nodal_price = grid.array("nodes", "price")
+        audit.equal(
+            "nodal prices", result.array("nodes", "nodal_price"), nodal_price, "nodes", where=~np.isnan(nodal_price)
+        )
+        scheduled = positions.sold(market, "generators")
+        audit.equal("market schedule", result.array("generators", "market_output"), scheduled, "generators")
+        change = grid.array("generators", "output") - scheduled
         audit.equal("redispatch volumes", result.array("generators", "redispatch"), change, "generators")
         audit.equal(
             "units that stay", change, 0.0, "generators", where=~run.case.column("generators", "redispatchable")
@@ -98,6 +106,9 @@ class Redispatch(Plugin):
         if run.options["redispatch"].pricing == "market":
             redispatch_market.verify(result, audit)
             rents = result.periods["redispatch_rent"].sum(skipna=False)
+        for name in ("redispatch_up", "redispatch_down"):
+            if name in result.columns("periods"):
+                audit.adds_up(name, result.summary.get(name), result.periods[name].to_numpy())
         totals = {
             "total_cost": grid.total_cost,
             "welfare": grid.welfare,

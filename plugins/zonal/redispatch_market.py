@@ -6,11 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridclear import Audit, Result, Run, Solution
+from gridclear import Audit, Case, Result, Run, Solution
 from gridclear.arrays import Array
-from gridclear.plugins.market import Demands, electric_rows, node_prices
+from gridclear.plugins.market import Demands, electric_rows
+from gridclear.plugins.zonal.positions import sold, sold_beyond_output
 
 SELLERS = ("generators", "storages", "stores")
+_TOTALS = {name: name for name in ("gain_over_cost_based", "windfall")} | {
+    f"extra_{way}": f"extra_redispatch_{way}" for way in ("up", "down")
+}
+"""The summary's names for the sums of columns of `firms`."""
 _UNMOVED = 1e-6  # MW. Less is not settled, so that an unknown price does not spread.
 
 
@@ -18,20 +23,30 @@ def _sellers(result: Result) -> list[str]:
     return [table for table in SELLERS if table in result.tables]
 
 
-def _payment(grid: Result, table: str, change: Array) -> Array:
-    return grid.case.timeline.paid(node_prices(grid, table), np.where(np.abs(change) < _UNMOVED, 0.0, change))
+def _worth(case: Case, stage: Result, table: str, power: Array | float) -> Array:
+    """At the stage's prices. A stage that was read from disk has no declarations yet, so its case cannot serve."""
+    price = stage.array("nodes", "price")[:, case.positions(table, "node")]
+    return case.timeline.paid(price, np.where(np.abs(power) < _UNMOVED, 0.0, power))
 
 
-def rent(market: Result, grid: Result, table: str) -> Array:
+def rent(case: Case, market: Result, grid: Result, table: str) -> Array:
     """Period x row: what the nodal price pays for the change beyond its cost."""
-    change, cost = (grid.array(table, column) - market.array(table, column) for column in ("output", "cost"))
-    return np.where(electric_rows(grid.case, table), _payment(grid, table, change) - cost, 0.0)
+    change, cost = (
+        grid.array(table, "output") - sold(market, table),
+        grid.array(table, "cost") - market.array(table, "cost"),
+    )
+    return np.where(electric_rows(case, table), _worth(case, grid, table, change) - cost, 0.0)
+
+
+def gamed_revenue(case: Case, market: Result, table: str) -> Array:
+    """What the zonal market pays beyond the revenue of the plan."""
+    return _worth(case, market, table, sold_beyond_output(market, table))
 
 
 def rent_of_demands(run: Run, market: Result, grid: Result) -> Array:
     change, utility = (grid.array("demands", name) - market.array("demands", name) for name in ("quantity", "utility"))
     is_moved = Demands.of(run).elastic & electric_rows(run.case, "demands")
-    return np.where(is_moved, utility - _payment(grid, "demands", change), 0.0)
+    return np.where(is_moved, utility - _worth(run.case, grid, "demands", change), 0.0)
 
 
 @dataclass(frozen=True)
@@ -54,12 +69,13 @@ class Clearing:
         return cls(market, grid, moved)
 
     def gain(self, table: str) -> Array:
-        """Period x row: on the profit in the market."""
+        """Period x row: on the profit in the stage of the market."""
         transfers = [change for owner, change in self.moved_transfers.values() if owner == table]
-        return sum(transfers, rent(self.market, self.grid, table))
+        case = self.grid.case
+        return sum(transfers, rent(case, self.market, self.grid, table) + gamed_revenue(case, self.market, table))
 
     def change(self, table: str) -> Array:
-        change: Array = self.grid.array(table, "output") - self.market.array(table, "output")
+        change: Array = self.grid.array(table, "output") - sold(self.market, table)
         return change
 
 
@@ -73,8 +89,8 @@ def pay_nodal_prices(run: Run, result: Result, final: Clearing, honest: Clearing
     _add_to(result, "demands", payment=-of_demands, surplus=of_demands)
     rents = of_demands.sum(axis=1)
     for table in _sellers(result):
-        earned = rent(final.market, final.grid, table)
-        _add_to(result, table, revenue=earned, profit=final.gain(table))
+        earned, gamed = rent(run.case, final.market, final.grid, table), gamed_revenue(run.case, final.market, table)
+        _add_to(result, table, revenue=earned + gamed, profit=final.gain(table))
         rents, profit = rents + earned.sum(axis=1), result.array(table, "profit")
         at_cost = (honest or final).market.array(table, "profit")
         paid = earned + result.array(table, "redispatch_cost")
@@ -107,6 +123,7 @@ def _by_firm(result: Result, market: Result) -> pd.DataFrame:
             extra = moved - volumes(result, table, "honest_redispatch") * electric_rows(result.case, table)
             sums |= {"extra_up": extra[0], "extra_down": extra[1], "windfall": result.total(table, "windfall")}
         sums["rent"] = sums["redispatch_payment"] - result.total(table, "redispatch_cost")
+        sums["gamed"] = result.total(table, "revenue") - market.total(table, "revenue") - sums["redispatch_payment"]
         sums["gain"] = result.total(table, "profit") - market.total(table, "profit")
         rows.append(pd.DataFrame(sums, index=pd.Index(owners.fillna("unassigned").tolist())))
     by_row = pd.concat(rows)
@@ -117,12 +134,13 @@ def add_totals(result: Result, market: Result) -> None:
     """To the totals of a settlement at cost."""
     summary, firms = result.summary, result.firms.set_index("firm")
     added = _by_firm(result, market).reindex(firms.index, fill_value=0.0)
-    earned, gain = added.pop("rent"), added.pop("gain")
-    firms = firms.assign(revenue=firms["revenue"] + earned, profit=firms["profit"] + gain)
+    earned, gain, gamed = (added.pop(name) for name in ("rent", "gain", "gamed"))
+    firms = firms.assign(revenue=firms["revenue"] + earned + gamed, profit=firms["profit"] + gain)
+    if "other_surplus" in summary:
+        summary["other_surplus"] -= float((gain - earned).sum(skipna=False))
     if "transfer" in firms:
-        firms["transfer"] += gain - earned
+        firms["transfer"] += gain - earned - gamed
         summary["transfers"] = {n: float(result.periods[f"transfer_{n}"].sum()) for n in summary["transfers"]}
-        summary["other_surplus"] -= float((gain - earned).sum())
     result.tables["firms"] = firms.join(added).reset_index()
     paid_beyond_cost = float(result.periods["redispatch_rent"].sum(skipna=False))
     for name in ("redispatch_cost", "congestion_redispatch_cost"):
@@ -130,9 +148,8 @@ def add_totals(result: Result, market: Result) -> None:
     summary["congestion_rent"] -= paid_beyond_cost
     summary["producer_surplus"] += float(gain.sum(skipna=False))
     summary["consumer_surplus"] = market.consumer_surplus + paid_beyond_cost - float(earned.sum(skipna=False))
-    names = {"extra_up": "extra_redispatch_up", "extra_down": "extra_redispatch_down"}
-    for column in added.columns.intersection(["gain_over_cost_based", "windfall", *names]):
-        summary[names.get(column, column)] = float(added[column].sum(skipna=False))
+    for column in added.columns.intersection(list(_TOTALS)):
+        summary[_TOTALS[column]] = float(added[column].sum(skipna=False))
 
 
 def _equal_where_known(audit: Audit, name: str, value: Array, expected: Array, table: str) -> None:
@@ -146,11 +163,11 @@ def verify_periods(run: Run, result: Result, audit: Audit) -> None:
     _equal_where_known(audit, "demands at nodal prices", result.array("demands", "surplus"), surplus, "demands")
     rents = rents.sum(axis=1)
     for table in _sellers(grid):
-        earned, profit = rent(market, grid, table), result.array(table, "profit")
+        earned, profit = rent(run.case, market, grid, table), result.array(table, "profit")
         paid = earned + grid.array(table, "cost") - market.array(table, "cost")
         expected = {
             "redispatch_payment": paid,
-            "revenue": market.array(table, "revenue") + paid,
+            "revenue": market.array(table, "revenue") + gamed_revenue(run.case, market, table) + paid,
             "profit": result.array(table, "revenue") - grid.array(table, "cost") + result.transfers_to(table),
             "gain_over_cost_based": profit - honest.array(table, "profit"),
         }
@@ -158,7 +175,7 @@ def verify_periods(run: Run, result: Result, audit: Audit) -> None:
             its_grid = result.stages.get("honest_grid", grid)
             expected["honest_redispatch"] = its_grid.array(table, "output") - honest.array(table, "output")
             if not result.transfers_to(table).any():
-                expected["windfall"] = expected["gain_over_cost_based"] - rent(honest, its_grid, table)
+                expected["windfall"] = expected["gain_over_cost_based"] - rent(run.case, honest, its_grid, table)
         for column, values in expected.items():
             _equal_where_known(audit, f"{table}.{column} at nodal prices", result.array(table, column), values, table)
         rents = rents + earned.sum(axis=1)
@@ -175,9 +192,10 @@ def verify(result: Result, audit: Audit) -> None:
     tolerance = 0.01 + 1e-5 * np.abs(shares).sum()
     audit.equal("shares add up to welfare", total, result.welfare, where=~np.isnan(total), tolerance=tolerance)
     expected, firms = _by_firm(result, result.stages["market"]), result.firms.set_index("firm")
-    for column in expected.columns.drop(["rent", "gain"]):
+    for column in expected.columns.drop(["rent", "gain", "gamed"]):
         stated = firms.reindex(expected.index).get(column, np.nan)
         known = expected[column].notna().to_numpy()
         audit.equal(f"{column} by firm", np.asarray(stated), expected[column].to_numpy(), expected.index, where=known)
-    if "windfall" in expected and expected["windfall"].notna().all():
-        audit.adds_up("windfall", summary.get("windfall"), expected["windfall"].to_numpy())
+    for column in expected.columns.intersection(list(_TOTALS)):
+        if expected[column].notna().all():
+            audit.adds_up(_TOTALS[column], summary.get(_TOTALS[column]), expected[column].to_numpy())

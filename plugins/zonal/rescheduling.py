@@ -12,6 +12,8 @@ from gridclear.arrays import Array
 
 _RELUCTANCE = 3e-6  # Of a typical marginal cost, for each MWh moved: of equally cheap changes, take the smallest.
 _UNMOVED = 1e-4  # MW.
+AS_BID = "redispatch.as_bid"
+"""In the `shared` of a market whose objective is not its cost."""
 _MOVABLE = {
     "output": "generators",
     "charge": "storages",
@@ -50,7 +52,7 @@ def distance(model: Model, name: str, table: str, scheduled: Array) -> Expressio
     return np.where(at_upper & ~at_lower, -1.0, 1.0) * change + 2 * lowered
 
 
-def moved(model: Model) -> dict[str, str]:
+def _moved(model: Model) -> dict[str, str]:
     """The variables that redispatch changes, with their tables."""
     return {name: table for name, table in _MOVABLE.items() if name in model}
 
@@ -88,7 +90,7 @@ class _FromSchedule(Plugin):
         for name in model.contracted:
             self._keep(model, name)
         reluctance = usual_reluctance(model)
-        for name, table in moved(model).items():
+        for name, table in _moved(model).items():
             if table in ("storages", "stores") and not self.options.storage:
                 self._keep(model, name)
             away = distance(model, name, table, self.market.value(name))
@@ -106,7 +108,7 @@ def _solve(operating: Run, market: Solution, options: RedispatchOptions, same_co
 
 
 def _is_unchanged(solution: Solution, market: Solution) -> bool:
-    names = [*moved(market.model), "demand"]
+    names = [*_moved(market.model), "demand"]
     return all(np.abs(solution.value(name) - market.value(name)).max(initial=0) < _UNMOVED for name in names)
 
 
@@ -131,7 +133,8 @@ def _proven_as(kept: Solution, search: Answer) -> Solution:
 
 def _at_own_prices(market: Solution, control: Control) -> Solution:
     """With the duals of its dispatch, where the market is paid others, such as the relaxation's."""
-    if market.answer.prices_support_dispatch or not market.model.case.column("generators", "must_take").any():
+    has_own = market.answer.prices_support_dispatch or AS_BID in market.model.shared
+    if has_own or not market.model.case.column("generators", "must_take").any():
         return market
     fixed = solve_continuous(market.program.with_choices_of(market.answer.point), control.unhurried().inner())
     return replace(market, answer=market.answer.replace(duals=fixed.duals))
@@ -151,7 +154,8 @@ def rescheduled(operating: Run, market: Solution, options: RedispatchOptions) ->
     if committed is None or not len(committed.lower):
         return _solve(operating, market, options, same_commitment=False)
     kept = _solve(operating.variant(control=operating.control.share(0.5)), market, options, same_commitment=True)
-    if kept.solved and _is_unchanged(kept, market) and _starts_alike(kept.model.case, market.model.case):
+    is_comparable = AS_BID not in market.model.shared and _starts_alike(kept.model.case, market.model.case)
+    if kept.solved and is_comparable and _is_unchanged(kept, market):
         return _proven_as(kept, market.answer)
     free = _solve(operating, market, options, same_commitment=False)
     if not kept.solved or (free.solved and free.objective < kept.objective):

@@ -9,6 +9,7 @@ from gridclear import Result, Run
 from gridclear.algorithm import joined_engines, worst
 from gridclear.plugins.market import electric_rows
 from gridclear.plugins.zonal import redispatch_market
+from gridclear.plugins.zonal.positions import sold
 from gridclear.plugins.zonal.redispatch_market import Clearing
 
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
@@ -54,9 +55,12 @@ def _compensate(result: Result, market: Result, grid: Result) -> None:
     hours = result.case.timeline.hours
     volume = np.zeros((2, len(hours), 1))
     for name in (name for name in _MOVED if name in grid.tables):
-        change, cost = (grid.array(name, column) - market.array(name, column) for column in ("output", "cost"))
+        change, cost = (
+            grid.array(name, "output") - sold(market, name),
+            grid.array(name, "cost") - market.array(name, "cost"),
+        )
         money = {"revenue": market.array(name, "revenue") + cost, "profit": market.array(name, "profit")}
-        result.add(name, market_output=market.array(name, "output"), redispatch=change, redispatch_cost=cost, **money)
+        result.add(name, market_output=sold(market, name), redispatch=change, redispatch_cost=cost, **money)
         if name != "converters":  # Their output is electricity alone.
             change = change * electric_rows(result.case, name)
         volume += (hours * np.maximum([change, -change], 0.0)).sum(axis=2, keepdims=True)

@@ -9,8 +9,10 @@ from gridclear.plugins.zonal.settlement import set_losses_apart, settled
 
 
 class _Unsolved(Exception):
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, stage: Run) -> None:
         self.result = result
+        if result.status == "no_solution" and stage.control.expired:
+            result.notes.append(stage.control.why_stopped)
 
 
 def _remedies(run: Run) -> str:
@@ -43,7 +45,7 @@ class Stages:
 
     def _market(self, trading: Run, schedule: Solution) -> Result:
         if not (market := trading.result(schedule)).solved:
-            raise _Unsolved(market)
+            raise _Unsolved(market, trading)
         return market
 
     def _grid(self, operating: Run, dispatch: Solution, market: Result) -> Result:
@@ -51,7 +53,7 @@ class Stages:
             failure = f"the market cleared, but redispatch found no feasible schedule{_remedies(self.run)}"
             grid.summary["notes"].insert(0, failure)
             grid.stages["market"] = market
-            raise _Unsolved(grid)
+            raise _Unsolved(grid, operating)
         return grid
 
     def _at_costs(self, names: tuple[str, str], shares: tuple[float, float]) -> tuple[Clearing, Solution, Solution]:
@@ -78,10 +80,9 @@ class Stages:
             market = self._market(trading, found.market)
             grid = self._grid(operating, found.grid, market)
         else:
-            found = anticipation.Foresight(
-                anticipation.gamed(trading, dispatch, anticipation.nodal_prices(dispatch)), dispatch
-            )
+            found = anticipation.bids_on(trading, dispatch)
             market, grid = self._market(trading, found.market), honest.grid
+        found.positions.tabulate(found.market, market)
         if not found.has_settled:
             market.summary.update(status="feasible", gap=None, bound=None)
             market.notes.append(

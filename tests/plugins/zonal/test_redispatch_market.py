@@ -154,3 +154,26 @@ def test_anticipating_compensation_at_cost_is_warned_of():
 def test_anticipation_refuses_reserves():
     with pytest.raises(gridclear.PluginError, match="cannot run with reserves"):
         cleared(hirth_and_schlecht().replace(reserves=table("id,requirement;r,1")), GAMED)
+
+
+@pytest.mark.parametrize("kind", ["premium", "quadratic", "curve", "storage"])
+def test_a_wide_margin_leaves_any_bid_honest(kind):
+    given = hirth_and_schlecht().with_columns("generators", quadratic_cost=0.002 * (kind == "quadratic"))
+    if kind == "curve":
+        given = given.replace(cost_curves=table("generator,output,cost;39,0,0;39,400,0;39,1000,9000"))
+    given = weeks(12).replace(nodes=table("id;a;b;c;d")) if kind == "storage" else given
+    result = cleared(given, GAMED | {"margin": 5000}, add=[Premium] * (kind == "premium"))
+    assert values(result, "nodes", "price") == approx(values(result.stages["honest"], "nodes", "price"), abs=2e-3)
+    assert result.extra_redispatch_up == approx(0, abs=1)
+
+
+def test_a_contract_for_differences_is_not_gamed_without_congestion():
+    given = hirth_and_schlecht().with_columns("lines", capacity=1e5)
+    given = given.with_columns("generators", strike_price=np.where(np.arange(70) == 44, 90, np.nan))
+    result = cleared(given, GAMED, add=["cfd"])
+    assert (result.price_mean, result.redispatch_up) == approx((50, 0), abs=0.01)
+
+
+def test_a_stored_result_with_stores_verifies(tmp_path):
+    cleared(weeks(4).replace(stores=table("id,node,energy;tank,a,30")), GAMED).write(tmp_path / "out")
+    assert gridclear.verify(tmp_path / "out")
