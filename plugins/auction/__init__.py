@@ -28,12 +28,15 @@ class Orders(Plugin):
 
     @hookimpl
     def gridclear_prepare(self, run: Run) -> None:
+        if "orders" not in run.case.tables:
+            run.case = run.case.replace(orders={column.name: [] for column in ORDERS.columns if column.required})
         run.case = validation.in_plain_words(run)
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
-        if "orders" not in run.case.tables:
-            return [run.case.origin("orders").problem("is missing; an auction needs this table")]
+        if not run.case.count("orders"):
+            run.warn("there is nothing to auction: the case has no table `orders` with rows")
+            return []
         if not (problems := validation.order_problems(run)):
             plausibility.warn(run)
         return problems

@@ -183,7 +183,9 @@ def _first_stage(run: Run, model: Model, program: Program) -> Array:
         )
     require_convex("benders", model, program, first)
     if program.squares is not None or getattr(run.options.get("unitcommit"), "prices", "fixed") != "fixed":
-        raise PluginError("benders cannot run two-stage with squares in constraints, or with relaxed prices")
+        raise PluginError(
+            "benders cannot run two-stage with squares in constraints, or with relaxed or convex-hull prices"
+        )
     return first
 
 

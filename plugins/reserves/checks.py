@@ -81,13 +81,15 @@ def verify(run: Run, result: Result, audit: Audit, market: ReserveMarket) -> Non
     case, requirements, hours = result.case, market.requirements, result.case.timeline.hours
     prices, held = requirements.prices(result.array("reserves", "price")), np.zeros_like(requirements.amount)
     costs, transfers = (result.summary.get(kind) or {} for kind in ("costs", "transfers"))
+    payments = 0.0
     for table, offers in market.offers.items():
         award, labels = _awards(result, audit, market, offers), offers.labels(case, market.products)
         held = held + award @ offers.counts(requirements)
         audit.between(f"reserve offers of {table}", award, 0.0, offers.capacity, labels)
         _verify_limits(run, result, audit, market, offers, award)
         audit.adds_up(f"cost of reserve from {table}", costs.get(award_name(table), 0.0), hours * offers.price * award)
-        if not np.isnan(paid := revenue(case, offers, award, prices)).any():
+        payments += (paid := revenue(case, offers, award, prices)).sum()
+        if not np.isnan(paid).any():
             audit.adds_up(f"payments for reserve to {table}", transfers.get(award_name(table)), paid)
         if result.prices_support_dispatch:
             _verify_offer_prices(result, audit, offers, award, prices, labels)
@@ -97,4 +99,7 @@ def verify(run: Run, result: Result, audit: Audit, market: ReserveMarket) -> Non
     audit.at_most("reserve requirement", requirements.amount, held + shortage, "reserves")
     penalty = hours * np.nan_to_num(requirements.shortage_price) * shortage
     audit.adds_up("cost of reserve shortage", costs.get("reserve_shortage", 0.0), penalty)
+    audit.adds_up("reserve_shortage", result.summary.get("reserve_shortage"), hours * shortage)
+    if not np.isnan(payments):
+        audit.adds_up("reserve_payments", result.summary.get("reserve_payments"), payments)
     _verify_prices(result, audit, market, held)

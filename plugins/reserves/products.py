@@ -13,7 +13,9 @@ from gridclear.plugins.unitcommit import SPINNING
 
 def names_in(text: str, known: Collection[str]) -> list[str]:
     """A list apart by commas, unless the whole is one name."""
-    return [text] if text in known else [name.strip() for name in text.split(",") if name.strip()]
+    return (
+        [text] if text in known else [name.strip() for name in text.split(",") if name.strip()] or [text] * bool(text)
+    )
 
 
 def required_products(case: Case) -> Array:

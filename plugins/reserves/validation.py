@@ -54,11 +54,10 @@ def _warn_of_idle(run: Run, market: ReserveMarket) -> None:
         run.warn(f"no row of `reserves` asks for the reserve product {listed(unwanted)}, so nobody holds it")
     used = [row for offers in market.offers.values() for row in offers.row]
     is_idle = ~np.isin(np.arange(case.count("reserve_offers")), used)
-    if len(idle := case.ids("reserve_offers")[is_idle & ~np.isin(case.column("reserve_offers", "product"), unwanted)]):
-        run.warn(
-            f"{case.origin('reserve_offers').name}: the offers {listed(idle)} have no effect: no requirement covers "
-            "their zone, or their provider is must_take, trades no electricity or is left out of the run"
-        )
+    is_idle &= ~np.isin(case.column("reserve_offers", "product"), unwanted)
+    reason = "no requirement covers its zone, or its provider is must_take, trades no electricity or is not in the run"
+    for problem in case.origin("reserve_offers").problems(is_idle, "product", f"the offer has no effect: {reason}"):
+        run.warn(str(problem))
     offered = sum((offers.counts(requirements).sum(axis=0) for offers in market.offers.values()), 0.0)
     if len(unmet := case.ids("reserves")[(offered == 0) & (requirements.amount.sum(axis=0) > 0)]):
         run.warn(f"nobody can hold the reserve {listed(unmet)}; name providers in `eligible` or `reserve_offers`")
@@ -77,7 +76,7 @@ def problems(run: Run) -> list[Problem]:
         *_fixed_demand_problems(run, products),
     ]
     if not case.count("reserves"):
-        found.append(case.origin("reserves").problem("is missing or empty; it says how much of each product is held"))
-    if not found:
+        run.warn("no reserve is held: the case has no table `reserves` with rows, which says how much is required")
+    elif not found:
         _warn_of_idle(run, ReserveMarket.of(run))
     return found

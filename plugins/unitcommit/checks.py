@@ -6,6 +6,7 @@ from gridclear import Audit, Result
 from gridclear.arrays import Array
 from gridclear.plugins.unitcommit.fleet import Fleet
 from gridclear.plugins.unitcommit.limits import reserve_providers
+from gridclear.plugins.unitcommit.outcome import profit_over_horizon
 from gridclear.plugins.unitcommit.startup import part_load_factor, startup_cost
 
 
@@ -15,6 +16,15 @@ def hours_in_state(on: Array, duration: Array, initial: Array) -> Array:
     for running, length in zip(on, duration, strict=True):
         hours.append(np.where(running, np.maximum(hours[-1], 0) + length, np.minimum(hours[-1], 0) - length))
     return np.array(hours)
+
+
+def _verify_make_whole(result: Result, audit: Audit) -> None:
+    profit = profit_over_horizon(result)
+    listed = result.read("payments").set_index("generator").reindex(result.case.ids("generators"))
+    expected, known = np.maximum(-profit, 0.0), ~np.isnan(profit)
+    audit.equal("make-whole payments", listed["make_whole"].to_numpy(dtype=float), expected, "generators", where=known)
+    if known.all():
+        audit.adds_up("make_whole", result.summary.get("make_whole"), expected)
 
 
 def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
@@ -63,6 +73,7 @@ def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
             0,
         )
 
+    _verify_make_whole(result, audit)
     costs = {
         "startup": timeline.weight
         * (starts * startup_cost(fleet, -hours) + stops * case.column("generators", "shutdown_cost")),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Result, Run, Solution
+from gridclear.arrays import Array
 from gridclear.plugins.market import report_if_reached
 from gridclear.plugins.unitcommit import uplift
 from gridclear.plugins.unitcommit.fleet import Fleet, given_limits
@@ -11,12 +12,18 @@ from gridclear.plugins.unitcommit.limits import reserve_providers
 from gridclear.plugins.unitcommit.pricing import PRICED
 
 
-def make_whole_table(result: Result) -> pd.DataFrame:
-    """Each unit's profit over the horizon with its reserve revenue, and what would lift a loss to zero."""
+def profit_over_horizon(result: Result) -> Array:
+    """Each unit's, with its reserve revenue."""
     revenue, cost = (result.array("generators", name) for name in ("revenue", "cost"))
-    profit = (revenue - cost + result.transfers_to("generators")).sum(axis=0)
+    profit: Array = (revenue - cost + result.transfers_to("generators")).sum(axis=0)
     if "reserve_revenue" in result.columns("generators"):
         profit = profit + result.array("generators", "reserve_revenue").sum(axis=0)
+    return profit
+
+
+def make_whole_table(result: Result) -> pd.DataFrame:
+    """Each unit's profit, and what would lift a loss to zero."""
+    profit = profit_over_horizon(result)
     table = pd.DataFrame(
         {"generator": result.case.ids("generators"), "profit": profit, "make_whole": np.maximum(-profit, 0.0) + 0.0}
     )

@@ -87,6 +87,10 @@ def with_hull_prices(run: Run, model: Model, program: Program, answer: Answer, r
         return unpriced.noting("prices are null: a unit's own problem is unbounded, or was not solved in time")
     run.hooks.call("gridclear_add_violated", run=run, model=model, solution=Solution(model, program, hull))
     model.shared[PRICED] = {"hull_value": hull.bound, "dual_gap": hull.gap}
+    if hull.gap > max(run.options["unitcommit"].dual_gap, _APPROXIMATE_FROM):
+        run.warn(
+            "the search for convex-hull prices ended before unitcommit.dual_gap; see `dual_gap`, and allow more time"
+        )
     notes = [note for note in answer.notes if "not unique" not in note]
     notes += [*hull.notes, *_limits_of_hull(model, operating, pieces, hull.gap)]
     priced = unpriced.replace(duals=hull.duals, unpriced=hull.unpriced, notes=()).noting(*notes)

@@ -256,9 +256,7 @@ def test_what_has_no_effect_is_warned_of():
         products="id,response_time;up,5;spare,", generators=units, reserve_offers="product,generator;up,wind"
     )
     told = " ".join(gridclear.prepare(given).warnings)
-    assert all(
-        text in told for text in ("product spare", "offers 1 have no effect", "nobody can hold", "response_time")
-    )
+    assert all(text in told for text in ("product spare", "offer has no effect", "nobody can hold", "response_time"))
 
 
 @pytest.mark.slow
