@@ -65,6 +65,11 @@ def generated_day(
     )
 
 
+def with_larger_blocks(case: gridclear.Case, factor: float) -> gridclear.Case:
+    orders = case.orders
+    return case.with_columns("orders", quantity=orders["quantity"] * np.where(orders["block"].notna(), factor, 1))
+
+
 def measured(case: gridclear.Case, scratch: Path, *flags: object) -> dict[str, object]:
     case.write(scratch / "case")
     run = measure(gridclear_command("solve", scratch / "case", *flags, "-o", scratch / "out", "--json"), True)
@@ -87,10 +92,11 @@ def main() -> None:
             agreement = example["agreement"](folder, gridclear.read_result(scratch / "out"))
             table.add({"blocks": "as published" if as_published else "open", **row, "as published": agreement})
         table = Table()
-        for firm in (0.7, 0.0) if "generated" in arguments.parts else ():
+        for firm, factor in ((0.7, 1), (0.0, 1), (0.7, 8)) if "generated" in arguments.parts else ():
             for seed in arguments.seeds:
-                row = measured(generated_day(seed, firm=firm), scratch, "--gap", 1e-4, "--time-limit", 300)
-                table.add({"demand at any price": firm, "seed": seed, **row})
+                case = with_larger_blocks(generated_day(seed, firm=firm), factor)
+                row = measured(case, scratch, "--gap", 1e-4, "--time-limit", 300)
+                table.add({"demand at any price": firm, "blocks times": factor, "seed": seed, **row})
 
 
 if __name__ == "__main__":

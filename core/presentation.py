@@ -16,7 +16,7 @@ def formatted(name: str, value: Any) -> str:
         return str(value)
     if not np.isfinite(value):
         return "unknown"
-    if name == "gap":
+    if name in ("gap", "dual_gap"):
         return f"{value:.4%}"
     decimals = 0 if abs(value) >= 1e9 else 2 if abs(value) >= 100 else 4
     return f"{round(value, 4) + 0:,.{decimals}f}"

@@ -53,7 +53,7 @@ def match_periods_by_time(case: Tables) -> None:
         for moments in labels.readings_beside(axis, Calendar(case.timezone, axis.day_first))[:1]:
             if starts.is_unique and moments.is_utc == axis.is_utc:
                 places = zip(unknown, starts.get_indexer(pd.Index(moments.start)), strict=True)
-                known = {label: ids[at] for label, at in places if at >= 0}
+                known = {label: ids[int(at)] for label, at in places if at >= 0}
                 matched = pd.array([known.get(label, label) or None for label in given], dtype=TEXT)
                 case.tables[name] = frame.assign(**{_header(frame, "period"): matched})
 

@@ -67,7 +67,7 @@ class Positions(Plugin):
                 cost += self.margin * (beyond + 2 * short)
             # Equal bids would otherwise be taken at random, and leave redispatch to undo that.
             final = np.clip(self.grid.value(_output(self.grid.model, table)), *model.variables[name].bounds())
-            cost += usual_reluctance(model) * distance(model, name, table, final)
+            cost += usual_reluctance(model.case) * distance(model, name, table, final)
             model.add_incentive(name, model.hours * cost)
 
     def tabulate(self, solution: Solution, market: Result) -> None:
@@ -98,5 +98,6 @@ def verify(run: Run, market: Result, audit: Audit) -> None:
         audit.between(f"positions of {table}", sold(market, table), least, most, table)
         audit.equal(f"only bidding {table} game", beyond, 0.0, table, where=~rows & np.ones_like(beyond, dtype=bool))
         above, below = gain - np.where(beyond < -1e-3, -margin, margin), gain - np.where(beyond > 1e-3, margin, -margin)
+        above, below = above - usual_reluctance(run.case), below + usual_reluctance(run.case)
         name, position = f"foreseen prices support the positions of {table}", sold(market, table)
         audit.no_better_choice(name, position, least, most, above, table, gain_below=below, scale=price)

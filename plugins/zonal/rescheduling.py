@@ -38,8 +38,8 @@ class RedispatchOptions(Options):
         return self.anticipate and self.pricing == "market"
 
 
-def usual_reluctance(model: Model) -> float:
-    return _RELUCTANCE * typical(model.case.values("generators", "marginal_cost"), 0.75)
+def usual_reluctance(case: Case) -> float:
+    return _RELUCTANCE * typical(case.values("generators", "marginal_cost"), 0.75)
 
 
 def distance(model: Model, name: str, table: str, scheduled: Array) -> Expression:
@@ -89,7 +89,7 @@ class _FromSchedule(Plugin):
             self._keep(model, "elastic_demand")
         for name in model.contracted:
             self._keep(model, name)
-        reluctance = usual_reluctance(model)
+        reluctance = usual_reluctance(model.case)
         for name, table in _moved(model).items():
             if table in ("storages", "stores") and not self.options.storage:
                 self._keep(model, name)
