@@ -5,7 +5,7 @@ MWh sold in the zonal market costs it that price, whatever it costs to produce, 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,9 +39,7 @@ def nodal_prices(grid: Solution) -> Array:
 
 def gamed(trading: Run, positions: Positions) -> Solution:
     bidding = trading.variant(adding=[positions])
-    solution = bidding.clear(bidding.build())
-    # The prices support what is sold, and not the plans.
-    return replace(solution, answer=solution.answer.replace(prices_support_dispatch=False))
+    return bidding.clear(bidding.build())
 
 
 @dataclass(frozen=True)

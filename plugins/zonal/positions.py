@@ -71,6 +71,7 @@ class Positions(Plugin):
             model.add_incentive(name, model.hours * cost)
 
     def tabulate(self, solution: Solution, market: Result) -> None:
+        market.summary["prices_support_dispatch"] = False  # They support what is sold, and not the plans.
         market.add("nodes", foreseen_price=self.foreseen)
         for table in self.prices:
             market.add(table, sold_beyond_output=solution.value(f"beyond_{table}"))

@@ -133,8 +133,7 @@ def _proven_as(kept: Solution, search: Answer) -> Solution:
 
 def _at_own_prices(market: Solution, control: Control) -> Solution:
     """With the duals of its dispatch, where the market is paid others, such as the relaxation's."""
-    has_own = market.answer.prices_support_dispatch or AS_BID in market.model.shared
-    if has_own or not market.model.case.column("generators", "must_take").any():
+    if market.answer.prices_support_dispatch or not market.model.case.column("generators", "must_take").any():
         return market
     fixed = solve_continuous(market.program.with_choices_of(market.answer.point), control.unhurried().inner())
     return replace(market, answer=market.answer.replace(duals=fixed.duals))

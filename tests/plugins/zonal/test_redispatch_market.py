@@ -127,6 +127,7 @@ def test_the_design_changes_the_money_and_not_the_dispatch(design, company, tmp_
     options = {name: values for name, values in options.items() if name in add}
     result = cleared(given, design, add, options)
     if design.get("storage", True):
+        assert result.status == ("feasible" if company == "rolling" else "optimal")
         assert result.total_cost == approx(cleared(given, {}, add, options).total_cost, rel=3e-4)
     assert result.firms["profit"].sum() == approx(result.producer_surplus)
     result.write(tmp_path / "out")
