@@ -17,7 +17,9 @@ _FIRST_WIDTH = 0.02  # Of a price.
 _NEARLY_EXACT = 1e-7
 _ROUNDS_WHEN_NEARLY_EXACT = 30  # With quadratic costs the gap never quite closes.
 _MOST_ROUNDS = 2_000
-_MOST_ROUNDS_FOR_PRICE_RULE = 30
+_ROUNDS_FOR_PRICE_RULE, _ROUNDS_FOR_PRICE_RULE_IF_LARGE = 30, 3  # Each solves the master anew.
+_LARGE_FROM = 500  # Schedules.
+_ANY_OF_SEVERAL = "some convex-hull prices may not be unique, and need not be the highest of those that are possible"
 
 
 class UnitFailed(Exception):
@@ -112,7 +114,8 @@ class ColumnGeneration:
         far = 1e3 * (np.abs(self.best.duals).max() + typical(self.program.cost))
         for side in (far, -far):
             self.master.add(self._responses(side * is_balance)[0])
-        for _ in range(_MOST_ROUNDS_FOR_PRICE_RULE):
+        is_large = len(self.master.schedules) >= _LARGE_FROM
+        for _ in range(_ROUNDS_FOR_PRICE_RULE_IF_LARGE if is_large else _ROUNDS_FOR_PRICE_RULE):
             mixed = self.master.priced()
             if mixed.duals is None or self.control.expired:
                 return
@@ -131,6 +134,8 @@ class ColumnGeneration:
         self._close_the_gap()
         if self.gap < _NEARLY_EXACT:
             self._follow_the_price_rule()
+            if self.best.status != "optimal":
+                self.best = self.best.noting(_ANY_OF_SEVERAL)
         duals, unpriced = np.zeros(self.program.rows), np.zeros(self.program.rows, dtype=bool)
         duals[self.master.rows] = self.best.duals
         unpriced[self.master.rows] = False if self.best.unpriced is None else self.best.unpriced
