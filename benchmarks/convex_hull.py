@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -23,7 +24,8 @@ def by_egret(path: Path, limit: float, *flags: str) -> tuple[float, float | str]
 
 def rts_gmlc(match: str, gap: float, egret_limit: float) -> None:
     table = Table()
-    for path in sorted(pglib("rts_gmlc/2020-01-27.json").parent.glob(f"*{match}*.json")):
+    instances = sorted(pglib("rts_gmlc/2020-01-27.json").parent.glob("*.json"))
+    for path in (path for path in instances if re.search(match, path.stem)):
         alone, _ = solved(path, "--gap", gap)
         both, summary = solved(path, "--gap", gap, *HULL)
         row = {
@@ -34,6 +36,7 @@ def rts_gmlc(match: str, gap: float, egret_limit: float) -> None:
         }
         row |= {"column generation": summary["seconds"]["hull"], "hull value": summary["hull_value"]}
         row["dual gap"] = f"{summary['dual_gap']:.0e}"
+        row["to 0.01 %"], _ = solved(path, "--gap", gap, *HULL, "--set", "unitcommit.dual_gap=1e-4")
         if egret_limit:
             row["Egret seconds"], row["Egret value"] = by_egret(path, egret_limit)
         table.add(row)
@@ -53,7 +56,7 @@ def egret(egret_limit: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=["rts_gmlc", "egret"])
-    parser.add_argument("--match", default="", help="part of the names of rts_gmlc's instances")
+    parser.add_argument("--match", default="", help="a regular expression for rts_gmlc's instances")
     parser.add_argument("--gap", type=float, default=0.005, help="of the commitment on rts_gmlc")
     parser.add_argument("--egret-limit", type=float, default=0, help="seconds for Egret's model; 0 leaves it out")
     arguments = parser.parse_args()
