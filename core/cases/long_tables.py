@@ -31,29 +31,30 @@ def series_name(name: str, schemas: Mapping[str, Table]) -> str | None:
     return None
 
 
-def _header(frame: pd.DataFrame, name: str) -> Any:
+def header_named(frame: pd.DataFrame, name: str) -> Any:
+    """The frame's own spelling of it, or None."""
     return next((header for header in frame.columns if header_key(header) == name), None)
 
 
 def is_long(frame: pd.DataFrame, table: Table) -> bool:
     """Ids that repeat mark long format. Demands are also long if each has its own period: a load has no other."""
-    ids, periods = _header(frame, "id"), _header(frame, "period")
+    ids, periods = header_named(frame, "id"), header_named(frame, "period")
     if ids is None or periods is None or "period" in table.by_name or not frame.columns.is_unique:
         return False
     labels = cells.to_text(frame[periods].to_numpy(dtype=object))
     if not any(column.varies for column in table.columns) or (labels == "").any() or len(set(labels)) < 2:
         return False
-    has_quantity = table.name == "demands" and _header(frame, "quantity") is not None
+    has_quantity = table.name == "demands" and header_named(frame, "quantity") is not None
     return has_quantity or not pd.Index(cells.to_text(frame[ids].to_numpy(dtype=object))).is_unique
 
 
 def split_long(frame: pd.DataFrame, table: Table, origin: Origin, findings: Findings) -> Iterator[Named]:
     """The table with a row for each id, then a series for each column that may vary."""
-    period = _header(frame, "period")
+    period = header_named(frame, "period")
     texts = {header: cells.to_text(frame[header].to_numpy(dtype=object)) for header in frame.columns}
-    labels, ids, positions = pivoted(texts[period], texts[_header(frame, "id")])
+    labels, ids, positions = pivoted(texts[period], texts[header_named(frame, "id")])
     first = np.where(positions >= 0, positions, len(frame)).min(axis=0)
-    own_first = first[positions_in(ids, texts[_header(frame, "id")])]
+    own_first = first[positions_in(ids, texts[header_named(frame, "id")])]
     declared = {header_key(column.name): column for column in table.columns}
     yield table.name, frame.iloc[first].drop(columns=period).reset_index(drop=True), origin.of_rows(first)
     for header in frame.columns.drop(period):

@@ -5,6 +5,7 @@ import pandas as pd
 
 from gridclear.arrays import TEXT, Array, positions_in
 from gridclear.cases import cells
+from gridclear.cases.long_tables import header_named
 from gridclear.cases.origin import Origin
 from gridclear.cases.tables import Tables
 from gridclear.cases.time.source import Calendar, Source
@@ -12,13 +13,8 @@ from gridclear.errors import GridclearError, listed
 from gridclear.schemas.tables import TIMED_TABLES
 
 
-def _header(frame: pd.DataFrame, name: str) -> str:
-    """Whatever its spelling, since the table's plugin may not have declared it yet. Empty if there is none."""
-    return next((header for header in frame.columns if cells.header_key(header) == name), "")
-
-
 def _texts(frame: pd.DataFrame, name: str) -> Array:
-    if not (header := _header(frame, name)):
+    if (header := header_named(frame, name)) is None:
         return np.full(len(frame), "", dtype=object)
     codes, distinct = pd.factorize(frame[header])
     texts: Array = np.append(cells.to_text(np.asarray(distinct, dtype=object)), "")[codes]
@@ -55,7 +51,7 @@ def match_periods_by_time(case: Tables) -> None:
                 places = zip(unknown, starts.get_indexer(pd.Index(moments.start)), strict=True)
                 known = {label: ids[int(at)] for label, at in places if at >= 0}
                 matched = pd.array([known.get(label, label) or None for label in given], dtype=TEXT)
-                case.tables[name] = frame.assign(**{_header(frame, "period"): matched})
+                case.tables[name] = frame.assign(**{header_named(frame, "period"): matched})
 
 
 def _refuse_cut_groups(case: Tables, name: str, kept: Array) -> None:
