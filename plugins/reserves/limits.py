@@ -44,7 +44,7 @@ class Providers:
         return Limit(name, self.award @ self.offers.by_provider(weights), room, weights > 0)
 
 
-def _response_limits(units: Providers, on: Any) -> Iterator[Limit]:
+def _response_limits(units: Providers) -> Iterator[Limit]:
     """Within each response time, a unit must reach that product and all faster ones together."""
     products, case = units.products, units.run.case
     for direction, going in (("up", products.is_up), ("down", ~products.is_up)):
@@ -66,7 +66,7 @@ def _of_generators(units: Providers) -> Iterator[Limit]:
     least_while_on = np.where(switched, case.values("generators", "min_output"), 0.0) * on
     floor = units.size("min_output", np.where(switched, 0.0, data.floor))
     yield units.limit("footroom", ~is_up, output - least_while_on - floor)
-    yield from _response_limits(units, on)
+    yield from _response_limits(units)
     most = np.nan_to_num(case.values("generators", "reserve_capacity"), nan=np.inf, posinf=np.inf)
     yield units.limit("spinning_capacity", np.asarray(units.products.names == SPINNING), most)
 

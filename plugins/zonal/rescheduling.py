@@ -153,8 +153,8 @@ def rescheduled(operating: Run, market: Solution, options: RedispatchOptions) ->
     if committed is None or not len(committed.lower):
         return _solve(operating, market, options, same_commitment=False)
     kept = _solve(operating.variant(control=operating.control.share(0.5)), market, options, same_commitment=True)
-    is_comparable = AS_BID not in market.model.shared and _starts_alike(kept.model.case, market.model.case)
-    if kept.solved and is_comparable and _is_unchanged(kept, market):
+    is_as_cleared = kept.solved and AS_BID not in market.model.shared and _is_unchanged(kept, market)
+    if is_as_cleared and _starts_alike(kept.model.case, market.model.case):
         return _proven_as(kept, market.answer)
     free = _solve(operating, market, options, same_commitment=False)
     if not kept.solved or (free.solved and free.objective < kept.objective):
