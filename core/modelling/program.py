@@ -71,8 +71,14 @@ class Program:
         return len(self.row_lower)
 
     @property
+    def open_integers(self) -> Array:
+        """A mask of the integer columns that their bounds leave a choice."""
+        mask: Array = self.integer & (self.lower < self.upper)
+        return mask
+
+    @property
     def is_discrete(self) -> bool:
-        return bool((self.integer & (self.lower < self.upper)).any()) or len(self.exclusive) > 0
+        return bool(self.open_integers.any()) or len(self.exclusive) > 0
 
     @property
     def is_tied_by_sizes(self) -> bool:

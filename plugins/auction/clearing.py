@@ -33,15 +33,13 @@ _FORKED_FROM = 20_000  # Columns.
 def _refuse_unsuited(program: Program) -> None:
     if program.squares is not None or len(program.exclusive):
         raise PluginError("an auction with block orders cannot run with constraints that hold squares")
-    if (program.integer & (program.lower < program.upper) & ((program.lower < 0) | (program.upper > 1))).any():
+    if (program.open_integers & ((program.lower < 0) | (program.upper > 1))).any():
         raise PluginError("an auction with block orders cannot run with whole numbers above 1, such as units to build")
 
 
 def _days(program: Program, accepted: Array) -> list[tuple[Array, Array]]:
     """The parts that share no row and no period. Those without a block make one part."""
-    timeless = program.period < 0
-    labels = np.where(timeless, program.period.max() + 1 + np.arange(program.columns), program.period)
-    components = column_components(program.pattern, labels)
+    components = column_components(program.pattern, _with_periods(program).period)
     has_block = np.isin(components, components[accepted])
     return pieces_by(program, np.unique(np.where(has_block, components, -1), return_inverse=True)[1])
 

@@ -35,8 +35,7 @@ class Day:
     @property
     def other_choices(self) -> Array:
         """The open integer columns of other plugins, such as commitments."""
-        program = self.program
-        return np.setdiff1d(np.flatnonzero(program.integer & (program.lower < program.upper)), self.accepted)
+        return np.setdiff1d(np.flatnonzero(self.program.open_integers), self.accepted)
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class UnitFailed(Exception):
 
 def switched_pieces(model: Model, program: Program) -> list[tuple[Array, Array]]:
     """The own rows of each unit with an open choice, and the columns that stand in them."""
-    is_open = program.integer & (program.lower < program.upper)
+    is_open = program.open_integers
     ownership = Ownership.of(model, program)
     is_tied = is_open | (program.pattern[ownership.of_row >= 0].sum(axis=0) > 0)
     return [(rows, columns[is_tied[columns]]) for rows, columns in ownership.pieces() if is_open[columns].any()]

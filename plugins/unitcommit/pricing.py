@@ -57,7 +57,7 @@ def _without_spare_reserve(run: Run, model: Model, program: Program, answer: Ans
 
 
 def _limits_of_hull(model: Model, program: Program, own: list[tuple[Array, Array]], gap: float) -> list[str]:
-    is_relaxed = program.integer & (program.lower < program.upper)
+    is_relaxed = program.open_integers
     for _, columns in own:
         is_relaxed[columns] = False
     others = [name for name, block in model.variables.items() if block.spread(is_relaxed, False).any()]

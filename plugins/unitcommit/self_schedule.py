@@ -24,7 +24,7 @@ class SelfSchedule:
 
     def __init__(self, program: Program, control: Control) -> None:
         self.program, self.control = program.replace(dependent=None, defining=None), control
-        self._choices = np.flatnonzero(program.integer & (program.lower < program.upper))
+        self._choices = np.flatnonzero(program.open_integers)
         self._simplex = None
         if not program.quadratic.any() and program.squares is None:
             engine, hints = control.engines_for("warm_linear")[0], Hints(presolve=False, brief=True)

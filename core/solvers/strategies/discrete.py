@@ -50,7 +50,7 @@ def _is_ripe(incumbent: Incumbent) -> bool:
 
 
 def _is_large(program: Program) -> bool:
-    return bool((program.integer & (program.lower < program.upper)).sum() >= _SEEDED_FROM)
+    return bool(program.open_integers.sum() >= _SEEDED_FROM)
 
 
 def _seeded_search(engine: Engine, program: Program, control: Control, start: Array | None, relaxed: Answer) -> Answer:
