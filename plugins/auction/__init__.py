@@ -14,10 +14,6 @@ from gridclear.plugins.market import Demands, MarketRule, Units
 __all__ = ["Auction", "AuctionOptions", "Orders"]
 
 
-def _has_blocks(case: Case) -> bool:
-    return bool((case.column("orders", "block") != "").any())
-
-
 class Orders(Plugin):
     """Step and block orders. Without `auction` a block is accepted for welfare alone, even at a loss."""
 
@@ -43,7 +39,7 @@ class Orders(Plugin):
 
     @hookimpl
     def gridclear_state(self, run: Run) -> None:
-        if _has_blocks(run.case):
+        if validation.has_blocks(run.case):
             raise refusal(
                 run.case.origin("orders").file,
                 "has blocks, which windows could cut through; days that share no block are cleared apart anyway",
@@ -96,7 +92,7 @@ class Auction(MarketRule):
     def gridclear_prepare(self, run: Run) -> None:
         """What must be bought or sold at any price is curtailed at the price limits."""
         (lowest, highest), market = run.options["auction"].limits, run.options["market"]
-        if (lowest, highest) == AuctionOptions().limits:
+        if not run.options["auction"].has_limits:
             return
         fixed, values = Demands.of(run).fixed, {}
         if 0 < highest < float("inf") and market.value_of_lost_load is None and (fixed > 0).any():
@@ -123,7 +119,7 @@ class Auction(MarketRule):
     @hookimpl(specname="gridclear_clear", wrapper=True)
     def gridclear_clear_within_limits(self, run: Run, model: Model) -> Generator[None, Any, Solution | None]:
         solution: Solution | None = yield
-        if len(model.shared["orders"].blocks) or run.options["auction"].limits == AuctionOptions().limits:
+        if len(model.shared["orders"].blocks) or not run.options["auction"].has_limits:
             return solution
         if solution is None and not model.extend_scip:
             program = model.program()

@@ -75,7 +75,7 @@ def _verify_block_rule(result: Result, audit: Audit, book: Book, price: Array) -
 
 
 def verify_rule(run: Run, result: Result, audit: Audit, book: Book) -> None:
-    if np.isfinite(run.options["auction"].limits).any():
+    if run.options["auction"].has_limits:
         audit.adds_up("price limits", result.summary.get("prices_beyond_limits"), beyond_limits(run, result))
     if len(book.blocks):
         _verify_block_rule(result, audit, book, result.array("nodes", "price"))

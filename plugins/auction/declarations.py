@@ -1,5 +1,7 @@
 """The table `orders`, and the options of `auction`."""
 
+import math
+
 from pydantic import Field, model_validator
 
 from gridclear import Column, Options, Table
@@ -36,6 +38,10 @@ class AuctionOptions(Options):
         if self.min_price is not None and self.max_price is not None and self.min_price >= self.max_price:
             raise ValueError("min_price must be below max_price")
         return self
+
+    @property
+    def has_limits(self) -> bool:
+        return any(map(math.isfinite, self.limits))
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -101,7 +101,7 @@ def report_rule(run: Run, solution: Solution, result: Result) -> None:
                 f"selection found without it is better by {known:,.2f}"
             )
     beyond = beyond_limits(run, result)
-    if np.isfinite(run.options["auction"].limits).any():
+    if run.options["auction"].has_limits:
         result.add_total("prices_beyond_limits", beyond)
     if beyond.any():
         nodes = listed(result.case.ids("nodes")[np.flatnonzero(beyond.any(axis=0))])

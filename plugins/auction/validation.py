@@ -14,6 +14,10 @@ _BLANKS = dict.fromkeys(("-", "–", "na", "n/a", "#n/a", "nan", "null", "none",
 NOT_THROUGH_CLEARING = ("mpec_disjunctive", "cournot", "epec", "benders")
 
 
+def has_blocks(case: Case) -> bool:
+    return bool((case.column("orders", "block") != "").any())
+
+
 def _respelt(case: Case, column: str, spellings: dict[str, str]) -> tuple[Array, list[str]]:
     """The column with these words replaced, whatever their letter case, and those that it had."""
     codes, given = pd.factorize(case.column("orders", column))
@@ -82,7 +86,7 @@ def _refuse_company(run: Run) -> None:
 
 def rule_problems(run: Run) -> list[Problem]:
     case, (lowest, highest) = run.case, run.options["auction"].limits
-    if (case.column("orders", "block") != "").any():
+    if has_blocks(case):
         _refuse_company(run)
     price, origin = case.column("orders", "price"), case.origin("orders")
     limited = electric_rows(case, "orders")
