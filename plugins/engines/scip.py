@@ -13,6 +13,7 @@ from gridclear.engine import Answer, Engine, Limits, Program, ScipProblem, Steer
 
 _USUAL_COST = 32.0
 _INFINITE = 1e19
+_SLIGHTLY_BEYOND = 1e-5  # Beyond that, a plugin has moved the bound in SCIP itself.
 
 
 def _shrinking_factor(program: Program) -> float:
@@ -39,7 +40,7 @@ def _watcher(limits: Limits, factor: float) -> Any:
     return Watcher()
 
 
-def _answer(problem: ScipProblem, factor: float) -> Answer:
+def _answer(problem: ScipProblem, program: Program, factor: float) -> Answer:
     scip = problem.scip
     status, bound = scip.getStatus(), scip.getDualbound()
     bound = bound / factor if abs(bound) < _INFINITE else -np.inf
@@ -49,7 +50,11 @@ def _answer(problem: ScipProblem, factor: float) -> Answer:
         return Answer("no_solution", bound=bound, notes=(f"scip: {status}",))
     best, proven = scip.getBestSol(), status in ("optimal", "gaplimit")
     x = np.array([scip.getSolVal(best, variable) for variable in problem.variables])
-    return Answer("optimal" if proven else "feasible", x, None, scip.getSolObjVal(best) / factor, bound)
+    # SCIP may pass a bound by 1e-8, which is real money at a placeholder cost such as 1e9.
+    within = np.clip(x, program.lower, program.upper)
+    within = np.where(np.abs(within - x) <= _SLIGHTLY_BEYOND, within, x)
+    objective = (scip.getSolObjVal(best) + float(program.cost @ (within - x))) / factor
+    return Answer("optimal" if proven else "feasible", within, None, objective, bound)
 
 
 def _run(problem: ScipProblem, program: Program, limits: Limits, start: Array | None, factor: float) -> Answer:
@@ -69,7 +74,7 @@ def _run(problem: ScipProblem, program: Program, limits: Limits, start: Array | 
         problem.fill(solution, program, start)
         scip.addSol(solution)
     scip.optimize()
-    return _answer(problem, factor)
+    return _answer(problem, program, factor)
 
 
 class Scip(Engine):
