@@ -82,6 +82,8 @@ class Hints:
     most_iterations: int | None = None
     primal_tolerance: float | None = None
     dual_tolerance: float | None = None
+    scaling: bool = True
+    """False for a program in per unit that grows between solves, where scaling it anew would not pay."""
 
 
 class Simplex(Protocol):
