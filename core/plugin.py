@@ -8,8 +8,9 @@ from typing import ClassVar, Literal
 from gridclear import schemas
 from gridclear.cases.case import Case
 
-Level = Literal["study", "investment", "horizon", "clearing"]
+Level = Literal["review", "study", "investment", "horizon", "clearing"]
 LEVELS: dict[Level, str] = {
+    "review": "add figures to the finished result",
     "study": "repeat whole runs",
     "investment": "choose what is built",
     "horizon": "divide the horizon",

@@ -89,7 +89,7 @@ def nested(plugins: Iterable[Plugin]) -> list[Plugin]:
         raise PluginError(f"plugin {plugin.name!r} is broken: its algorithm_level must be one of {', '.join(LEVELS)}")
     algorithms.sort(key=lambda plugin: (list(LEVELS).index(plugin.algorithm_level), plugin.name))
     for outer, inner in pairwise(algorithms):
-        if outer.algorithm_level == inner.algorithm_level:
+        if outer.algorithm_level == inner.algorithm_level != "review":
             raise PluginError(
                 f"{outer.name} cannot run with {inner.name}: both are algorithms that "
                 f"{LEVELS[outer.algorithm_level]}, so neither can drive the other"

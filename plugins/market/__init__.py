@@ -74,9 +74,11 @@ def _weight_problems(run: Run) -> list[Problem]:
     if uncounted.all():
         return origin.problems(uncounted, "weight", "is 0 in every period, so nothing counts")
     cure = "leave such periods out"
+    # A study only repeats whole runs, and takes their prices as they come.
+    in_need = [name for name in run.algorithms if run.plugins[name].algorithm_level not in ("review", "study")]
     return [
         problem
-        for name in run.algorithms[:1]
+        for name in in_need[:1]
         for problem in origin.problems(uncounted, "weight", f"is 0, and {name} needs a price in every period; {cure}")
     ]
 
