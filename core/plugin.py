@@ -39,6 +39,12 @@ class Plugin:
 
     For an algorithm: whether each of its stages is one optimum.
     """
+    takes_unlinked_chunks: ClassVar[bool] = False
+    """For an algorithm that is no such optimum: whether it may run in chunks if nothing links the periods."""
+    logs: ClassVar[Sequence[str]] = ()
+    """Result tables that record a search. Those of a horizon's chunks are put one below the other."""
+    input_options: ClassVar[Sequence[str]] = ()
+    """Options that name a file to read. A study repeats a run when that file has changed."""
 
     def called_for(self, case: Case) -> bool:
         """Whether the case's data asks for this plugin when no list is given."""

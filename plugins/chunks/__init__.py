@@ -24,7 +24,8 @@ class Chunks(Plugin):
 
     def gives_way_to(self, other: Plugin) -> bool:
         is_rival = other.name != self.name and other.implements("gridclear_algorithm")
-        return is_rival and other.algorithm_level != "study" and not other.takes_chunks
+        is_outside = other.algorithm_level in ("review", "study")
+        return is_rival and not (is_outside or other.takes_chunks or other.takes_unlinked_chunks)
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:

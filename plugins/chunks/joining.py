@@ -146,7 +146,8 @@ class Joiner:
         joining = run.variant(without=run.plugins.keys() - (result.summary["audited_by"] or run.plugins))
         joining.hooks.call("gridclear_join", run=run, result=result, windows=log.join(pd.DataFrame(figures)))
         result.tables["chunks"] = log[["first_period", "periods", "status", "solver"]].copy()
-        self.differing += _keep_the_rest(result, parts, timeless, log)
+        logs = {name for plugin in run.plugins.values() for name in plugin.logs}
+        self.differing += [name for name in _keep_the_rest(result, parts, timeless, log) if name not in logs]
         if verdict := self.verdicts.get(stage):
             _state_gap(result, verdict.objective, verdict.bound, verdict.gap, max(run.control.gap, SOLVER_PRECISION))
             result.summary["notes"] += verdict.notes
