@@ -11,6 +11,7 @@ from typing import Any
 
 from gridclear.cases.case import Case
 from gridclear.errors import refusal, suggestion
+from gridclear.plugin import Plugin
 from gridclear.registry import Registry, code_of
 from gridclear.schemas.study import Change, Study, Variant
 from gridclear.version import __version__
@@ -83,6 +84,16 @@ def jobs(study: Study, source: Path) -> list[Job]:
     return planned
 
 
+def _input_files(job: Job, case: Case, composition: list[Plugin]) -> list[str]:
+    """A digest of each file that an option names."""
+    digests = []
+    for plugin in composition:
+        options = case.options.get(plugin.name, {}) | job.arguments["options"].get(plugin.name, {})
+        paths = (Path(str(options[name])) for name in plugin.input_options if options.get(name))
+        digests += [hashlib.sha256(path.read_bytes()).hexdigest() for path in paths if path.is_file()]
+    return digests
+
+
 def folder_name(job: Job, case: Case, registry: Registry) -> str:
     """The same for the same data, settings and code, and safe as a file name whatever the variant is called."""
     listed, add = job.arguments.get("plugins"), job.arguments["add"]
@@ -97,6 +108,7 @@ def folder_name(job: Job, case: Case, registry: Registry) -> str:
         warned,
         settings,
         [code_of(plugin) for plugin in composition],
+        *_input_files(job, case, composition),
     ]
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()[:16]
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', job.variant).strip('-')[:40] or 'run'}-{digest}"
