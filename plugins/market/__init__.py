@@ -16,6 +16,7 @@ from gridclear.plugins.market.generation import Units
 from gridclear.plugins.market.options import MarketOptions
 from gridclear.plugins.market.participants import book, node_prices, verify_books
 from gridclear.plugins.market.plausibility import could_be_placeholder, peak_load
+from gridclear.plugins.market.prices import mean_price
 from gridclear.plugins.market.rules import MarketRule, market_rules
 from gridclear.plugins.market.switching import report_if_reached, switchable
 from gridclear.plugins.market.topology import (
@@ -49,6 +50,7 @@ __all__ = [
     "mark_copper_plates",
     "market_areas",
     "market_rules",
+    "mean_price",
     "node_prices",
     "peak_load",
     "report_if_reached",

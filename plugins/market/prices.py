@@ -8,14 +8,31 @@ from gridclear.plugins.market.carriers import electric_nodes
 from gridclear.plugins.market.topology import at_nodes
 
 
+def _consumed(result: Result, span: slice) -> Array:
+    """Period x node, in MW."""
+    by_node = at_nodes(result.case, "demands", np.maximum(result.array("demands", "quantity", periods=span), 0.0))
+    return by_node + result.array("nodes", "bought", periods=span) if "bought" in result.columns("nodes") else by_node
+
+
+def _mean_price(result: Result, span: slice, nodes: Array) -> Array:
+    price, load = result.array("nodes", "price", periods=span)[:, nodes], _consumed(result, span)[:, nodes]
+    is_priced = ~np.isnan(price)
+    weights = np.where((load * is_priced).any(axis=1, keepdims=True), load, 1.0) * is_priced
+    totals = weights.sum(axis=1)
+    mean: Array = (weights * np.nan_to_num(price)).sum(axis=1) / np.where(totals > 0, totals, np.nan)
+    return mean
+
+
+def mean_price(result: Result, nodes: Array | None = None) -> Array:
+    """For each period, over a mask of nodes or all electric ones. Weighted by what is consumed, if anything is."""
+    among = electric_nodes(result.case) if nodes is None else nodes
+    return np.concatenate([_mean_price(result, span, among) for span in result.spans])
+
+
 def _sums(result: Result, span: slice, price: Array) -> Array:
     """Over the known prices: the hours and the load, and each of them times the price."""
     hours = result.case.timeline.hours[span] * ~np.isnan(price)
-    consumed = np.maximum(result.array("demands", "quantity", periods=span), 0.0)
-    by_node = at_nodes(result.case, "demands", consumed)
-    if "bought" in result.columns("nodes"):
-        by_node = by_node + result.array("nodes", "bought", periods=span)
-    load = hours * by_node
+    load = hours * _consumed(result, span)
     return np.array([hours.sum(), np.nansum(hours * price), load.sum(), np.nansum(load * price)])
 
 
