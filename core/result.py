@@ -42,6 +42,7 @@ class Result(ResultTables):
     converters: pd.DataFrame
     investments: pd.DataFrame
     limits: pd.DataFrame
+    contracts: pd.DataFrame
     sites: pd.DataFrame
     upgrades: pd.DataFrame
     orders: pd.DataFrame

@@ -9,6 +9,7 @@ TABLES = {
     "storages": "storage_units stores batteries battery pumped_storage reservoirs speicher",
     "periods": "snapshots timesteps time times hours",
     "cost_curves": "gencost costs heat_rates",
+    "contracts": "forwards hedges ftr ftrs positions",
     "transfer_capacities": "ntc ntcs atc",
     "demands.quantity": "loads-p_set load_profile load_series demand_profile demand_series",
     "generators.availability": "generators-p_max_pu availability availabilities capacity_factors profiles",
@@ -80,6 +81,14 @@ COLUMNS = {
         "inflow": "natural_inflow",
         "initial_level": "state_of_charge_initial initial_soc e_initial",
         "cyclic": "cyclic_state_of_charge e_cyclic",
+    },
+    "contracts": {
+        **_IDENTITY,
+        **_ENDS,
+        "firm": "company owner holder",
+        "kind": "type product",
+        "quantity": "volume mw size",
+        "price": "strike strike_price tariff",
     },
     "periods": {
         "id": "period snapshot timestamp time date name",

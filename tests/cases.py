@@ -37,7 +37,7 @@ def case(series=None, **tables):
     named = [
         frame[column] for frame in frames.values() for column in ("node", "from_node", "to_node") if column in frame
     ]
-    frames.setdefault("nodes", pd.DataFrame({"id": sorted(set(pd.concat(named)))}))
+    frames.setdefault("nodes", pd.DataFrame({"id": sorted(set(pd.concat(named).dropna()))}))
     return gridclear.Case(frames, series=series)
 
 

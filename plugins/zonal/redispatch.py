@@ -70,10 +70,10 @@ class Redispatch(Plugin):
         physical = {"generators": "output", "storages": "output", "demands": "quantity", "lines": "flow"}
         physical |= {"stores": "output", "converters": "flow"}
         paid = {"nodes": "price", "demands": "surplus"}
-        paid |= dict.fromkeys(("generators", "storages", "stores", "converters"), "profit")
+        paid |= dict.fromkeys(("generators", "storages", "stores", "converters", "contracts"), "profit")
         if options.pricing == "market":
             redispatch_market.verify_periods(run, result, audit)
-            paid = {name: column for name, column in paid.items() if name in ("nodes", "converters")}
+            paid = {name: column for name, column in paid.items() if name in ("nodes", "converters", "contracts")}
         for stage, columns in ((grid, physical), (market, paid)):
             for name, column in ((name, column) for name, column in columns.items() if name in stage.tables):
                 expected = stage.array(name, column)

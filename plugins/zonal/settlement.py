@@ -15,7 +15,7 @@ from gridclear.plugins.zonal.redispatch_market import Clearing
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _MOVED = ("generators", "storages", "stores", "converters")
 # Whatever rests on prices comes from the market: the grid stage's are paid to nobody.
-_MARKET_TABLES = ("payments", "lost_opportunities", "investments", "orders", "blocks", "reserve_prices")
+_MARKET_TABLES = ("payments", "lost_opportunities", "investments", "orders", "blocks", "reserve_prices", "contracts")
 _MARKET_COLUMNS = {
     "nodes": ("price",),
     "generators": ("reserve_revenue", "transfer"),
