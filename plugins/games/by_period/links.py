@@ -1,0 +1,181 @@
+"""The rows that span periods, and the game of each period once they are priced.
+
+Let s be what one period's columns add to such a row, and ℓ the columns that stand in no other rows, such as levels.
+A price π on the row takes its place, which gives a lower bound on the leader's loss, whatever π is.
+
+A row of the market's also has a dual μ, which the period's game must know. There the leader sets s, and is paid -μ·s
+for it. The true leader is not. But the market chose s and ℓ at the least cost μ·s + c·ℓ, so any other plan σ, ξ that
+keeps the rows costs at least as much. Charging the leader for that plan instead thus keeps the bound a bound.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear.algorithm import Program
+from gridclear.arrays import Array, Sparse, grouped, membership
+from gridclear.plugins.games.contest import Contest, market_rows
+from gridclear.plugins.games.derivation import as_equations, within_reach
+
+
+@dataclass(frozen=True)
+class Terms:
+    prices: Array
+    """π, by linking row."""
+    plan: Array
+    """σ by share, and then ξ. Zero for the leader's own rows."""
+
+
+@dataclass(frozen=True)
+class Period:
+    contest: Contest
+    """Without the linking rows."""
+    columns: Array
+    """Their places in the whole program."""
+    shares: Array
+    """The numbers of its s."""
+
+
+def _period_range(program: Program, counted: Array) -> tuple[Array, Array]:
+    """For each row, the first and the last period of its columns that are `counted`."""
+    entries = sp.coo_array(program.matrix)
+    kept = counted[entries.col] & (entries.data != 0)
+    first, last = np.full(program.rows, np.iinfo(int).max), np.full(program.rows, np.iinfo(int).min)
+    np.minimum.at(first, entries.row[kept], program.period[entries.col[kept]])
+    np.maximum.at(last, entries.row[kept], program.period[entries.col[kept]])
+    return first, last
+
+
+def _is_carried(program: Program, is_within: Array) -> Array:
+    """A mask of ℓ: linear columns that stand in linking rows, and in no others."""
+    in_links, in_others = (program.pattern.T @ rows > 0 for rows in (~is_within, is_within))
+    is_linear = ~program.integer & (program.quadratic == 0) & (program.lower < program.upper)
+    carried: Array = in_links & ~in_others & is_linear
+    return carried
+
+
+def _shares(program: Program, rows: Array, is_local: Array) -> tuple[Sparse, Array, Array]:
+    """Share x column, with the row and the period of each share."""
+    entries = sp.coo_array(program.matrix[rows])
+    kept = (is_local & (program.lower < program.upper))[entries.col] & (entries.data != 0)
+    places = np.column_stack([entries.row[kept], program.period[entries.col[kept]]])
+    found, share = np.unique(places, axis=0, return_inverse=True)
+    matrix = sp.csr_array((entries.data[kept], (share.ravel(), entries.col[kept])), shape=(len(found), program.columns))
+    return matrix, found[:, 0], found[:, 1]
+
+
+def _ranges(matrix: Sparse, program: Program) -> tuple[Array, Array]:
+    positive, negative = matrix.maximum(0), matrix.minimum(0)
+    return positive @ program.lower + negative @ program.upper, positive @ program.upper + negative @ program.lower
+
+
+@dataclass(frozen=True)
+class Links:
+    rows: Array
+    """Their places in the whole program."""
+    shares: Sparse
+    """Share x column of the whole program."""
+    row_of_share: Array
+    carrier: Program
+    """The rows as equations, over s and ℓ."""
+    is_market: Array
+    """A mask of the carrier's columns that stand in the market's rows."""
+    periods: list[Period]
+    without_leader: Program
+    """The market's other rows, over all columns, with the leader's at zero."""
+
+    @classmethod
+    def of(cls, contest: Contest) -> "Links | None":
+        """None unless each linking row is the leader's alone, or the market's and without a price or the leader."""
+        program, owned = within_reach(contest.program, contest.owned, contest.start), contest.owned
+        first, last = _period_range(program, program.lower < program.upper)
+        is_within = (first >= last) | ~program.has_limit
+        rows = np.flatnonzero(~is_within)
+        is_shared = market_rows(program, owned)[rows]
+        is_paid = (program.pattern[rows] @ owned > 0) | (program.price_group[rows] >= 0)
+        # Steps would apply to the column by which the leader sets s.
+        if not len(rows) or (is_shared & (is_paid | (contest.rules.step is not None))).any():
+            return None
+        is_local = ~_is_carried(program, is_within)
+        shares, row_of_share, period_of_share = _shares(program, rows, is_local)
+        carrier = _carrier(program, rows, np.flatnonzero(~is_local), shares, row_of_share)
+        periods = _periods(contest, np.flatnonzero(is_within), np.flatnonzero(is_local), period_of_share)
+        is_market = carrier.pattern.T @ is_shared > 0
+        alone = program.part(np.flatnonzero(is_within & market_rows(program, owned)), np.arange(program.columns))
+        alone = alone.fixed(owned, 0.0).relaxed().without_prices()
+        return None if periods is None else cls(rows, shares, row_of_share, carrier, is_market, periods, alone)
+
+    @property
+    def count(self) -> int:
+        """Of the shares."""
+        return len(self.row_of_share)
+
+    def planned(self, period: Period) -> Array:
+        """Its shares in the market's rows."""
+        shares: Array = period.shares[self.is_market[period.shares]]
+        return shares
+
+    def contest(self, period: Period, terms: Terms, start: Array) -> Contest:
+        """With a last row and a last column of the leader's, σ - s, for each share in the market's rows."""
+        base, planned = period.contest, self.planned(period)
+        charges = -terms.prices[self.row_of_share[period.shares]] @ self.shares[period.shares][:, period.columns]
+        program = base.program.replace(cost=base.program.cost + charges * base.owned)
+        plan, parts = terms.plan[planned], self.shares[planned][:, period.columns]
+        least, most = self.carrier.lower[planned], self.carrier.upper[planned]
+        program = program.with_columns(len(plan), plan - most, plan - least, terms.prices[self.row_of_share[planned]])
+        return replace(
+            base,
+            program=program.with_rows(sp.hstack([parts, sp.eye_array(len(plan))]), plan, plan),
+            owned=np.pad(base.owned, (0, len(plan)), constant_values=True),
+            hours=np.pad(base.hours, (0, len(plan)), constant_values=1),
+            start=np.append(start[period.columns], plan - parts @ start[period.columns]),
+        )
+
+    def beside_periods(self, terms: Terms) -> float:
+        """What the bound adds to the losses of the periods' games."""
+        carrier, carried = self.carrier, slice(self.count, None)
+        slopes = carrier.reduced_costs(np.zeros(carrier.columns), terms.prices)[carried]
+        matters = np.abs(slopes) > 1e-11 * np.abs(terms.prices).max()
+        cheapest = np.where(slopes > 0, carrier.lower[carried], carrier.upper[carried])
+        of_plan = carrier.cost @ terms.plan + terms.prices[self.row_of_share] @ terms.plan[: self.count]
+        return float(terms.prices @ carrier.row_lower + slopes[matters] @ cheapest[matters] - of_plan)
+
+
+def _carrier(program: Program, rows: Array, carried: Array, shares: Sparse, row_of_share: Array) -> Program:
+    known = program.matrix[rows] @ np.where(program.lower == program.upper, program.lower, 0.0)
+    levels = program.part(rows, carried).replace(dependent=None, defining=None, shedding=None)
+    levels = levels.replace(row_lower=levels.row_lower - known, row_upper=levels.row_upper - known)
+    carrier = as_equations(levels).replace(dependent=None, defining=None)
+    sums = membership(row_of_share, len(rows)).T
+    widened = carrier.with_columns(len(row_of_share), *_ranges(shares, program), entries=sums)
+    return widened.part(np.arange(len(rows)), np.roll(np.arange(widened.columns), len(row_of_share)))
+
+
+def _without_constants(contest: Contest) -> Contest:
+    """With the fixed columns of others moved to the rows' bounds."""
+    program = contest.program
+    is_fixed = (program.lower == program.upper) & ~contest.owned
+    known = program.matrix @ np.where(is_fixed, program.lower, 0.0)
+    matrix = sp.csr_array(program.matrix @ sp.diags_array(1.0 * ~is_fixed))
+    program = program.replace(matrix=matrix, row_lower=program.row_lower - known, row_upper=program.row_upper - known)
+    return replace(contest, program=program)
+
+
+def _periods(contest: Contest, rows: Array, columns: Array, period_of_share: Array) -> list[Period] | None:
+    """None if a period has no leader, or a row holds a fixed column of the leader's from another period."""
+    contest = _without_constants(contest)
+    program = contest.program
+    first, last = (ends[rows] for ends in _period_range(program, np.ones(program.columns, dtype=bool)))
+    labels, is_limited = np.unique(program.period[columns]), program.has_limit[rows]
+    if (is_limited & (first < last)).any() or not np.isin(
+        labels, program.period[columns[contest.owned[columns]]]
+    ).all():
+        return None
+    rows, period_of_row = rows[first == last], first[first == last]
+    periods = (period_of_row, program.period[columns], period_of_share)
+    groups = (grouped(np.searchsorted(labels, period), len(labels)) for period in periods)
+    return [
+        Period(contest.part(rows[its_rows], columns[its_columns]), columns[its_columns], shares)
+        for its_rows, its_columns, shares in zip(*groups, strict=True)
+    ]
