@@ -3,16 +3,26 @@
 It is a library for `mpec_disjunctive`, `cournot`, `epec` and `benders`, and no plugin itself.
 """
 
-from gridclear.plugins.games import leadership, stackelberg
+from gridclear.plugins.games import leadership, offer_rules, stackelberg
+from gridclear.plugins.games.domains import Domain
 from gridclear.plugins.games.game import AT_BOUND, UNPRICED, Game
 from gridclear.plugins.games.leadership import hold
 from gridclear.plugins.games.local_search import LocalSearch
-from gridclear.plugins.games.options import Firms, LeaderOptions, PriceRules, firm_problems, strategic_firms
+from gridclear.plugins.games.options import (
+    Firms,
+    LeaderOptions,
+    OfferRules,
+    PriceRules,
+    firm_problems,
+    player_problems,
+    strategic_firms,
+)
 from gridclear.plugins.games.ownership import constant_cost, owned_columns, require_convex
+from gridclear.plugins.games.positions import financial_columns, require_prices
 from gridclear.plugins.games.relaxation import LinearProbe, Relaxation
 from gridclear.plugins.games.response import evaluate
 from gridclear.plugins.games.stackelberg import Played
-from gridclear.plugins.games.tree import EXACT_GAP, Domain, Tree
+from gridclear.plugins.games.tree import EXACT_GAP, Tree
 
 __all__ = [
     "AT_BOUND",
@@ -24,17 +34,22 @@ __all__ = [
     "LeaderOptions",
     "LinearProbe",
     "LocalSearch",
+    "OfferRules",
     "Played",
     "PriceRules",
     "Relaxation",
     "Tree",
     "constant_cost",
     "evaluate",
+    "financial_columns",
     "firm_problems",
     "hold",
     "leadership",
+    "offer_rules",
     "owned_columns",
+    "player_problems",
     "require_convex",
+    "require_prices",
     "stackelberg",
     "strategic_firms",
 ]

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from gridclear import GridclearError
 from gridclear.algorithm import Program, reach, typical, typical_sizes, without_placeholders
 from gridclear.arrays import Array, Sparse, membership
+
+_FINEST_STEP = 1e-8  # In per unit. The engines take a coefficient of 1e-9 for zero.
 
 
 def within_reach(market: Program, owned: Array, start: Array | None) -> Program:
@@ -40,13 +43,17 @@ def in_per_unit(market: Program, scale: Array, size: float, price: float) -> Pro
     )
 
 
-def _as_equations(program: Program) -> Program:
-    """With a slack column for each inequality, which takes over its bounds."""
+def as_equations(program: Program) -> Program:
+    """With a slack column for each inequality, which takes over its bounds, and follows from the other columns."""
     is_ranged = program.row_lower < program.row_upper
     ranged, right = np.flatnonzero(is_ranged), np.where(is_ranged, 0.0, program.row_lower)
     slacks = -membership(ranged, program.rows).T
     widened = program.with_columns(len(ranged), program.row_lower[ranged], program.row_upper[ranged], entries=slacks)
-    return widened.replace(row_lower=right, row_upper=right)
+    dependent, defining = np.arange(widened.columns) >= program.columns, is_ranged
+    flows, laws = program.dependent, program.defining
+    if flows is not None and laws is not None and flows.sum() == laws.sum() and not program.quadratic[flows].any():
+        dependent, defining = dependent | np.pad(flows, (0, len(ranged))), defining | laws
+    return widened.replace(row_lower=right, row_upper=right, dependent=dependent, defining=defining)
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,7 @@ class Levels:
     rows: Array
     columns: Array
     """Their places in the whole program: the market's rows, and the leader's columns before the market's."""
+    own_rows: Array
 
     @classmethod
     def of(cls, program: Program, owned: Array) -> "Levels":
@@ -71,13 +79,14 @@ class Levels:
             (program.pattern[:, columns].sum(axis=1) > 0) & program.has_limit for columns in (own, others)
         )
         shared = holds_others | (holds_own & (program.price_group >= 0))
-        rows = np.flatnonzero(shared)
+        rows, own_rows = np.flatnonzero(shared), np.flatnonzero(holds_own & ~shared)
         return cls(
-            leader=program.part(np.flatnonzero(holds_own & ~shared), own),
-            follower=_as_equations(program.part(rows, others).relaxed()),
+            leader=program.part(own_rows, own).replace(dependent=None, defining=None),
+            follower=as_equations(program.part(rows, others).relaxed()),
             coupling=program.matrix[rows][:, own],
             rows=rows,
             columns=np.concatenate([own, others]),
+            own_rows=own_rows,
         )
 
     def steppable(self) -> Array:
@@ -104,6 +113,9 @@ class Pairs:
             np.concatenate([follower.lower[floored], follower.upper[capped]]),
         )
 
+    def __add__(self, other: "Pairs") -> "Pairs":
+        return Pairs(*(np.append(getattr(self, name), getattr(other, name)) for name in ("column", "sign", "bound")))
+
 
 def with_market_conditions(program: Program, levels: Levels, pairs: Pairs) -> Program:
     """Adds A x + B y = b and stationarity, to a program whose first columns are x, y, λ and z."""
@@ -127,6 +139,8 @@ def with_duality_revenue(levels: Levels, pairs: Pairs, least_dual: Array, most_d
 
 def with_steps(program: Program, stepped: Array, step: float) -> Program:
     """Adds an integer column for each of these, which counts its steps."""
+    if len(stepped) and step < _FINEST_STEP:
+        raise GridclearError("step is too fine to count beside these outputs; leave it out, and they are continuous")
     least, most = np.ceil(program.lower[stepped] / step - 1e-9), np.floor(program.upper[stepped] / step + 1e-9)
     counts = program.columns + np.arange(len(stepped))
     program = program.with_columns(len(stepped), least, most, integer=True)

@@ -13,7 +13,7 @@ Without complementarity this is less than λ·A x by the sum of z times slack, s
 relaxation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ import scipy.sparse as sp
 from gridclear.algorithm import Program
 from gridclear.arrays import Array
 from gridclear.plugins.games import derivation
+from gridclear.plugins.games.bidding import Bidding, with_bids
 from gridclear.plugins.games.derivation import Levels, Pairs
 from gridclear.plugins.games.options import PriceRules
 
@@ -40,6 +41,9 @@ class Game:
     """x alone, with the rows that only it appears in."""
     follower: Program
     """The market's y, for x = 0."""
+    dependent: Array
+    defining: Array
+    """Columns of `follower`, such as flows and slacks, and as many of its rows, which determine them."""
     coupling: sp.csr_array
     """A."""
     x: Array
@@ -60,7 +64,10 @@ class Game:
     """The program that the game was derived from, unscaled."""
     market_columns: Array
     market_rows: Array
+    own_rows: Array
     scale: Array
+    bidding: Bidding | None = None
+    """For a leader that bids prices. Its columns and pairs come last."""
 
     @classmethod
     def of(
@@ -71,14 +78,18 @@ class Game:
         rules: PriceRules,
         fixed_cost: float = 0.0,
         start: Array | None = None,
+        markups: Array | None = None,
+        sizes: tuple[float, float] | None = None,
     ) -> "Game":
-        """`hours` turns a price into the dual of each balance row. `start` is an outcome that shows the real sizes."""
-        market = derivation.within_reach(market, owned, start)
-        size, price = derivation.real_sizes(market, start)
+        """`hours` turns a price into the dual of each balance row. `start` is an outcome that shows the real sizes.
+
+        With `markups`, the highest of each column, the leader bids prices. `sizes` are the units of quantity and price.
+        """
+        market = derivation.within_reach(market, owned & (markups is None), start)
+        size, price = sizes or derivation.real_sizes(market, start)
         scale = np.where(market.integer, 1.0, size)
-        levels = Levels.of(
-            derivation.in_per_unit(market, scale, size, price).replace(dependent=None, defining=None), owned
-        )
+        levels = Levels.of(derivation.in_per_unit(market, scale, size, price), owned)
+        assert levels.follower.dependent is not None and levels.follower.defining is not None
         pairs, balance = Pairs.of(levels.follower), levels.follower.price_group >= 0
         least_dual = np.where(balance & rules.nonnegative_prices, 0.0, -np.inf)
         most_dual = np.where(balance, (rules.price_cap or np.inf) * hours[levels.rows] / price, np.inf)
@@ -88,10 +99,17 @@ class Game:
         program = derivation.with_steps(derivation.with_market_conditions(program, levels, pairs), stepped, step)
         counts = [levels.leader.columns, levels.follower.columns, levels.follower.rows, len(pairs.column)]
         x, y, prices, multipliers, steps = np.split(np.arange(program.columns), np.cumsum(counts))
+        pairs, bidding = replace(pairs, column=y[pairs.column]), None
+        if markups is not None:
+            program, bidding = with_bids(program, levels, prices, markups[owned] / price)
+            pairs += bidding.pairs(levels.leader)
+            multipliers = np.append(multipliers, bidding.excess[bidding.is_paired])
         return cls(
             program=program.replace(offset=fixed_cost / (size * price)),
             leader=levels.leader,
-            follower=levels.follower,
+            follower=levels.follower.replace(dependent=None, defining=None),
+            dependent=np.flatnonzero(levels.follower.dependent),
+            defining=np.flatnonzero(levels.follower.defining),
             coupling=levels.coupling,
             x=x,
             y=y,
@@ -100,7 +118,7 @@ class Game:
             steps=steps,
             stepped=stepped,
             step=step,
-            pair_column=y[pairs.column],
+            pair_column=pairs.column,
             pair_bound=pairs.bound,
             pair_sign=pairs.sign,
             size=size,
@@ -108,13 +126,25 @@ class Game:
             market=market,
             market_columns=levels.columns,
             market_rows=levels.rows,
+            own_rows=levels.own_rows,
             scale=scale[levels.columns],
+            bidding=bidding,
         )
 
     @property
     def money(self) -> float:
         """Currency for each unit of the objective."""
         return self.size * self.price
+
+    @property
+    def market_pairs(self) -> int:
+        """How many pairs, from the first, belong to y."""
+        return int(np.isin(self.pair_column, self.y).sum())
+
+    @property
+    def stationarity(self) -> Array:
+        """The rows of `program` that hold it, one for each y."""
+        return self.leader.rows + self.follower.rows + np.arange(len(self.y))
 
     @cached_property
     def linked(self) -> Array:
@@ -145,6 +175,7 @@ class Game:
         held = sides == AT_BOUND
         upper[self.pair_column[held & (self.pair_sign > 0)]] = self.pair_bound[held & (self.pair_sign > 0)]
         lower[self.pair_column[held & (self.pair_sign < 0)]] = self.pair_bound[held & (self.pair_sign < 0)]
+        lower[self.multipliers[held]] = 0.0
         # A column that rests on one bound is off the other.
         resting = np.zeros(self.program.columns, dtype=bool)
         resting[self.pair_column[held]] = True
@@ -157,6 +188,12 @@ class Game:
 
     def revenue(self, point: Array) -> float:
         return float(point[self.prices] @ (self.coupling @ point[self.x]))
+
+    def within_bounds(self, point: Array) -> Array:
+        """An output a hair below 0 would earn real money at a placeholder cost such as 1e9."""
+        count, inside = len(self.scale), point.copy()
+        inside[:count] = np.clip(point[:count], self.program.lower[:count], self.program.upper[:count])
+        return inside
 
     def loss(self, point: Array) -> float:
         """Minus the profit, from prices times outputs, without strong duality."""
@@ -172,4 +209,6 @@ class Game:
         duals = np.zeros(self.market.rows)
         x[self.market_columns] = point[: len(self.scale)] * self.scale
         duals[self.market_rows] = point[self.prices] * self.price
+        if self.bidding:
+            duals[self.own_rows] = point[self.bidding.duals] * self.price
         return np.clip(x, self.market.lower, self.market.upper), duals

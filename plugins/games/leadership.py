@@ -17,8 +17,8 @@ from gridclear.algorithm import (
     solve_program,
 )
 from gridclear.arrays import Array
-from gridclear.plugins.games import profits, stackelberg
-from gridclear.plugins.games.options import LeaderOptions, PriceRules, firm_names
+from gridclear.plugins.games import offer_rules, positions, profits, stackelberg
+from gridclear.plugins.games.options import LeaderOptions, OfferRules, PriceRules, firm_names
 from gridclear.plugins.games.ownership import constant_cost, owned_columns, require_convex
 from gridclear.plugins.games.stackelberg import Method
 from gridclear.plugins.market import Units
@@ -79,11 +79,23 @@ def _with_own_duals(program: Program, held: Array, answer: Answer, control: Cont
 
 
 def strategic_result(
-    run: Run, benchmark: Solution, before: Result, firms: Collection[str], answer: Answer, held: Array | None = None
+    run: Run,
+    benchmark: Solution,
+    before: Result,
+    firms: Collection[str],
+    answer: Answer,
+    held: Array | None = None,
+    markups: Array | None = None,
 ) -> Result:
-    """The tables of a strategic outcome, with the competitive ones beside them."""
+    """The tables of a strategic outcome, with the competitive ones beside them.
+
+    With `markups`, by column, the market has dispatched the firms at their bids, and has found all duals.
+    """
     model, program = benchmark.model, benchmark.program
-    if held is not None and answer.duals is not None:
+    if markups is not None and answer.duals is not None:
+        hold(model, markups > 0, answer.point)
+        answer = answer.replace(duals=np.append(answer.duals, -markups[markups > 0]))
+    elif held is not None and answer.duals is not None:
         duals = _with_own_duals(program, held, answer, run.control)
         hold(model, held, answer.point)
         answer = answer.replace(duals=np.concatenate([duals, program.reduced_costs(answer.point, duals)[held]]))
@@ -105,6 +117,8 @@ def strategic_result(
         withheld=withheld,
         markup=markup,
     )
+    if markups is not None:
+        offer_rules.report(result, model, markups)
     result.add("nodes", competitive_price=before.array("nodes", "price"))
     result.add_total("withheld", model.hours * withheld)
     compare_totals(result)
@@ -123,10 +137,11 @@ def pivotal(run: Run, algorithm: str, benchmark: Solution, owned: Array) -> Resu
     """Says where the market cannot do without the leader."""
     program, model = benchmark.program, benchmark.model
     result = run.result(Solution(model, program, Answer("unbounded")))
-    result.summary["notes"].append(
-        f"the leader is pivotal: fixed demand cannot be met without it, so it could ask any price. "
-        f"Set {algorithm}.price_cap or market.value_of_lost_load, or make demand elastic"
-    )
+    result.summary["notes"] += positions.why_unbounded(algorithm, benchmark, owned) or [
+        "the leader is pivotal: fixed demand or another requirement cannot be met without it, so it could ask any "
+        f"price. For demand, set {algorithm}.price_cap or market.value_of_lost_load, or make it elastic; "
+        "for a requirement such as reserve, a price cap does not help"
+    ]
     least = np.clip(0.0, program.lower, program.upper)
     if solve_continuous(program.fixed(owned, least[owned]), run.control.inner().unhurried()).status == "infeasible":
         hold_least = {
@@ -163,26 +178,32 @@ def _with_names(model: Model, table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([names.iloc[table["column"]].reset_index(drop=True), table.drop(columns="column")], axis=1)
 
 
-def solve(run: Run, algorithm: str, options: LeaderOptions, method: Method, split: bool = True) -> Result:
+def solve(
+    run: Run, algorithm: str, options: LeaderOptions, method: Method, split: bool = True, shortcuts: bool = False
+) -> Result:
     firms = firm_names(run.case, options.leader)
-    benchmark, before, owned = competitive(run, algorithm, firms)
+    rules = options if isinstance(options, OfferRules) and options.bids_prices else None
+    benchmark, before, owned = competitive(run, algorithm, firms, exempt_owned=rules is None)
     if not benchmark.solved:
         return before
     model, program = benchmark.model, benchmark.program
+    positions.require_prices(algorithm, model, before, firms)
     with run.timing("solve"):
-        contest = stackelberg.Contest(
-            program, owned, stackelberg.balance_hours(model, program), benchmark.answer.point, options, split
-        )
+        hours = stackelberg.balance_hours(model, program)
+        highest = None if rules is None else offer_rules.highest_markups(run, model, owned, rules)
+        contest = stackelberg.Contest(program, owned, hours, benchmark.answer.point, options, split, shortcuts, highest)
         outcome = stackelberg.solve(contest, method, run.control)
     if not outcome.answer.solved:
         result = without_outcome(run, algorithm, benchmark, owned, outcome.answer)
     else:
         fixed = constant_cost(model, firms)
         answer = outcome.answer.replace(objective=outcome.answer.objective + fixed, bound=outcome.answer.bound + fixed)
-        result = strategic_result(run, benchmark, before, firms, answer, owned)
+        markups = None if highest is None else offer_rules.chosen_markups(program, answer, highest)
+        result = strategic_result(run, benchmark, before, firms, answer, owned, markups)
         profits.report(result, firms, answer, outcome.pessimistic_profit - fixed)
         if run.staging is None:
-            competitive_profit = stackelberg.profit(program, owned, benchmark.answer) - fixed
+            is_priced = benchmark.answer.duals is not None
+            competitive_profit = stackelberg.profit(program, owned, benchmark.answer) - fixed if is_priced else None
             result.summary["competitive_leader_profit"] = competitive_profit
         else:
             profits.report_by_period(result, firms, replace(benchmark, answer=outcome.answer), owned)
@@ -224,6 +245,8 @@ def verify(result: Result, audit: Audit, options: LeaderOptions) -> None:
         summary.get("leader_profit", np.nan),
         profits.booked(result, firms) + summary.get("leader_other_income", 0.0),
     )
+    if (bound := summary.get("leader_profit_bound")) is not None and np.isfinite(bound):
+        audit.at_most("leader's bound", summary.get("leader_profit", np.nan), bound)
     audit.equal(
         "welfare loss", summary.get("welfare_loss", np.nan), result.stages["competitive"].welfare - result.welfare
     )

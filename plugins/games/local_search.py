@@ -1,5 +1,7 @@
 """Good answers without proof: optimise on one active set of the market, then step into the next."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridclear.algorithm import Answer, Control, solve_continuous, solve_program
@@ -17,11 +19,19 @@ class LocalSearch:
     def __init__(self, game: Game, control: Control) -> None:
         self.game, self.control = game, control.inner()
         self.best = Answer("no_solution", objective=np.inf)
+        self.outer_bound: Callable[[], float] | None = None
+        """Proves a bound on the whole game by other means, which take time, and may improve `best`."""
         self._visited: set[bytes] = set()
 
     def offer(self, answer: Answer) -> None:
-        if answer.solved and answer.objective < self.best.objective:
-            self.best = answer.replace(status="feasible", duals=None, bound=-np.inf, notes=())
+        if not answer.solved:
+            return
+        point, x = self.game.within_bounds(answer.point), self.game.x
+        objective = answer.objective + float(self.game.leader.cost @ (point[x] - answer.point[x]))
+        if objective < self.best.objective:
+            self.best = answer.replace(
+                status="feasible", x=point, objective=objective, duals=None, bound=-np.inf, notes=()
+            )
 
     def _whole(self, relaxed: Array) -> Array | None:
         """The leader's allowed values nearest to a relaxed point's."""
@@ -83,5 +93,7 @@ class LocalSearch:
             self.offer(evaluate(game, competitive, unhurried))
         elif (x := self._whole(competitive)) is not None and (point := cleared_point(game, x, unhurried)) is not None:
             self.offer(at_extreme_prices(game, point, 1, unhurried))
+        if game.bidding:
+            self.from_values(game.leader.lower)
         for share in (1.0, 0.75, 0.5):
             self.from_values(np.clip(share * competitive, game.leader.lower, game.leader.upper))

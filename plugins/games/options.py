@@ -1,5 +1,7 @@
 """The options of strategic runs, and the firms they name."""
 
+from collections.abc import Iterable
+
 from pydantic import Field
 
 from gridclear import Case, Options, Problem
@@ -19,13 +21,37 @@ class PriceRules(Options):
     )
 
 
+class OfferRules(Options):
+    markup_cap: float | None = Field(
+        None, ge=0, description="The leader bids prices, not quantities, at most this far above its marginal costs"
+    )
+    markup_share: float | None = Field(
+        None, ge=0, description="The leader bids prices, with mark-ups of at most this share of its marginal costs"
+    )
+    offer_cap: float | None = Field(
+        None, description="The leader bids prices, and none above this unless its marginal cost is"
+    )
+
+    @property
+    def bids_prices(self) -> bool:
+        return any(cap is not None for cap in (self.markup_cap, self.markup_share, self.offer_cap))
+
+
 class LeaderOptions(PriceRules):
     leader: Firms = Field(None, description="The leader's firm, or a cartel's firms apart by commas")
 
 
+def _owners(case: Case, tables: Iterable[str]) -> list[str]:
+    owned = (table for table in tables if has_owners(case, table))
+    return sorted({name for table in owned for name in case.column(table, "firm") if isinstance(name, str)} - {""})
+
+
 def known_firms(case: Case) -> list[str]:
-    tables = (table for table in case.tables if has_owners(case, table))
-    return sorted({name for table in tables for name in case.column(table, "firm") if isinstance(name, str)} - {""})
+    return _owners(case, case.tables)
+
+
+def _firms_with_assets(case: Case) -> list[str]:
+    return _owners(case, (table for table in case.tables if table != "contracts"))
 
 
 def firm_names(case: Case, given: Firms) -> list[str]:
@@ -35,7 +61,7 @@ def firm_names(case: Case, given: Firms) -> list[str]:
 
 
 def strategic_firms(case: Case, given: Firms) -> list[str]:
-    return firm_names(case, given) or [name for name in known_firms(case) if name.lower() != "fringe"]
+    return firm_names(case, given) or [name for name in _firms_with_assets(case) if name.lower() != "fringe"]
 
 
 def firm_problems(case: Case, given: Firms, option: str) -> list[Problem]:
@@ -47,4 +73,14 @@ def firm_problems(case: Case, given: Firms, option: str) -> list[Problem]:
         Problem("options", f"{option}: {name!r} owns nothing{suggestion(name, known) or listing}")
         for name in firm_names(case, given)
         if name not in known
+    ]
+
+
+def player_problems(case: Case, given: Firms, option: str) -> list[Problem]:
+    """For a game in which each firm moves alone. One without assets would only pick prices that suit it."""
+    firms, with_assets = strategic_firms(case, given), _firms_with_assets(case)
+    return firm_problems(case, firms, option) or [
+        Problem("options", f"{option}: {name!r} holds only contracts, and so has no output to choose")
+        for name in firms
+        if name not in with_assets
     ]

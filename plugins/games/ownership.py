@@ -37,10 +37,20 @@ def owned_columns(model: Model, program: Program, firms: Collection[str]) -> Arr
     return mask
 
 
+def fixed_income(model: Model, firms: Collection[str]) -> Array:
+    """For each period, what the firms receive whatever happens. The objective does not hold it."""
+    income = np.zeros(len(model.hours))
+    for table, part in model.parts.get("fixed_income", {}).items():
+        if (rows := owned_rows(model.case, table, firms)) is not None:
+            income += part.constant[:, rows].sum(axis=1)
+    return income
+
+
 def constant_cost(model: Model, firms: Collection[str]) -> float:
-    """What the firms pay whatever they do."""
+    """What the firms pay whatever they do, less their fixed income."""
     terms = ((term.expression.constant, owned_rows(model.case, term.table, firms)) for term in model.costs.values())
-    return float(sum(constant[..., rows].sum() for constant, rows in terms if rows is not None))
+    paid = sum(constant[..., rows].sum() for constant, rows in terms if rows is not None)
+    return float(paid - fixed_income(model, firms).sum())
 
 
 def block_names(blocks: Iterable[Block], mask: Array) -> str:

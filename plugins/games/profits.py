@@ -8,7 +8,7 @@ import pandas as pd
 from gridclear import Expression, Result, Solution
 from gridclear.algorithm import Answer
 from gridclear.arrays import Array, membership
-from gridclear.plugins.games.ownership import owned_rows
+from gridclear.plugins.games.ownership import fixed_income, owned_rows
 from gridclear.plugins.games.stackelberg import market_rows
 
 
@@ -59,7 +59,7 @@ def report_by_period(result: Result, firms: Collection[str], solution: Solution,
     program, answer, periods = solution.program, solution.answer, len(solution.model.hours)
     assert answer.duals is not None
     paid = program.weighted_rows(answer.point, answer.duals * market_rows(program, owned)) * answer.point * owned
-    profit = paid @ membership(program.period, periods)
+    profit = paid @ membership(program.period, periods) + fixed_income(solution.model, firms)
     for name in (name for name, term in solution.model.costs.items() if term.is_booked):
         profit -= solution.by_period(_own_part(solution, name, firms, owned)).reshape(periods, -1).sum(axis=1)
     result.add_total("leader_profit", profit)

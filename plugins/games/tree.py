@@ -1,55 +1,51 @@
-"""Branch and bound over domains: sets of complementarity pairs fixed to one side."""
+"""Branch and bound over domains."""
 
 import heapq
 import itertools
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
 
-from gridclear.algorithm import Answer, Control
+from gridclear.algorithm import Answer, Control, can_fork, joined_engines, parallel_map, solve_continuous
 from gridclear.arrays import Array
+from gridclear.plugins.games.domains import Bounding, Domain, Growth
 from gridclear.plugins.games.game import AT_BOUND, OPEN, UNPRICED, Game
 from gridclear.plugins.games.local_search import LocalSearch
 from gridclear.plugins.games.relaxation import Relaxation
+from gridclear.plugins.games.shortcuts.quick_bounds import QuickBounds
 
 EXACT_GAP = 1e-6
 _CANDIDATES = 12
+_SHARED_FROM = 3_000  # Columns. A smaller game's domains are bounded sooner than a worker starts.
+_TURN = 50  # Domains. A worker starts cold, so its turn must be long.
+_DEALT_FROM = 6  # Open domains.
+_BOUND = attrgetter("bound")
 _NOISE = 2e-8  # In per unit.
 _FAR = 1e4  # A box on the multipliers, in per unit, to find a pair to split where a relaxation is unbounded.
 
 
-@dataclass
-class Domain:
-    sides: Array
-    ranges: dict[int, tuple[float, float]] = field(default_factory=dict)
-    """Of the integer columns that were split."""
-    bound: float = -np.inf
-    inherited: Any = None
-    """What the bounding method passes from a domain to its children."""
-    candidates: list[tuple[int, float]] = field(default_factory=list)
-    """What to split: pairs with their violations, or, numbered after them, integer columns with their values."""
-    x: Array | None = None
-
-
-Bounding = Callable[[Domain, Array, Array, float], Answer]
-"""From a domain, its columns' bounds and the value that prunes it: a proven bound, and a point to split on."""
-
-
 class Tree:
     def __init__(
-        self, game: Game, control: Control, search: LocalSearch, bounding: Bounding | None = None, probes: int = 4
+        self,
+        game: Game,
+        control: Control,
+        search: LocalSearch,
+        bounding: Bounding | None = None,
+        probes: int = 4,
+        shortcuts: bool = False,
     ) -> None:
         self.game, self.control, self.search, self._probes = game, control, search, probes
         self._relaxation = Relaxation(game.program, control)
         self._bounding = bounding or (lambda _domain, lower, upper, _cutoff: self._relaxation.solve(lower, upper))
+        self._shortcuts = shortcuts
+        self._quick: QuickBounds | None = None
         self._gap = EXACT_GAP if control.requested_gap is None else control.requested_gap
         self._pairs = len(game.multipliers)
         self._integers = np.flatnonzero(game.program.integer)
         self._gains = np.zeros((self._pairs + game.program.columns, 2))
         self._trials = np.zeros(self._pairs + game.program.columns)
-        self._closed_bound = np.inf
+        self._closed_bound, self._outer_bound = np.inf, -np.inf
+        self._searched_at = -np.inf
         self.unbounded = False
         self.domains = 0
         self.log: list[dict[str, float]] = []
@@ -63,6 +59,11 @@ class Tree:
         # Bounds are not exact below the noise, but even that must not leave more than the run's own gap.
         return best - 0.999 * max(self._gap * size, min(_NOISE, self.control.gap * size))
 
+    @property
+    def _settled_bound(self) -> float:
+        """The least bound of all that is no longer searched."""
+        return min(self._closed_bound, self._quick.excluded_bound if self._quick else np.inf)
+
     def _bounds_of(self, domain: Domain) -> tuple[Array, Array]:
         lower, upper = self.game.bounds(domain.sides)
         for column, (least, most) in domain.ranges.items():
@@ -71,22 +72,69 @@ class Tree:
 
     def _evaluate(self, domain: Domain) -> None:
         """Bound the domain, and unless that prunes it, find what to split it on."""
-        multipliers, (lower, upper) = self.game.multipliers, self._bounds_of(domain)
-        answer = self._bounding(domain, lower, upper, self._cutoff)
         self.domains += 1
+        if domain.is_delicate or not self._evaluate_quickly(domain):
+            self._evaluate_plainly(domain)
+
+    def _evaluate_quickly(self, domain: Domain) -> bool:
+        """Returns whether that was enough."""
+        if self._quick is None:
+            return False
+        lower, upper = self._bounds_of(domain)
+        if (lower > upper).any() or (answer := self._quick.bound(domain.sides, lower, upper, self._cutoff)) is None:
+            return False
+        domain.bound = max(domain.bound, answer.bound)
+        undecided = (domain.sides == OPEN) & (upper[self.game.multipliers] > 0)
+        if domain.bound < self._cutoff and self._find_candidates(domain, answer, undecided):
+            self.search.exactly(answer.point, lower, upper)
+            domain.is_delicate = domain.bound < self._cutoff
+        return not domain.is_delicate
+
+    def _evaluate_plainly(self, domain: Domain) -> Answer:
+        multipliers, (lower, upper) = self.game.multipliers, self._bounds_of(domain)
+        answer = first = self._bounding(domain, lower, upper, self._cutoff)
         domain.bound = np.inf if answer.status == "infeasible" else max(domain.bound, answer.bound)
         if domain.bound >= self._cutoff:
-            return
+            return first
         unbounded = answer.status == "unbounded"
         if not answer.solved:
             upper[multipliers] = np.minimum(upper[multipliers], _FAR)
+            answer = self._relaxation.solve(lower, upper)
+        if answer.status == "unbounded":  # No multiplier holds a price where the leader alone meets fixed demand.
+            prices = self.game.prices
+            lower[prices], upper[prices] = np.maximum(lower[prices], -_FAR), np.minimum(upper[prices], _FAR)
             answer = self._relaxation.solve(lower, upper)
         undecided = (domain.sides == OPEN) & (upper[multipliers] > 0)
         if not answer.solved:
             domain.candidates = [(int(pair), 1.0) for pair in np.flatnonzero(undecided)[:1]]
         elif self._find_candidates(domain, answer, undecided):
-            self.unbounded |= unbounded
             self.search.exactly(answer.point, lower, upper)
+            if unbounded:
+                self._follow_ray(domain, answer.point, undecided)
+        return first
+
+    def _follow_ray(self, domain: Domain, point: Array, undecided: Array) -> None:
+        """An outcome at the edge of the box shows no more than a high price: a cap on bids may lie beyond it."""
+        beyond = self.game.restricted(self.game.sides(point)).with_choices_of(point)
+        if not undecided.any() or solve_continuous(beyond, self.control.inner().unhurried()).status == "unbounded":
+            self.unbounded = True
+        else:
+            domain.candidates = [(int(np.flatnonzero(undecided)[-1]), 1.0)]
+
+    def _is_open(self, domain: Domain) -> bool:
+        return self._at_least(domain.bound) < self._cutoff and not self.control.expired and not self.unbounded
+
+    def _root(self) -> Domain:
+        """It is solved even without time, because its bound makes the gap."""
+        root, self.domains = Domain(np.zeros(self._pairs, dtype=np.int8)), 1
+        answer = self._evaluate_plainly(root)
+        if self.search.outer_bound and self._is_open(root):
+            self._report(root.bound)
+            self._outer_bound = self.search.outer_bound()
+        if self._shortcuts and answer.solved and self._is_open(root):
+            self._quick = QuickBounds.of(self.game, answer.point, self.control)
+            self._evaluate_quickly(root)
+        return root
 
     def _find_candidates(self, domain: Domain, answer: Answer, undecided: Array) -> bool:
         """The most violated pairs and some fractional columns. Returns whether the point is an outcome of the game."""
@@ -106,6 +154,7 @@ class Tree:
         children = []
         for side in (AT_BOUND, UNPRICED):
             child = Domain(domain.sides.copy(), dict(domain.ranges), domain.bound, domain.inherited)
+            child.is_delicate = domain.is_delicate
             if item < self._pairs:
                 child.sides[item] = side
             else:
@@ -160,17 +209,18 @@ class Tree:
             self.log.append({"domains": self.domains, "profit": profit, "bound": most})
         self.control.say(f"{self.domains} domains: profit {profit:,.2f}, at most {most:,.2f}")
 
-    def solve(self) -> Answer:
-        """Best bound first."""
-        root, order = Domain(np.zeros(self._pairs, dtype=np.int8)), itertools.count()
-        # The root is solved even without time, because its bound makes the gap.
-        self._evaluate(root)
-        heap, searched_at = [(root.bound, next(order), root)], -np.inf
-        while heap and heap[0][0] < self._cutoff and not self.control.expired and not self.unbounded:
-            self._report(heap[0][0])
+    def _at_least(self, bound: float) -> float:
+        return max(bound, self._outer_bound)
+
+    def _grow(self, domains: list[Domain], until: float) -> list[Domain]:
+        """Splits the best bound first, until so many domains are bounded. Returns those that are left, in order."""
+        order = itertools.count()
+        heap = [(domain.bound, next(order), domain) for domain in sorted(domains, key=_BOUND)]
+        while heap and self._is_open(heap[0][2]) and self.domains < until:
+            self._report(self._at_least(heap[0][0]))
             domain = heapq.heappop(heap)[2]
-            if domain.x is not None and self.domains > 1.1 * searched_at + 20:
-                searched_at = self.domains
+            if domain.x is not None and self.domains > 1.1 * self._searched_at + 20:
+                self._searched_at = self.domains
                 self.search.from_values(domain.x)
             children = self._split(domain) if domain.candidates and domain.bound < self._cutoff else []
             for child in children or [domain]:
@@ -178,11 +228,44 @@ class Tree:
                     heapq.heappush(heap, (child.bound, next(order), child))
                 else:
                     self._closed_bound = min(self._closed_bound, child.bound)
-        return self._verdict(heap[0][0] if heap else np.inf)
+        return [domain for _, _, domain in sorted(heap)]
+
+    def _grow_in_worker(self, domains: list[Domain], until: float) -> Growth:
+        """On the worker's own copy of the tree."""
+        counted, gains, trials = self.domains, self._gains.copy(), self._trials.copy()
+        self.control = self.control.replace(progress=None)
+        left = self._grow(domains, counted + until)
+        learnt = self._gains - gains, self._trials - trials
+        return Growth(left, self._settled_bound, self.search.best, self.unbounded, self.domains - counted, *learnt)
+
+    def _grow_on_all_cores(self, domains: list[Domain]) -> list[Domain]:
+        """One turn. Its length is in domains and not in time, so that a run can be repeated."""
+        workers, turn = min(self.control.workers, len(domains)), max(_TURN, self.domains // 3)
+        hands = [domains[first::workers] for first in range(workers)]
+        grown = list(parallel_map(lambda hand: self._grow_in_worker(hand, turn), hands, workers, isolated=True))
+        for growth in grown:
+            self._closed_bound = min(self._closed_bound, growth.closed_bound)
+            self.search.offer(growth.best)
+            self.unbounded |= growth.unbounded
+            self.domains += growth.domains
+            self._gains += growth.gains
+            self._trials += growth.trials
+        return sorted((domain for growth in grown for domain in growth.left), key=_BOUND)
+
+    def solve(self) -> Answer:
+        left = [self._root()]
+        is_large = self._shortcuts and self.game.program.columns >= _SHARED_FROM
+        if not (is_large and self.control.workers > 1 and can_fork()):
+            left = self._grow(left, np.inf)
+        while left and self._is_open(left[0]):
+            self._report(self._at_least(left[0].bound))
+            has_enough = len(left) >= _DEALT_FROM and self._is_open(left[_DEALT_FROM - 1])
+            left = self._grow_on_all_cores(left) if has_enough else self._grow(left, self.domains + 1)
+        return self._verdict(left[0].bound if left else np.inf)
 
     def _verdict(self, open_bound: float) -> Answer:
         """`open_bound` is the least of the domains that are left."""
-        best, bound = self.search.best, min(open_bound, self._closed_bound)
+        best, bound = self.search.best, self._at_least(min(open_bound, self._settled_bound))
         self._report(bound)
         if self.unbounded or not best.solved:
             return Answer("unbounded" if self.unbounded else "infeasible" if bound == np.inf else "no_solution")
@@ -195,5 +278,5 @@ class Tree:
         return best.replace(
             status="optimal" if proven else "feasible",
             bound=min(bound, best.objective),
-            engine=self._relaxation.engines,
+            engine=joined_engines(self._relaxation.engines, self._quick.engine if self._quick else ""),
         )

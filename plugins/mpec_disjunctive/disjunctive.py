@@ -88,7 +88,11 @@ def solve(game: Game, control: Control, known: LocalSearch, options: MpecOptions
     else:
         program = _with_sos1(program, game)
     asked = control.requested_gap
-    found = _search(program, game, control.replace(requested_gap=(EXACT_GAP if asked is None else asked) / 2))
+    # HiGHS's presolve can cut the optimum off the products of prices and binaries, and it saves little on them.
+    goes_to_highs = complementarity == "big_m" and (control.asked is None or control.asked.prices)
+    cautious = control.cautious or (options.revenue != "exact" and goes_to_highs)
+    searching = control.replace(requested_gap=(EXACT_GAP if asked is None else asked) / 2, cautious=cautious)
+    found = _search(program, game, searching)
     if found.solved:
         found = _rechecked(found, switches, known, control)
     elif found.status != "no_solution" and known.best.solved:

@@ -8,11 +8,19 @@ from gridclear.plugins.mpec_disjunctive import disjunctive
 from gridclear.plugins.mpec_disjunctive.options import MpecOptions
 
 
+def _asked_for(control: Control, options: MpecOptions) -> str:
+    only_searches = control.asked is not None and not control.asked.prices and not options.bids_prices
+    default = "big_m" if options.revenue != "exact" else "sos1" if only_searches else "branch"
+    return options.complementarity or default
+
+
+def takes_shortcuts(control: Control, options: MpecOptions) -> bool:
+    return options.shortcuts and _asked_for(control, options) == "branch"
+
+
 def _complementarity(game: Game, control: Control, options: MpecOptions) -> str:
     """Solvers cannot be trusted with pairs whose relaxation is unbounded, as it is if the leader may be pivotal."""
-    only_searches = control.asked is not None and not control.asked.prices
-    default = "big_m" if options.revenue != "exact" else "sos1" if only_searches else "branch"
-    chosen = options.complementarity or default
+    chosen = _asked_for(control, options)
     if chosen == "branch":
         return chosen
     relaxed = solve_continuous(game.program, control.inner().unhurried())
@@ -23,7 +31,7 @@ def solve_game(known: LocalSearch, control: Control, options: MpecOptions) -> Pl
     complementarity = _complementarity(known.game, control, options)
     if complementarity != "branch":
         return Played(disjunctive.solve(known.game, control, known, options, complementarity), {})
-    search = Tree(known.game, control, known)
+    search = Tree(known.game, control, known, shortcuts=options.shortcuts)
     answer = search.solve()
     if options.complementarity not in (None, "branch") or options.revenue != "exact":
         answer = answer.noting("the market cannot clear without the leader, so the game was solved by branching")

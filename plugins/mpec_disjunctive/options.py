@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridclear.plugins.games import LeaderOptions
+from gridclear.plugins.games import LeaderOptions, OfferRules
 
 
-class MpecOptions(LeaderOptions):
+class MpecOptions(OfferRules, LeaderOptions):
     complementarity: Literal["branch", "sos1", "big_m"] | None = Field(
         None, description="Own branching on the pairs (the default), SOS1 in SCIP, or the disjunctive constraints (5.7)"
     )
@@ -15,6 +15,7 @@ class MpecOptions(LeaderOptions):
         "exact", description="By strong duality, discrete levels (5.9), or binary expansion"
     )
     big_m: float | None = Field(None, gt=0, description="One constant for all rows, in place of the derived ones")
+    shortcuts: bool = Field(True, description="Off, `branch` takes only the plain method: a slower second opinion")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -24,4 +25,8 @@ class MpecOptions(LeaderOptions):
             raise ValueError("complementarity=branch needs revenue=exact")
         if self.big_m is not None and self.complementarity != "big_m":
             raise ValueError("big_m needs complementarity=big_m")
+        if self.bids_prices and self.step is not None:
+            raise ValueError("step is for a leader that chooses quantities; with a cap on its offers it bids prices")
+        if self.bids_prices and self.complementarity not in (None, "branch"):
+            raise ValueError("a leader that bids prices needs complementarity=branch")
         return self

@@ -101,24 +101,49 @@ def test_cournot_sees_that_a_firm_is_pivotal(options, gain):
     assert (result.equilibrium, result.status, result.deviations["gain_bound"][0]) == (False, "feasible", approx(gain))
 
 
+def test_cournot_sees_a_converter_that_would_buy_at_a_lower_price():
+    """Each sells 30 at 40. One alone could sell 85 at 35, with the boiler's 50."""
+    market = case(
+        nodes="id,carrier; a,; h,heat",
+        generators=f"{UNITS}; A,a,200,10,A; B,a,200,10,B; gas,h,200,35,fringe",
+        converters="id,from_node,to_node,capacity; boiler,a,h,50",
+        demands="id,node,intercept,slope,quantity; d,a,100,1,; heat,h,,,80",
+    )
+    result = solved(market, add=["cournot"])
+    assert (result.equilibrium, result.deviations["gain_bound"].tolist()) == (False, approx([85 * 25 - 900] * 2))
+
+
+def test_cournot_tells_that_its_firms_do_not_see_a_full_line():
+    market = case(
+        nodes="id; a; b",
+        generators=f"{UNITS}; A,a,200,10,A",
+        lines="id,from_node,to_node,reactance,capacity; ab,a,b,0.1,1",
+        demands="id,node,intercept,slope; da,a,100,1; db,b,100,1",
+    )
+    for capacity, is_told in ((1, True), (100, False)):
+        notes = solved(market.with_columns("lines", capacity=capacity), add=["cournot"]).notes
+        assert any("prices differ within a market area" in note for note in notes) == is_told
+
+
 @settings(max_examples=40)
 @given(st.integers(0, 10**6))
 def test_cournots_gains_equal_a_search_over_each_firms_outputs(seed):
     rng = np.random.default_rng(seed)
     intercept, slope = rng.uniform(30, 200, 3), 10 ** rng.uniform(-1.5, 0.5, 3)
     capacity, cost = rng.uniform(50, 900, 2), rng.uniform(5, 28, 2)
+    bid, wanted = rng.integers(20, 120, seed % 3), rng.uniform(10, 300, seed % 3)
     units = {"id": ["A", "B"], "firm": ["A", "B"], "capacity": capacity, "marginal_cost": cost}
-    result = solved(
-        case(generators=units, demands={"id": range(3), "intercept": intercept, "slope": slope}), add=["cournot"]
-    )
-    if "deviations" not in result.tables:
+    market = case(generators=units, demands={"id": range(3), "intercept": intercept, "slope": slope})
+    orders = {"id": range(len(bid)), "period": "1", "node": "a", "side": "buy", "quantity": wanted, "price": bid}
+    result = solved(market.replace(orders=orders) if len(bid) else market, add=["cournot"])
+    if result.deviations["gain_bound"].isna().all():
         assert not result.equilibrium
         return
-    prices = np.linspace(-2000, 200, 220_001)
-    consumed = (np.maximum(intercept - prices[:, None], 0) / slope).sum(axis=1)
+    prices = np.append(-2000, np.linspace(0, 200, 200_001))  # Demand has no kink below 0.
+    consumed = (np.maximum(intercept - prices[:, None], 0) / slope).sum(axis=1) + (prices[:, None] < bid) @ wanted
     output, gains = result.generators["output"].to_numpy(), []
     for firm in (0, 1):
-        tried = np.linspace(0, capacity[firm], 20_001)
+        tried = np.linspace(0, capacity[firm], 400_001)
         profits = (np.interp(tried + output[1 - firm], consumed[::-1], prices[::-1]) - cost[firm]) * tried
         gains.append(profits.max() - result.firms["profit"][firm])
     assert result.deviations["gain_bound"].tolist() == approx(gains, abs=1)
@@ -131,3 +156,13 @@ def test_every_method_finds_a_pivotal_leader(solver, options):
     market = case(generators="id,capacity,marginal_cost,firm; l,200,10,L; f,20,30,F", demands="id,quantity; d,100")
     options = {"mpec_disjunctive": {"leader": "L", **options}}
     assert gridclear.solve(market, add=["mpec_disjunctive"], options=options, solver=solver).status == "unbounded"
+
+
+@pytest.mark.parametrize("solver", ["auto", "scip"])
+def test_an_idle_unit_with_a_placeholder_cost_earns_nothing(solver):
+    """The leader alone sells 45 at 55."""
+    units = f"{UNITS}; g,a,100,10,L; idle,a,999999,1e9,L"
+    result = gridclear.solve(case(generators=units, demands="id,intercept,slope; d,100,1"), solver=solver, **LEADER)
+    assert result.generators["output"].min() >= 0
+    assert result.stages["competitive"].generators["output"].min() >= 0
+    assert result.leader_profit == approx(45 * 45, abs=0.01)

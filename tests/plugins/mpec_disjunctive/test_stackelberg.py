@@ -269,3 +269,23 @@ def test_epec_says_when_best_responses_cycle():
     assert not result.equilibrium
     assert any("cycle" in note for note in result.notes)
     assert result.largest_gain > 1
+
+
+@pytest.mark.parametrize("plugin", ["mpec_disjunctive", "benders"])
+def test_a_leader_alone_with_fixed_demand_is_pivotal(plugin):
+    alone = case(generators="id,firm,capacity,marginal_cost;g,A,100,20", demands="id,quantity;d,50")
+    result = gridclear.solve(alone, add=[plugin], options={plugin: {"leader": "A"}})
+    assert result.status == "unbounded" and "pivotal" in result.notes[0]
+
+
+def test_verification_finds_a_bound_below_the_profit():
+    result = lead(three_node())
+    result.summary["leader_profit_bound"] /= 2
+    assert [check.name for check in gridclear.verify(result).failures] == ["leader's bound"]
+
+
+def test_a_step_too_fine_for_the_engines_is_refused():
+    with pytest.raises(gridclear.GridclearError, match="step is too fine"):
+        gridclear.solve(
+            three_node(), add=["mpec_disjunctive"], options={"mpec_disjunctive": {"leader": "leader", "step": 1e-9}}
+        )

@@ -1,0 +1,44 @@
+"""Checks a game's answer against the market, and states it in the market's terms."""
+
+import numpy as np
+
+from gridclear.algorithm import Answer, Control, optimality_error
+from gridclear.plugins.games.contest import Outcome
+from gridclear.plugins.games.game import Game
+from gridclear.plugins.games.response import at_extreme_prices, clear_market, evaluate
+
+
+def certified(game: Game, answer: Answer, control: Control) -> Outcome:
+    """Clear the market again at the leader's outputs: it must cost the same, and the prices must be its duals."""
+    point = game.within_bounds(answer.point)
+    x, optimistic = point[game.x], at_extreme_prices(game, point, 1, control)
+    if optimistic.status == "unbounded":
+        return Outcome(optimistic)
+    point = optimistic.point if optimistic.solved else point
+    right = game.follower.row_lower - game.coupling @ x
+    again = clear_market(game, x, control)
+    claimed = game.follower.objective(point[game.y])
+    error = optimality_error(game.follower.replace(row_lower=right, row_upper=right), point[game.y], point[game.prices])
+    if not again.solved or abs(again.objective - claimed) > 1e-6 * (1 + abs(claimed)) or error > 1e-6:
+        repaired = evaluate(game, x, control)
+        if not repaired.solved:
+            return Outcome(
+                Answer("no_solution", notes=("the market does not clear at the outputs that the search found",))
+            )
+        point = repaired.point
+        answer = answer.replace(status="feasible").noting(
+            "the search's prices failed their certificate; these are from a fresh clearing"
+        )
+    pessimistic = at_extreme_prices(game, point, -1, control)
+    worst = pessimistic.objective if pessimistic.solved else np.inf if pessimistic.status == "unbounded" else np.nan
+    (values, duals), loss = game.in_market_terms(point), game.loss(point)
+    return Outcome(
+        answer.replace(
+            x=values,
+            duals=duals,
+            unpriced=None,
+            objective=loss * game.money,
+            bound=min(answer.bound, loss) * game.money,
+        ),
+        -worst * game.money,
+    )

@@ -1,0 +1,88 @@
+"""A market program with a leader in it, and what comes of it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from gridclear import Model
+from gridclear.algorithm import Answer, Program
+from gridclear.arrays import Array, membership
+from gridclear.plugins.games.options import PriceRules
+
+
+@dataclass(frozen=True)
+class Contest:
+    program: Program
+    owned: Array
+    """A mask of the leader's columns."""
+    hours: Array
+    start: Array
+    """A market outcome to improve on."""
+    rules: PriceRules
+    split: bool = True
+    """Whether independent periods may be played one by one."""
+    shortcuts: bool = False
+    """Whether a part may be solved without the method, or with it in smaller parts."""
+    markups: Array | None = None
+    """For a leader that bids prices, the highest of each column."""
+
+    def part(self, rows: Array, columns: Array) -> "Contest":
+        return replace(
+            self,
+            program=self.program.part(rows, columns),
+            owned=self.owned[columns],
+            hours=self.hours[rows],
+            start=self.start[columns],
+            markups=None if self.markups is None else self.markups[columns],
+        )
+
+    def with_own_equations(self) -> "Contest":
+        """With a last column for each inequality that holds the leader alone, which takes over its bounds."""
+        program = self.program
+        is_own = ~market_rows(program, self.owned) & (program.pattern @ self.owned > 0)
+        is_ranged = is_own & program.has_limit & (program.row_lower < program.row_upper)
+        rows = np.flatnonzero(is_ranged)
+        slacks = -membership(rows, program.rows).T
+        program = program.with_columns(len(rows), program.row_lower[rows], program.row_upper[rows], entries=slacks)
+        sides = {side: np.where(is_ranged, 0.0, getattr(program, side)) for side in ("row_lower", "row_upper")}
+        return replace(
+            self,
+            program=program.replace(**sides),
+            owned=np.pad(self.owned, (0, len(rows)), constant_values=True),
+            start=np.append(self.start, self.program.activity(self.start)[rows]),
+            markups=None if self.markups is None else np.pad(self.markups, (0, len(rows))),
+        )
+
+
+@dataclass
+class Outcome:
+    """`answer` has the market's values and duals; its objective is minus the leader's profit."""
+
+    answer: Answer
+    pessimistic_profit: float = np.nan
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def balance_hours(model: Model, program: Program) -> Array:
+    """For each balance row, the hours of its period."""
+    hours, index = np.ones(program.rows), model.constraints["balance"].index
+    hours[index] = model.hours
+    return hours
+
+
+def market_rows(program: Program, owned: Array) -> Array:
+    """The rows that the leader shares with others, and so is paid or charged through."""
+    shared: Array = (program.pattern @ (~owned & (program.lower < program.upper)) > 0) | (program.price_group >= 0)
+    return shared
+
+
+def profit(program: Program, owned: Array, answer: Answer) -> float:
+    """At the answer's duals, before constant costs."""
+    assert answer.duals is not None
+    x = np.where(owned, answer.point, 0.0)
+    return float(
+        program.weighted_rows(answer.point, answer.duals * market_rows(program, owned)) @ x
+        - program.objective(x)
+        + program.offset
+    )

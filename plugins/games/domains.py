@@ -1,0 +1,42 @@
+"""What a tree is made of: sets of complementarity pairs fixed to one side."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridclear.algorithm import Answer
+from gridclear.arrays import Array
+
+
+@dataclass
+class Domain:
+    sides: Array
+    ranges: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """Of the integer columns that were split."""
+    bound: float = -np.inf
+    inherited: Any = None
+    """What the bounding method passes from a domain to its children."""
+    candidates: list[tuple[int, float]] = field(default_factory=list)
+    """What to split: pairs with their violations, or, numbered after them, integer columns with their values."""
+    x: Array | None = None
+    is_delicate: bool = False
+    """Whether rounding kept a quick bound from closing it or a parent, so that only the plain one will do."""
+
+
+Bounding = Callable[[Domain, Array, Array, float], Answer]
+"""From a domain, its columns' bounds and the value that prunes it: a proven bound, and a point to split on."""
+
+
+@dataclass(frozen=True)
+class Growth:
+    """What a worker made of its domains."""
+
+    left: list[Domain]
+    closed_bound: float
+    best: Answer
+    unbounded: bool
+    domains: int
+    gains: Array
+    trials: Array
