@@ -2,7 +2,8 @@
 
 Each firm takes its rivals' outputs and the price differences between nodes as given, so one more MW
 lowers its prices by 1 / Σ(1/slope) over the elastic demands that consume in its market area. The
-equilibrium is then the welfare maximum less half that slope times each firm's sales squared.
+equilibrium is then the welfare maximum less half that slope times each firm's sales squared. Sales are net of
+forwards and retail load. A transmission right within an area adds nothing to them.
 """
 
 from dataclasses import dataclass
@@ -13,15 +14,24 @@ import scipy.sparse as sp
 from pydantic import Field
 
 from gridclear import Audit, Expression, Model, Options, Plugin, PluginError, Problem, Result, Run, hookimpl
-from gridclear.algorithm import Answer, Program, solve_program
+from gridclear.algorithm import Program, solve_program
 from gridclear.arrays import Array
 from gridclear.errors import listed
-from gridclear.plugins.games import Firms, firm_problems, leadership, owned_columns, strategic_firms
+from gridclear.plugins.games import (
+    Firms,
+    financial_columns,
+    leadership,
+    owned_columns,
+    player_problems,
+    strategic_firms,
+)
 from gridclear.plugins.market import Demands, trading_areas
-from gridclear.plugins.mpec_disjunctive.deviations import AreaDemand, cost_corners, greatest_gain
+from gridclear.plugins.mpec_disjunctive.buyers import OtherBuyers
+from gridclear.plugins.mpec_disjunctive.deviations import AreaDemand, Steps, cost_corners, greatest_gain
 
 _MOST_ROUNDS = 20
 _TOLERANCE = 1e-5  # Of a firm's revenue.
+_DIFFERENT_PRICES = 0.01
 
 
 class CournotOptions(Options):
@@ -52,23 +62,28 @@ def _first_slope(demands: Demands, areas: Array) -> Array:
     return _price_slope(demands, 1.0 * (demands.intercept >= keenest[periods, theirs] - 1e-9), areas)
 
 
+def _injected(model: Model, columns: Array, areas: Array) -> Expression:
+    """Period x area: what the columns of this mask add to the balances."""
+    injection, count = model["injection"], int(areas.max()) + 1
+    own = sp.csr_array(injection.linear @ sp.diags_array(1.0 * columns[: injection.linear.shape[1]]))
+    cells = (areas + count * np.arange(len(areas))[:, None]).ravel()
+    summing = sp.csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))), (len(areas) * count, len(cells)))
+    return Expression(own, np.zeros(injection.shape)).combined(summing, (len(areas), count))
+
+
 @dataclass(frozen=True)
 class _Sales:
-    """Of one firm, as period x area."""
+    """Of one firm, as period x area, net of its contracts."""
 
     sold: Expression
     columns: Array
-    """Of the variables that equal `sold`; -1 where the firm has nothing."""
+    """Of the variables that equal `sold`; -1 where the firm has no assets."""
 
     @classmethod
     def added(cls, model: Model, name: str, owned: Array, areas: Array) -> "_Sales":
-        injection, count = model["injection"], int(areas.max()) + 1
-        own = sp.csr_array(injection.linear @ sp.diags_array(1.0 * owned[: injection.linear.shape[1]]))
-        cells = (areas + count * np.arange(len(areas))[:, None]).ravel()
-        summing = sp.csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))), (len(areas) * count, len(cells)))
-        sold = Expression(own, np.zeros(injection.shape)).combined(summing, (len(areas), count))
-        present = sold.holds_variables
-        total = model.add_variables(name, map(str, range(count)), lower=-np.inf, where=present)
+        assets = owned & ~financial_columns(model)[: len(owned)]
+        sold, present = _injected(model, owned, areas), _injected(model, assets, areas).holds_variables
+        total = model.add_variables(name, map(str, range(sold.shape[1])), lower=-np.inf, where=present)
         model.add_constraints(name, total == sold, where=present)
         return cls(sold, model.variables[name].index)
 
@@ -80,7 +95,9 @@ def _with_markups(program: Program, sales: list[_Sales], curvature: Array) -> Pr
     return program.replace(quadratic=quadratic)
 
 
-def _area_demand(run: Run, demands: Demands, period: int, inside: Array, arrays: dict[str, Array]) -> AreaDemand:
+def _area_demand(
+    run: Run, demands: Demands, period: int, inside: Array, arrays: dict[str, Array], others: Steps
+) -> AreaDemand:
     """`inside` marks the area's nodes."""
     price, theirs = arrays["price"][period], inside[demands.node]
     elastic, sheddable = theirs & demands.elastic[period], theirs & (demands.sheddable[period] > 0)
@@ -92,25 +109,25 @@ def _area_demand(run: Run, demands: Demands, period: int, inside: Array, arrays:
         below, above = np.append(below, 1e7), np.append(above, -arrays["spilled"][period, inside].sum())
     headroom = demands.intercept[period, elastic] - price[demands.node[elastic]]
     response = 1 / demands.slope[period, elastic]
-    return AreaDemand(np.maximum(headroom, 0) * response, headroom, response, step_at, below, above)
+    return AreaDemand(np.maximum(headroom, 0) * response, headroom, response, Steps(step_at, below, above) + others)
 
 
 def _deviations(
-    run: Run, result: Result, program: Program, answer: Answer, sales: dict[str, _Sales], areas: Array, slope: Array
+    run: Run, result: Result, buyers: OtherBuyers, sales: dict[str, _Sales], areas: Array, slope: Array
 ) -> pd.DataFrame:
     """For each firm, the most that it could gain over all periods and areas."""
-    assert answer.duals is not None
-    demands, hours, x = Demands.of(run), run.case.timeline.hours[:, 0], answer.point
+    demands, hours, program, x = Demands.of(run), run.case.timeline.hours[:, 0], buyers.program, buyers.x
     arrays = {"price": np.nan_to_num(result.array("nodes", "price")), "lost_load": result.array("demands", "lost_load")}
     if "spilled" in result.columns("nodes"):
         arrays["spilled"] = result.array("nodes", "spilled")
-    reduced, gains = program.reduced_costs(x, answer.duals), dict.fromkeys(sales, 0.0)
+    reduced, gains = buyers.reduced_costs, dict.fromkeys(sales, 0.0)
     for period, area in np.argwhere(np.isfinite(slope)):
-        demand = _area_demand(run, demands, period, areas[period] == area, arrays)
+        cell = period * slope.shape[1] + area
+        demand = _area_demand(run, demands, period, areas[period] == area, arrays, buyers.steps(cell, hours[period]))
         for firm, own in sales.items():
             if own.columns[period, area] < 0:
                 continue
-            matrix, cell = own.sold.linear, period * slope.shape[1] + area
+            matrix = own.sold.linear
             span = slice(matrix.indptr[cell], matrix.indptr[cell + 1])
             columns, per_mw = (values[span][matrix.data[span] != 0] for values in (matrix.indices, matrix.data))
             rooms = np.sort(per_mw * (np.array([program.lower[columns], program.upper[columns]]) - x[columns]), axis=0)
@@ -140,6 +157,30 @@ def _judge(result: Result, deviations: pd.DataFrame) -> None:
         )
 
 
+def _tell_of_price_differences(result: Result, areas: Array) -> None:
+    prices = pd.Series(result.array("nodes", "price").ravel())
+    by_area = prices.groupby([np.repeat(np.arange(len(areas)), areas.shape[1]), areas.ravel()])
+    if (by_area.max() - by_area.min() > _DIFFERENT_PRICES).any():
+        result.summary["notes"].append(
+            "prices differ within a market area. A Cournot firm takes those differences as given, and counts on the "
+            "demand beyond a full line or border as if it could reach it; under epec it sees the limits"
+        )
+
+
+def _tell_of_idle_rights(run: Run, firms: list[str], areas: Array) -> None:
+    case = run.case
+    if "contracts" not in run.plugins:
+        return
+    start, end = case.positions("contracts", "from_node"), case.positions("contracts", "to_node")
+    is_theirs = np.isin(case.column("contracts", "firm"), firms)
+    within_area = (start >= 0) & (areas[:, start] == areas[:, end]).any(axis=0)
+    if (idle := is_theirs & within_area).any():
+        run.note(
+            "a Cournot firm takes the price differences within an area as given, so there the rights "
+            f"{listed(case.ids('contracts')[idle])} change its profit but not its output; under epec they change both"
+        )
+
+
 class Cournot(Plugin):
     """Nash-Cournot equilibrium of several firms on the network."""
 
@@ -150,7 +191,7 @@ class Cournot(Plugin):
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
-        return firm_problems(run.case, strategic_firms(run.case, run.options["cournot"].firms), "cournot.firms")
+        return player_problems(run.case, run.options["cournot"].firms, "cournot.firms")
 
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
@@ -159,6 +200,7 @@ class Cournot(Plugin):
             trading_areas(run),
             Demands.of(run),
         )
+        _tell_of_idle_rights(run, firms, areas)
         benchmark, before, _ = leadership.competitive(run, "cournot", firms, exempt_owned=False)
         if not benchmark.solved:
             return before
@@ -188,7 +230,12 @@ class Cournot(Plugin):
         result.add("nodes", cournot_slope=np.take_along_axis(assumed, areas, axis=1))
         result.summary["equilibrium"] = False
         if settled and answer.duals is not None:
-            _judge(result, _deviations(run, result, program, answer, sales, areas, assumed))
+            injected = _injected(model, np.ones(program.columns, dtype=bool), areas).linear
+            buyers = OtherBuyers.of(model, program, answer, injected, np.any([*owned.values()], axis=0))
+            _judge(result, _deviations(run, result, buyers, sales, areas, assumed))
+            _tell_of_price_differences(result, areas)
+        else:
+            result.tables["deviations"] = pd.DataFrame({"firm": firms, "gain_bound": np.nan})
         return result
 
     @hookimpl

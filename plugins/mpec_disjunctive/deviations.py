@@ -21,6 +21,28 @@ _CHORDS = 8
 
 
 @dataclass(frozen=True)
+class Steps:
+    """Where consumption leaps: as load is shed, a surplus spilled, or an order accepted."""
+
+    at: Array
+    """The price shifts."""
+    below: Array
+    above: Array
+    """The change in consumption on either side of each."""
+
+    def __add__(self, other: "Steps") -> "Steps":
+        return Steps(*(np.append(getattr(self, name), getattr(other, name)) for name in ("at", "below", "above")))
+
+    def change(self, shift: Array, from_above: bool) -> Array:
+        order = np.argsort(self.at)
+        leaps = np.append(0.0, np.cumsum((self.above - self.below)[order]))
+        change: Array = (
+            self.below.sum() + leaps[np.searchsorted(self.at[order], shift, "right" if from_above else "left")]
+        )
+        return change
+
+
+@dataclass(frozen=True)
 class AreaDemand:
     """The consumers of one area in one period, by how far prices may move before they change."""
 
@@ -30,21 +52,16 @@ class AreaDemand:
     """Their intercept less their price."""
     response: Array
     """MW for each unit of price."""
-    step_at: Array
-    """The price shifts at which load is shed or a surplus spilled."""
-    below: Array
-    above: Array
-    """The change in consumption on either side of such a step."""
+    steps: Steps
 
     def _change(self, shift: Array, from_above: bool) -> Array:
         elastic = (np.maximum(self.headroom - shift[:, None], 0) * self.response - self.quantity).sum(axis=1)
-        passed = shift[:, None] >= self.step_at if from_above else shift[:, None] > self.step_at
-        change: Array = elastic + np.where(passed, self.above, self.below).sum(axis=1)
+        change: Array = elastic + self.steps.change(shift, from_above)
         return change
 
     def corners(self) -> tuple[Array, Array]:
         """The curve's corners, as rising changes in consumption and falling price shifts."""
-        shifts = np.unique(np.concatenate([self.headroom, self.step_at, [-_FAR, 0.0, _FAR]]))[::-1]
+        shifts = np.unique(np.concatenate([self.headroom, self.steps.at, [-_FAR, 0.0, _FAR]]))[::-1]
         changes = np.column_stack([self._change(shifts, from_above=True), self._change(shifts, from_above=False)])
         return changes.ravel(), np.repeat(shifts, 2)
 
