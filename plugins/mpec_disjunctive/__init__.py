@@ -1,5 +1,7 @@
 """The Stackelberg MPEC of chapter 5."""
 
+from functools import partial
+
 import pandas as pd
 
 from gridclear import Audit, Plugin, Problem, Result, Run, hookimpl
@@ -11,9 +13,10 @@ from gridclear.plugins.games import (
     firm_problems,
     hold,
     leadership,
+    offer_rules,
     require_convex,
 )
-from gridclear.plugins.mpec_disjunctive.methods import solve_game
+from gridclear.plugins.mpec_disjunctive.methods import solve_game, takes_shortcuts
 from gridclear.plugins.mpec_disjunctive.options import MpecOptions
 
 __all__ = [
@@ -31,12 +34,14 @@ __all__ = [
 
 
 class MpecDisjunctive(Plugin):
-    """A Stackelberg leader chooses its outputs, foreseeing how the market clears."""
+    """A Stackelberg leader chooses its outputs or its bids, foreseeing how the market clears."""
 
     name = "mpec_disjunctive"
     Options = MpecOptions
     requires = ("market",)
     conflicts = leadership.CONFLICTS
+    takes_unlinked_chunks = True
+    logs = ("bounds",)
 
     @hookimpl
     def gridclear_validate(self, run: Run) -> list[Problem]:
@@ -45,7 +50,8 @@ class MpecDisjunctive(Plugin):
     @hookimpl
     def gridclear_algorithm(self, run: Run) -> Result:
         options = run.options[self.name]
-        return leadership.solve(run, self.name, options, lambda known, control: solve_game(known, control, options))
+        method = partial(solve_game, options=options)
+        return leadership.solve(run, self.name, options, method, shortcuts=takes_shortcuts(run.control, options))
 
     @hookimpl
     def gridclear_join(self, run: Run, result: Result, windows: pd.DataFrame) -> None:
@@ -53,4 +59,7 @@ class MpecDisjunctive(Plugin):
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
-        leadership.verify(result, audit, run.options[self.name])
+        options = run.options[self.name]
+        leadership.verify(result, audit, options)
+        if options.bids_prices:
+            offer_rules.verify(run, result, audit, options)
