@@ -22,6 +22,10 @@ RUNS = {
     "redispatch": ["-p", "uniform", "-p", "redispatch"],
     "losses": ["-p", "losses"],
 }
+# Without the currency that germany_case.py gives it, which an earlier gridclear does not know.
+WRITE_CASE = (
+    "import sys; sys.path.insert(0, sys.argv[1]); import germany_case; germany_case.germany().write(sys.argv[2])"
+)
 OTHERS = ["three-years", "verify", "report", "pypsa", "earlier"]
 
 
@@ -105,7 +109,7 @@ def main() -> None:
                 repeated(case, 3).write(scratch / "longer")
                 add_row(table, part, gridclear_command("solve", scratch / "longer", *output))
             elif part == "earlier":
-                measure([arguments.earlier, HERE / "germany_case.py", scratch / "spelt-out"])
+                measure([arguments.earlier, "-c", WRITE_CASE, HERE, scratch / "spelt-out"])
                 command = [
                     "-m",
                     "gridclear",

@@ -94,4 +94,4 @@ def germany(hours: int = 8760) -> gridclear.Case:
 
 
 if __name__ == "__main__":
-    germany(*map(int, sys.argv[2:])).write(sys.argv[1])
+    germany(*map(int, sys.argv[2:])).replace(currency="EUR").write(sys.argv[1])

@@ -30,6 +30,13 @@ from gridclear.solvers.limits import cores
 def _read(source: Any, registry: Registry | None = None) -> Case:
     if isinstance(source, Case):
         return source
+    case = _read_with_plugins(source, registry)
+    if isinstance(source, str | os.PathLike) and not case.name:
+        case.name = Path(str(source).removeprefix("example:")).resolve().name
+    return case
+
+
+def _read_with_plugins(source: Any, registry: Registry | None) -> Case:
     has_nodes = False
     if isinstance(source, str | os.PathLike):
         source = example_path(source[8:]) if isinstance(source, str) and source.startswith("example:") else Path(source)
@@ -126,7 +133,8 @@ class Solving:
     def finish(self) -> Result:
         result = pipeline.finish_run(self.run, self._registry)
         asked = {"settings": self._settings.model_dump(), "input_hash": self._case.content_hash()}
-        result.summary = plain(result.summary | asked)
+        named = {"case_name": self._case.name} if self._case.name else {}
+        result.summary = plain(result.summary | asked | named)
         if self._strict:
             refuse_warnings(result.warnings)
         return result

@@ -17,7 +17,7 @@ from gridclear.results.look_up import ResultTables
 from gridclear.results.stored import TablesByName
 from gridclear.schemas.results import SOLVED, Status, Summary
 
-_NOT_FIGURES = {"format_version", "objective", "bound", "prices_support_dispatch", "input_hash"}
+_NOT_FIGURES = {"format_version", "objective", "bound", "prices_support_dispatch", "input_hash", "case_name"}
 
 
 class Result(ResultTables):

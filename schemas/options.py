@@ -33,6 +33,7 @@ class CaseManifest(Options):
     description: str = ""
     plugins: list[str] = []
     options: dict[str, dict[str, Any]] = {}
+    currency: str | None = None
     timezone: str | None = None
     day_first: bool | None = None
     unused: list[str] = []

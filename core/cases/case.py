@@ -27,7 +27,7 @@ from gridclear.schemas import Table
 from gridclear.schemas.tables import STANDARD_TABLES
 
 _HASHED_AT_ONCE = 128  # Periods.
-_SETTINGS = "base_mva plugins options description timezone day_first unused notes warnings unread".split()
+_SETTINGS = "base_mva plugins options name description currency timezone day_first unused notes warnings unread".split()
 
 
 class Case(Tables):
@@ -58,6 +58,8 @@ class Case(Tables):
         warnings: Iterable[str] = (),
         unread: Iterable[Unread] = (),
         as_stored: bool = False,
+        name: str = "",
+        currency: str | None = None,
         **frames: Any,
     ) -> None:
         given = in_two_tables({**(tables or {}), **SeriesByName(series or {}).as_stored(), **frames})
@@ -67,7 +69,11 @@ class Case(Tables):
         self.base_mva = float(base_mva)
         self.plugins = list(plugins)
         self.options = {plugin: dict(values) for plugin, values in (options or {}).items()}
+        self.name = name
+        """For reports. A case that is read takes that of its file or folder."""
         self.description = description
+        self.currency = currency
+        """Only a label. By default it is the one that the headers name."""
         self.timezone = timezone
         self.day_first = day_first
         self.unused = [unused] if isinstance(unused, str) else list(unused)
@@ -83,6 +89,8 @@ class Case(Tables):
             found.problems.append(Problem("base_mva", "must be a positive number"))
         if found.problems:
             raise InputError(dict.fromkeys(found.problems))
+        if currency is None and len(found.currencies) == 1:
+            (self.currency,) = found.currencies
         self.notes = list(dict.fromkeys([*notes, *found.notes]))
         self.warnings = list(dict.fromkeys([*warnings, *found.warnings]))
         """What was doubtful in reading the case. A run adds its own."""

@@ -11,6 +11,7 @@ from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings
 from gridclear.cases.tables import Tables
 from gridclear.cases.timed_tables import match_periods_by_time
+from gridclear.cases.units import currency_code
 from gridclear.errors import Problem
 from gridclear.schemas import Table
 
@@ -42,6 +43,8 @@ def conform(case: Tables, as_stored: bool) -> Findings:
         if name not in broken:
             unreadable = {} if name == "periods" else typed[name].unreadable
             findings.problems += _table_problems(case, case.schemas[name], unreadable, broken)
+    if case.currency and findings.currencies:
+        findings.currencies.setdefault(currency_code(case.currency), "the case's `currency`")
     if len(findings.currencies) > 1:
         places = " and ".join(f"{currency} ({place})" for currency, place in findings.currencies.items())
         findings.warnings.append(f"headers name {places}, and no rate is applied; give all money in one currency")

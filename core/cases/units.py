@@ -97,3 +97,8 @@ def factor(given: str, declared: str) -> Fraction | None:
         return None
     # Per cent of an impedance is usually on the device's own rating, not on `base_mva`.
     return None if declared == "per unit" and theirs.is_percent else theirs.size / ours.size
+
+
+def currency_code(name: str) -> str:
+    """As a header's unit would give it."""
+    return _CURRENCIES.get(name.lower()) or name

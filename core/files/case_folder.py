@@ -102,7 +102,12 @@ def manifest_of(case: Case, tables: Collection[str] | None = None) -> dict[str, 
     has_maps = any(name.endswith(MAP_ENDING) and name not in case.series for name in tables)
     options = {plugin: {k: v for k, v in values.items() if v is not None} for plugin, values in case.options.items()}
     settings = {"base_mva": case.base_mva, "description": case.description, "plugins": case.plugins, "options": options}
-    optional = {"timezone": case.timezone, "day_first": case.day_first, "unused": case.unused or None}
+    optional = {
+        "currency": case.currency,
+        "timezone": case.timezone,
+        "day_first": case.day_first,
+        "unused": case.unused or None,
+    }
     stated = {key: value for key, value in (optional | settings).items() if value is not None}
     return {"format_version": CASE_FORMAT_VERSION if has_maps else 1, **stated}
 

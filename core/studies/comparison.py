@@ -104,6 +104,8 @@ def _row(outcome: Result | str) -> Row:
     if isinstance(outcome, str):
         return {"status": "error", "message": outcome, "warnings": ""}
     row: Row = {"status": outcome.status, "message": "; ".join(outcome.notes), "warnings": "\n".join(outcome.warnings)}
+    if outcome.case.currency:
+        row["currency"] = outcome.case.currency
     if outcome.solved:
         row |= {name: float(value) for name, value in outcome.headline().items() if not isinstance(value, str | bool)}
         firms = outcome.tables.get("firms")
@@ -132,7 +134,7 @@ def _table(jobs: list[plan.Job], rows: list[Row], baseline: str) -> pd.DataFrame
     metrics = [
         name
         for name in table.columns
-        if name not in ("variant", *sweeps, "status", "message", "warnings", "folder", "reused", "gap")
+        if name not in ("variant", *sweeps, "status", "message", "warnings", "currency", "folder", "reused", "gap")
     ]
     table = table.astype(dict.fromkeys(metrics, float))
     bases = [number for number, job in enumerate(jobs) if job.variant == baseline]
