@@ -77,13 +77,18 @@ def parser() -> argparse.ArgumentParser:
 
     compare = command("compare", "run a study's variants and sweeps, and tabulate their differences")
     compare.add_argument("study", metavar="STUDY.toml")
-    compare.add_argument("-o", "--output", metavar="DIR", help="where results are kept and reused (default: out/STUDY)")
+    compare.add_argument(
+        "-o",
+        "--output",
+        metavar="DIR",
+        help="where results are kept and reused (default: out/STUDY); or a .xlsx or .csv file for the table alone",
+    )
     _plugin(compare, "a FILE.py whose plugins the study may name")
     _hardware(compare)
     _strict(compare)
 
     convert = command("convert", "write a case or result in another format, or a case's model as .lp or .mps")
-    convert.add_argument("source", metavar="SRC", help=f"{_CASE}; or a result folder")
+    convert.add_argument("source", metavar="SRC", help=f"{_CASE}; or the folder of a result or a comparison")
     convert.add_argument("target", metavar="DST", help="a folder, or a file ending in .xlsx, .lp, .mps or .cip")
     convert.add_argument("--format", help="parquet (default), csv or xlsx")
     _composition(convert)

@@ -90,7 +90,8 @@ def compare(arguments: Namespace) -> int:
         refuse_warnings(warnings_of(table))
     display.print_warnings(warnings_of(table), sys.stdout)
     print(display.comparison_table(table))
-    print(f"wrote {output / comparison.TABLE_FILE}; {table['reused'].sum()} of {len(table)} runs were reused")
+    written = output if comparison.is_table_file(output) else output / comparison.TABLE_FILE
+    print(f"wrote {written}; {table['reused'].sum()} of {len(table)} runs were reused")
     return 0 if table["status"].isin(SOLVED).all() else 1
 
 
@@ -121,6 +122,8 @@ def convert(arguments: Namespace) -> int:
     source, target = arguments.source, Path(arguments.target)
     if (Path(source) / "summary.json").is_file():
         export.write(api.read_result(source), target, arguments.format, arguments.plugin)
+    elif (Path(source) / comparison.TABLE_FILE).is_file():
+        export.write(read_parquet(Path(source) / comparison.TABLE_FILE), target, arguments.format, arguments.plugin)
     elif target.suffix in export.MODEL_ENDINGS:
         run = _start(source, arguments).run
         display.print_warnings(run.warnings, sys.stderr)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridclear import api
+from gridclear import api, export
 from gridclear.cases.case import Case
 from gridclear.errors import GridclearError, listed
 from gridclear.files.atomic import atomic_file
@@ -175,6 +175,10 @@ def _unnamed(registry: Registry, jobs: list[plan.Job], cases: Iterable[Case]) ->
     return [f"no variant runs {listed(idle)}; name it under `add` in the study"] if idle else []
 
 
+def is_table_file(output: Path) -> bool:
+    return output.suffix.lower() in (".xlsx", ".csv") and not output.is_dir()
+
+
 def compare(
     study: str | os.PathLike[str] | Mapping[str, Any],
     output: str | Path | None = None,
@@ -187,11 +191,13 @@ def compare(
     """Run a study, given as a TOML file or as a mapping of the same shape, and return a row for each run.
 
     With `output`, results are kept there, and a run whose data, settings and plugins are unchanged is not repeated.
+    One that ends in `.xlsx` or `.csv` is a file, and gets only the table.
     `plugins` are not added to any variant: they are objects that the study may name as if they were installed.
     """
     source = Path("study") if isinstance(study, Mapping) else Path(study)
     declared = parsed(Study, study if isinstance(study, Mapping) else read_toml(source), str(source))
     jobs = plan.jobs(declared, source)
+    table_file, output = (Path(output), None) if output and is_table_file(Path(output)) else (None, output)
     registry, known = _supplied(plugins)
     workers = workers or cores()
     columns = [table for plugin in registry.plugins.values() for table in plugin.tables]
@@ -229,5 +235,7 @@ def compare(
     if output:
         with atomic_file(Path(output) / TABLE_FILE) as staging:
             write_parquet(table, staging)
+    if table_file:
+        export.write(table, table_file)
     api.issue_warnings(warnings_of(table))
     return table

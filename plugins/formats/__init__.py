@@ -5,6 +5,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from gridclear import Case, Plugin, Result, hookimpl
 from gridclear.errors import refusal
 from gridclear.reader import read_json
@@ -95,7 +97,7 @@ class Formats(Plugin):
 
     @hookimpl
     def gridclear_write(self, item: Any, path: Path, format: str) -> bool | None:
-        if format != "xlsx" or not isinstance(item, Case | Result):
+        if format != "xlsx" or not isinstance(item, Case | Result | pd.DataFrame):
             return None
         if path.suffix.lower() != ".xlsx":
             raise refusal(path, "must end in .xlsx to be a workbook")

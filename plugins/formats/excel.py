@@ -189,7 +189,7 @@ def _stage_tables(result: Result, prefix: str = "") -> dict[str, pd.DataFrame]:
     }
 
 
-def write_workbook(item: Case | Result, path: Path) -> None:
+def _sheets_of(item: Case | Result) -> dict[str, pd.DataFrame]:
     if isinstance(item, Case):
         first = _SETTINGS
         tables = stored_tables(item)
@@ -201,9 +201,14 @@ def write_workbook(item: Case | Result, path: Path) -> None:
         for n, name in enumerate(tables, start=1)
     }
     settings = settings | {"sheets": {title: name for name, title in titles.items() if title != name}}
-    sheets = {first: pd.DataFrame(list(_flat(settings)), columns=["key", "value"], dtype=object)} | {
+    return {first: pd.DataFrame(list(_flat(settings)), columns=["key", "value"], dtype=object)} | {
         titles[name]: frame for name, frame in tables.items()
     }
+
+
+def write_workbook(item: Case | Result | pd.DataFrame, path: Path) -> None:
+    """A DataFrame is the table of a comparison."""
+    sheets = {"comparison": item} if isinstance(item, pd.DataFrame) else _sheets_of(item)
     for title, frame in sheets.items():
         if len(frame) >= _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
             raise GridclearError(
