@@ -103,9 +103,11 @@ def parser() -> argparse.ArgumentParser:
     _plugin(command("verify", "recheck a result from its case and tables"), supplied).add_argument(
         "folder", metavar="DIR"
     )
-    report = _plugin(command("report", "draw a result or a comparison as one HTML file"), supplied)
+    report = _plugin(command("report", "draw a result or a comparison as one HTML file, or as figures"), supplied)
     report.add_argument("folder", metavar="DIR")
-    report.add_argument("-o", "--output", metavar="FILE", help="default: DIR/report.html")
+    report.add_argument("-o", "--output", metavar="PATH", help="default: DIR/report.html, or the folder DIR-FORMAT")
+    formats = ["html", "svg", "pdf", "png", "data"]
+    report.add_argument("--format", choices=formats, default="html", help="all but html give a file for each figure")
     plugins = command("plugins", "list the plugins, or one plugin's options and columns")
     _plugin(plugins, "a FILE.py to list too").add_argument("name", nargs="?", metavar="NAME")
     command("examples", "list the built-in cases")

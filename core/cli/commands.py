@@ -157,8 +157,10 @@ def report(arguments: Namespace) -> int:
     folder = Path(arguments.folder)
     table = folder / comparison.TABLE_FILE
     item = read_parquet(table) if table.is_file() else api.read_result(folder)
-    export.write(item, arguments.output or folder / REPORT_FILE, "html", arguments.plugin)
-    print(f"wrote {arguments.output or folder / REPORT_FILE}")
+    beside = folder.resolve().with_name(f"{folder.resolve().name}-{arguments.format}")
+    output = arguments.output or (folder / REPORT_FILE if arguments.format == "html" else beside)
+    export.write(item, output, arguments.format, arguments.plugin)
+    print(f"wrote {output}")
     return 0
 
 

@@ -27,7 +27,8 @@ def _curves(result: Result, book: Book, period: int) -> Any:
     shown = (book.period == period) & (quantity > 0)
     sides = [("offers", shown & book.sells, True), ("bids", shown & ~book.sells, False)]
     curves = [_curve(name, quantity[rows], book.price[rows], rising) for name, rows, rising in sides if rows.any()]
-    return figure(curves, "MW", "currency/MWh")
+    has_others = result.case.count("generators") or result.case.count("demands")
+    return figure(curves, "MW of orders, without generators and demands" if has_others else "MW", "currency/MWh")
 
 
 def sections(result: Result, book: Book) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The sections of strategic runs, extension, decomposition, redispatch and comparisons."""
+"""The sections of searches, extension, decomposition and redispatch."""
 
 from typing import Any
 
@@ -7,60 +7,16 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridclear import Result
+from gridclear.plugins.report import market_power
 from gridclear.plugins.report.style import bars, figure, plain
-from gridclear.schemas import SOLVED
-from gridclear.writer import repeats_or_is_zero
 
 _MOST_BARS = 30
-_COMPARED = (
-    "welfare",
-    "net_welfare",
-    "total_cost",
-    "emissions",
-    "co2_payments",
-    "price_mean",
-    "price_load_weighted",
-    "consumer_surplus",
-    "producer_surplus",
-    "congestion_rent",
-    "redispatch_cost",
-    "loss_purchase_cost",
-    "make_whole",
-    "total_lost_opportunity",
-    "windfall",
-    "leader_profit",
-)
-_SMALL = ("co2_payments", "redispatch_cost", "loss_purchase_cost", "make_whole", "total_lost_opportunity", "windfall")
-_UNITS = {"price_mean": "currency/MWh", "price_load_weighted": "currency/MWh", "emissions": "t CO2"}
-
-
-def _strategic(result: Result) -> dict[str, Any]:
-    case, hours = result.case, result.case.timeline.hours
-    energy = pd.DataFrame(
-        {
-            name: (hours * result.array("generators", column)).sum(axis=0)
-            for name, column in (("competitive", "competitive_output"), ("strategic", "output"))
-        },
-        case.ids("generators"),
-    )
-    energy = energy[result.array("generators", "strategic")[0] > 0].nlargest(_MOST_BARS, "competitive")
-    price = pd.DataFrame(
-        {
-            name: (hours * result.array("nodes", column)).sum(axis=0) / hours.sum()
-            for name, column in (("competitive", "competitive_price"), ("strategic", "price"))
-        },
-        case.ids("nodes"),
-    )
-    price = price[(price["strategic"] - price["competitive"]).abs().rank(ascending=False, method="first") <= _MOST_BARS]
-    return {
-        "Competitive against strategic: the strategic firms' output": bars(energy.index, dict(energy), "MWh"),
-        "Competitive against strategic: mean prices": bars(price.index, dict(price), "currency/MWh"),
-    }
+_UP_AND_DOWN = ("#c1121f", "#2a6f97")  # As on the map.
 
 
 def _bounds(table: pd.DataFrame, x: str, columns: dict[str, str], y: str) -> go.Figure:
     table = table.replace([np.inf, -np.inf], np.nan)
-    keys = [key for key in ("window", "part") if key in table]
+    keys = [key for key in ("window", "chunk", "part") if key in table]
     parts = (
         table.groupby(table[keys].fillna(0).astype(str).agg(", ".join, axis=1), sort=False) if keys else [("", table)]
     )
@@ -107,10 +63,10 @@ def _capacities(assets: pd.DataFrame) -> Any:
 def sections(result: Result) -> dict[str, Any]:
     tables, found = result.tables, dict[str, Any]()
     if "competitive" in result.stages and result.solved:
-        found |= _strategic(result)
-    if len(tables.get("bounds", ())):
+        found |= market_power.sections(result)
+    if len(tables.get("bounds", ())) and len(searched := tables["bounds"][tables["bounds"]["domains"] > 0]):
         found["Bounds on the leader's profit"] = _bounds(
-            tables["bounds"], "domains", {"profit": "best found", "bound": "bound"}, "currency"
+            searched, "domains", {"profit": "best found", "bound": "bound"}, "currency"
         )
     if "iterations" in tables:
         rows = tables["iterations"].drop_duplicates(
@@ -127,7 +83,7 @@ def sections(result: Result) -> dict[str, Any]:
             tables["redispatch"].assign(volume=lambda frame: frame["up"] + frame["down"]).nlargest(_MOST_BARS, "volume")
         )
         found["Redispatch: the units moved most"] = bars(
-            moved["unit"], {"up": moved["up"], "down": -moved["down"]}, "MWh", barmode="relative"
+            moved["unit"], {"up": moved["up"], "down": -moved["down"]}, "MWh", barmode="relative", colorway=_UP_AND_DOWN
         )
     if "investments" in tables:
         found["Capacity by technology"] = _capacities(tables["investments"])
@@ -140,22 +96,3 @@ def sections(result: Result) -> dict[str, Any]:
         "contingencies": "Binding contingencies",
     }
     return found | {title: tables[name] for name, title in titles.items() if len(tables.get(name, ()))}
-
-
-def comparison(table: pd.DataFrame) -> dict[str, Any]:
-    keys = list(table.columns[: table.columns.get_loc("status")])
-    points = [
-        ", ".join(f"{key} = {row[key]}" for key in keys[1:] if pd.notna(row[key])) for row in table.to_dict("records")
-    ]
-    metrics = [name for name in _COMPARED if name in table]
-    found: dict[str, Any] = {"Variants": table[[*keys, "status", *metrics]]}
-    for name in (name for name in metrics if not repeats_or_is_zero(table, name)):
-        # Totals differ by a sliver of their size, which only differences show.
-        relative = name not in (*_UNITS, *_SMALL, "leader_profit")
-        wide = table.assign(point=points).pivot_table(
-            f"{name}_difference" if relative else name, "variant", "point", sort=False, dropna=False
-        )
-        title = name.replace("_", " ").capitalize() + " against the baseline" * relative
-        found[title] = bars(wide.index, dict(wide), _UNITS.get(name, "currency"))
-    failed = table[~table["status"].isin(SOLVED)]
-    return found | ({"Runs without a result": failed[[*keys, "status", "message"]]} if len(failed) else {})

@@ -9,10 +9,15 @@ import plotly.graph_objects as go
 from gridclear import Result
 from gridclear.arrays import Array, membership
 from gridclear.plugins.market import electric_nodes, electric_rows
+from gridclear.plugins.report import congestion, generation, prices, total_maps
+from gridclear.plugins.report.base_map import BaseMap
+from gridclear.plugins.report.generation import technologies
 from gridclear.plugins.report.grid_map import grid_map
-from gridclear.plugins.report.style import PALETTE, bars, block_means, figure, plain
+from gridclear.plugins.report.style import bars, figure, plain
+from gridclear.plugins.report.technologies import colour
+from gridclear.plugins.report.time_axis import TimeAxis
 
-_MOST_POINTS = 1_500
+_MOST_STACKED = 13
 _NET_SUPPLIES = {"storages": "storage, net", "stores": "stores, net", "converters": "conversion, net"}
 
 
@@ -34,94 +39,44 @@ def _summed(result: Result, table: str, column: str, groups: Array) -> Array:
     return np.vstack([result.array(table, column, periods=span) @ members for span in result.spans])
 
 
+def _at_all_nodes(result: Result, column: str) -> Array:
+    return _summed(result, "nodes", column, np.zeros(result.case.count("nodes"), dtype=int))[:, 0]
+
+
 def dispatch(result: Result) -> go.Figure:
-    case = result.case
-    kinds = case.column("generators", "technology")
-    groups = np.where(kinds == "", "unknown", kinds) if (kinds != "").any() else case.ids("generators")
-    of_unit, names = pd.factorize(np.asarray(groups), sort=True)
-    totals = _largest(
-        pd.DataFrame(_summed(result, "generators", "output", of_unit)[:, : len(names)], columns=names), len(PALETTE) - 1
-    )
-    series = {
-        name: values.to_numpy()
-        for name, values in zip(plain(totals.columns), (totals[column] for column in totals), strict=True)
-    }
+    case, axis = result.case, TimeAxis.of(result.case)
+    of_unit, names = pd.factorize(technologies(result), sort=True)
+    outputs = pd.DataFrame(_summed(result, "generators", "output", of_unit)[:, : len(names)], columns=names)
+    series = {str(name): values.to_numpy() for name, values in _largest(outputs, _MOST_STACKED).items()}
     for part, label in _NET_SUPPLIES.items():
         if f"injection_{part}" in result.columns("nodes"):
-            series[label] = _summed(result, "nodes", f"injection_{part}", np.zeros(case.count("nodes"), dtype=int))[
-                :, 0
-            ]
+            series[label] = _at_all_nodes(result, f"injection_{part}")
     load = _summed(result, "demands", "quantity", np.zeros(case.count("demands"), dtype=int))[:, 0]
     if "sold" in result.columns("nodes"):
-        everywhere = np.zeros(case.count("nodes"), dtype=int)
-        series["orders"], bought = (_summed(result, "nodes", name, everywhere)[:, 0] for name in ("sold", "bought"))
-        load = load + bought
-    labels, means, axis = block_means(result, series | {"": load})
-    demand = go.Scatter(
-        x=labels,
-        y=means.pop(""),
-        name="demand",
-        line={"color": "#111827"},
-        mode="lines" if len(labels) > 4 else "markers",
-    )
-    stacks = [go.Bar(x=labels, y=values, name=name) for name, values in means.items()]
-    return figure(
-        [*stacks, demand],
-        axis,
-        "MW",
-        barmode="relative",
-        bargap=0.05 if len(labels) > 4 else 0.6,
-        height=440,
-        xaxis={"type": "category", "nticks": 6},
-    )
+        series["orders"], load = _at_all_nodes(result, "sold"), load + _at_all_nodes(result, "bought")
+    x, is_long = plain(axis.labels), len(axis.labels) > 4
+    stacks = [
+        go.Bar(x=x, y=axis.means(values), name=plain([name])[0], marker={"color": colour(name), "line_width": 0})
+        for name, values in series.items()
+    ]
+    line = {"color": "#111827", "width": 1 if len(x) > 100 else 2}
+    demand = go.Scatter(x=x, y=axis.means(load), name="demand", line=line, mode="lines" if is_long else "markers")
+    gap = 0 if len(x) > 100 else 0.05 if is_long else 0.6
+    return figure([*stacks, demand], axis.title, "MW", barmode="relative", bargap=gap, height=440, xaxis=axis.layout)
 
 
 def storage(result: Result) -> go.Figure:
-    labels, means, axis = block_means(
-        result, {name: result.array("storages", name).sum(axis=1) for name in ("level", "charge", "discharge")}
+    axis = TimeAxis.of(result.case)
+    level, charge, discharge = (
+        axis.means(result.array("storages", name).sum(axis=1)) for name in ("level", "charge", "discharge")
     )
+    x = plain(axis.labels)
     traces = [
-        go.Bar(x=labels, y=means["discharge"], name="discharge, MW"),
-        go.Bar(x=labels, y=-means["charge"], name="charge, MW"),
+        go.Bar(x=x, y=discharge, name="discharge, MW"),
+        go.Bar(x=x, y=-charge, name="charge, MW"),
+        go.Scatter(x=x, y=level, name="level, MWh", mode="lines+markers" if len(x) < 50 else "lines"),
     ]
-    level = go.Scatter(
-        x=labels, y=means["level"], name="level, MWh", mode="lines+markers" if len(labels) < 50 else "lines"
-    )
-    return figure(
-        [*traces, level], axis, "MW or MWh, all storages", barmode="relative", xaxis={"type": "category", "nticks": 6}
-    )
-
-
-def duration_curve(result: Result, price: Array, name: str) -> go.Scatter:
-    known = ~np.isnan(price)
-    order = np.argsort(-price[known])
-    hours = np.cumsum(np.broadcast_to(result.case.timeline.hours, price.shape)[known][order])
-    kept = np.unique(np.linspace(0, len(order) - 1, _MOST_POINTS).astype(int))
-    values = price[known][order][kept]
-    return go.Scatter(
-        x=np.append(0, 100 * hours[kept] / hours[-1]),
-        y=np.append(values[0], values).round(4),
-        name=name,
-        mode="lines",
-        line_shape="vh",
-    )
-
-
-def price_duration(result: Result) -> go.Figure:
-    columns = {
-        "price": "price",
-        "competitive_price": "competitive",
-        "price_before": "before extension",
-        "nodal_price": "value in redispatch",
-    }
-    electric = electric_nodes(result.case)
-    prices = (
-        (name, result.array("nodes", column)[:, electric])
-        for column, name in columns.items()
-        if column in result.columns("nodes")
-    )
-    curves = [duration_curve(result, price, name) for name, price in prices if not np.isnan(price).all()]
-    return figure(curves, "% of node-hours at or above the price", "currency/MWh", showlegend=len(curves) > 1)
+    return figure(traces, axis.title, "MW or MWh, all storages", barmode="relative", xaxis=axis.layout)
 
 
 def welfare_split(result: Result) -> go.Figure:
@@ -148,7 +103,19 @@ def welfare_split(result: Result) -> go.Figure:
 def sections(result: Result) -> dict[str, Any]:
     if "nodes" not in result.tables:
         return {"Where it is infeasible": result.tables["infeasibility"]} if "infeasibility" in result.tables else {}
-    found = {"Prices and line loading": grid_map(result), "Dispatch": dispatch(result)}
-    if "storages" in result.tables:
-        found["Storage"] = storage(result)
-    return found | {"Price duration": price_duration(result), "Welfare": welfare_split(result), "Firms": result.firms}
+    base, lines = BaseMap(result), congestion.by_line(result)
+    has_means = len(result.case.timeline) > 1 and base.electric.sum() > 1
+    congested = congestion.most_congested(lines)
+    found = {
+        "Prices and line loading": grid_map(base),
+        "Mean prices and congestion": total_maps.mean_map(base, lines) if has_means else None,
+        "Congested lines": congested if len(congested) else None,
+        "Redispatch by node": total_maps.redispatch_map(base) if "redispatch" in result.tables else None,
+        **prices.sections(result),
+        "Dispatch": dispatch(result),
+        "Storage": storage(result) if "storages" in result.tables else None,
+        **generation.sections(base),
+        "Welfare": welfare_split(result),
+        "Firms": result.firms,
+    }
+    return {title: section for title, section in found.items() if section is not None}

@@ -8,6 +8,7 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from gridclear import PluginError, Result
+from gridclear.plugins.report.labels import currency_of, headed, in_currency, unit_of
 from gridclear.writer import atomic_file, formatted, warnings_of
 
 _MOST_ROWS = 200
@@ -22,6 +23,7 @@ dt, .quiet { color: #4b5563; font-size: .85rem; } dd { margin: 0; font-weight: 6
 li { color: #4b5563; } .table { overflow: auto; max-height: 480px; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #e5e7eb; }
+td:first-child { white-space: nowrap; }
 """
 
 
@@ -46,24 +48,46 @@ def _warnings(messages: list[str]) -> str:
     return "".join(f'<p class="warning" role="alert"><b>Warning:</b> {escape(message)}</p>' for message in messages)
 
 
+def _tile(name: str, value: Any, currency: str | None) -> str:
+    unit = in_currency(unit_of(name), currency)
+    figure = f'{escape(formatted(name, value))} <span class="quiet">{escape(unit)}</span>'
+    return f"<div><dt>{escape(name.replace('_', ' '))}</dt><dd>{figure}</dd></div>"
+
+
+def _options(result: Result) -> str:
+    """All that have a value, since a reader cannot know the defaults."""
+    groups = {"solver": result.summary.get("settings") or {}, **result.summary["options"]}
+    texts = {
+        name: ", ".join(f"{key} = {value}" for key, value in options.items() if value is not None)
+        for name, options in groups.items()
+    }
+    items = "".join(f"<li><b>{escape(name)}</b> {escape(text)}</li>" for name, text in texts.items())
+    return f"<details><summary>Plugins and options</summary><ul>{items}</ul></details>"
+
+
+def _title(item: Result | pd.DataFrame) -> str:
+    if isinstance(item, pd.DataFrame):
+        return "gridclear comparison"
+    return escape(item.summary.get("case_name") or "gridclear result")
+
+
 def _header(item: Result | pd.DataFrame) -> str:
     if isinstance(item, pd.DataFrame):
-        return f"<h1>gridclear comparison</h1>{_warnings(warnings_of(item))}"
-    figures = "".join(
-        f"<div><dt>{escape(name.replace('_', ' '))}</dt><dd>{escape(formatted(name, value))}</dd></div>"
-        for name, value in item.headline().items()
-    )
+        return f"<h1>{_title(item)}</h1>{_warnings(warnings_of(item))}"
+    figures = "".join(_tile(name, value, item.case.currency) for name, value in item.headline().items())
     about = " · ".join(filter(None, [item.case.description, repr(item.case)[5:-1], ", ".join(item.plugins)]))
     notes = "".join(f"<li>{escape(note)}</li>" for note in item.notes)
-    title = f'<h1>gridclear result</h1><p class="quiet">{escape(about)}</p>'
-    return f"{title}{_warnings(item.warnings)}<dl>{figures}</dl><ul>{notes}</ul>"
+    title = f'<h1>{_title(item)}</h1><p class="quiet">{escape(about)}</p>'
+    return f"{title}{_warnings(item.warnings)}<dl>{figures}</dl><ul>{notes}</ul>{_options(item)}"
 
 
 def write_page(item: Result | pd.DataFrame, sections: dict[str, Any], path: Path) -> None:
-    body = "\n".join(_section(title, content, number) for number, (title, content) in enumerate(sections.items()))
-    head = (
-        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}"><title>gridclear</title>'
+    shown = (headed(part, currency_of(item)) if isinstance(part, pd.DataFrame) else part for part in sections.values())
+    body = "\n".join(
+        _section(title, part, number) for number, (title, part) in enumerate(zip(sections, shown, strict=True))
     )
+    head = f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+    head += f"<title>{_title(item)}</title>"
     head += (
         '<meta name="viewport" content="width=device-width, '
         f'initial-scale=1"><style>{_STYLE}</style><script>{get_plotlyjs()}</script>'

@@ -8,8 +8,9 @@ import numpy as np
 
 from gridclear import Result
 from gridclear.arrays import Array
+from gridclear.plugins.report.time_axis import MOST_BLOCKS, TimeAxis
 
-_MOST_PERIODS = 200
+_MOST_POINTS = 1_500
 PALETTE = [
     "#2a6f97",
     "#e07a1f",
@@ -57,18 +58,39 @@ def bars(names: Iterable[object], series: dict[str, Any], y: str, **layout: Any)
     return figure(traces, y=y, xaxis_type="category", showlegend=len(series) > 1, **layout)
 
 
-def block_means(result: Result, series: dict[str, Array]) -> tuple[list[str], dict[str, Array], str]:
-    """Labels, values and the axis' title. A long horizon is averaged in blocks, so that the page stays quick."""
-    labels = plain(result.case.timeline.ids)
-    size = -(-len(labels) // _MOST_PERIODS)
-    blocks = np.arange(len(labels)) // size
-    means = {name: np.bincount(blocks, values) / np.bincount(blocks) for name, values in series.items()}
-    return labels[::size], means, "period" if size == 1 else f"means of {size} periods"
+def colour_scale(values: Array, title: str, trimmed: bool) -> dict[str, Any]:
+    """If `trimmed`, the hundredth at either end shares its colour, and the bar says so."""
+    known = values[~np.isnan(values)] if not np.isnan(values).all() else np.zeros(1)
+    low, high = np.percentile(known, (1, 99) if trimmed else (0, 100))
+    if high - low < 1e-3:
+        low, high = known.min(), known.max()
+    low, high = (low - 0.5, high + 0.5) if high - low < 1e-3 else (low, high)
+    bar: dict[str, Any] = {"title": {"text": title, "side": "right"}, "thickness": 14, "len": 0.8}
+    below, above = known.min() < low - 1e-3, known.max() > high + 1e-3
+    if below or above:
+        ticks, decimals = np.linspace(low, high, 5), 1 if high - low > 4 else 3
+        texts = [f"{tick:,.{decimals}f}" for tick in ticks]
+        texts[0] += f" or less,<br>down to {known.min():,.{decimals}f}" * bool(below)
+        texts[-1] += f" or more,<br>up to {known.max():,.{decimals}f}" * bool(above)
+        bar |= {"tickvals": ticks, "ticktext": texts}
+    return {"colorscale": "Viridis", "cmin": low, "cmax": high, "colorbar": bar}
 
 
-def over_time(result: Result, series: dict[str, Array], y: str) -> Any:
-    """A line over the periods for each name."""
-    labels, means, axis = block_means(result, series)
-    line = {"type": "scatter", "x": labels, "mode": "lines" if len(labels) > 4 else "lines+markers"}
-    traces = (line | {"y": values, "name": name} for name, values in zip(plain(means), means.values(), strict=True))
-    return figure(traces, axis, y, showlegend=True, xaxis={"type": "category", "nticks": 6})
+def over_time(result: Result, series: dict[str, Array], y: str, most_points: int = MOST_BLOCKS) -> Any:
+    """A line over the periods for each name. A long horizon is averaged in blocks, so that the page stays quick."""
+    axis = TimeAxis.of(result.case, most_points)
+    line = {"type": "scatter", "x": plain(axis.labels), "mode": "lines" if len(axis.labels) > 4 else "lines+markers"}
+    named = zip(plain(series), series.values(), strict=True)
+    traces = (line | {"y": axis.means(np.asarray(values, dtype=float)), "name": name} for name, values in named)
+    return figure(traces, axis.title, y, showlegend=True, xaxis=axis.layout)
+
+
+def duration_curve(result: Result, values: Array, name: str) -> dict[str, Any]:
+    """A trace of period x anything values, falling over the per cent of their hours. NaN is left out."""
+    known = ~np.isnan(values)
+    order = np.argsort(-values[known])
+    hours = np.cumsum(np.broadcast_to(result.case.timeline.hours, values.shape)[known][order])
+    kept = np.unique(np.linspace(0, len(order) - 1, _MOST_POINTS).astype(int))
+    falling = values[known][order][kept]
+    x, y = np.append(0, 100 * hours[kept] / hours[-1]), np.append(falling[0], falling).round(4)
+    return {"type": "scatter", "x": x, "y": y, "name": plain([name])[0], "mode": "lines", "line_shape": "vh"}

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from gridclear import Result
-from gridclear.plugins.report import bars, over_time
+from gridclear.plugins.report import bars, over_time, technology_colour
 from gridclear.plugins.reserves.declarations import PROVIDERS
 from gridclear.plugins.reserves.offers import technologies
 from gridclear.plugins.reserves.outcome import held_column
@@ -32,7 +32,11 @@ def _holders(result: Result) -> Any:
             mean = result.total(table, column, by_hours=True) / case.timeline.hours.sum()
             rows.append(pd.DataFrame({"product": column.removeprefix(held_column("")), "kind": kinds, "mean": mean}))
     means = pd.concat(rows).pivot_table("mean", "product", "kind", "sum", fill_value=0.0) if rows else pd.DataFrame()
-    return bars(means.index, {str(k): v for k, v in means.items() if v.any()}, "MW on average", barmode="stack")
+    held = {str(kind): mean for kind, mean in means.items() if mean.any()}
+    made = bars(means.index, held, "MW on average", barmode="stack")
+    for trace, kind in zip(made.data, held, strict=True):
+        trace.marker.color = technology_colour(kind)
+    return made
 
 
 def sections(result: Result) -> dict[str, Any]:

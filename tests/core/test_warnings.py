@@ -28,7 +28,7 @@ def test_a_warning_is_in_the_summary_and_not_in_the_notes(misspelt, cli, tmp_pat
 def test_warnings_come_first_in_the_terminal_and_the_report(misspelt, cli, tmp_path):
     assert cli("solve", misspelt, "-o", tmp_path / "out")[1].startswith("warning: ")
     cli("report", tmp_path / "out")
-    body = (tmp_path / "out" / "report.html").read_text(encoding="utf-8").partition("<h1>gridclear")[2]
+    body = (tmp_path / "out" / "report.html").read_text(encoding="utf-8").partition("<body><h1>")[2]
     assert body.index("availabilty") < body.index("<dl>")
 
 

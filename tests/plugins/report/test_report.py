@@ -25,6 +25,7 @@ def test_figures_show_the_result_s_numbers():
     assert sections["Price duration"].data[0].y[0] == approx(result.price_max, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("add", "options", "title"),
     [
@@ -98,6 +99,7 @@ def opened(browser, result, path):
     return page
 
 
+@pytest.mark.slow
 def test_the_slider_recolours_the_map_and_markup_stays_text(browser, tmp_path):
     case = sample_case()
     renamed = {
@@ -119,6 +121,7 @@ def test_the_slider_recolours_the_map_and_markup_stays_text(browser, tmp_path):
     page.wait_for_function(f"() => Math.abs(({colours})()[2] - {result.array('nodes', 'price')[0, 2]}) < 1e-3")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "nodes"), [("pypsa/scigrid-de", 585), ("europe/europe.json", 4097)])
 def test_real_grids_draw_every_node(browser, tmp_path, name, nodes):
     page = opened(browser, solved(public_data(name), options=ELASTIC), tmp_path / "report.html")
