@@ -1,0 +1,62 @@
+"""The firms, and which of them stand for many small owners."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridclear import Problem, Run
+from gridclear.arrays import TEXT, Array, positions_in
+from gridclear.errors import listed, suggestion
+
+UNASSIGNED = "unassigned"
+_OWNED = ("generators", "storages", "stores", "converters", "orders")
+
+
+def _labels(run: Run, table: str) -> Array:
+    firms = run.case.column(table, "firm")
+    return np.where(firms == "", UNASSIGNED, firms)
+
+
+def _known(run: Run) -> list[str]:
+    tables = [name for name in _OWNED if name in run.case.schemas and "firm" in run.case.schemas[name].by_name]
+    return sorted({firm for table in tables for firm in pd.unique(_labels(run, table))})
+
+
+def _fringe(run: Run, known: list[str]) -> list[str]:
+    given = run.options["screens"].fringe
+    if given is None:
+        return [name for name in known if name.casefold() == "fringe"]
+    if isinstance(given, str):
+        return [given] if given in known else [name.strip() for name in given.split(",") if name.strip()]
+    return list(given)
+
+
+def owner_problems(run: Run) -> list[Problem]:
+    known = _known(run)
+    fringe, listing = _fringe(run, known), f"; the firms are {listed(known, 20)}"
+    if not set(known) - {UNASSIGNED, *fringe}:
+        run.warn("screens has no firm to screen: every owner is blank or in the fringe; fill in the column `firm`")
+    return [
+        Problem("options", f"screens.fringe: {name!r} owns nothing{suggestion(name, known) or listing}")
+        for name in fringe
+        if name not in (*known, UNASSIGNED)
+    ]
+
+
+@dataclass(frozen=True)
+class Owners:
+    names: pd.Index
+    is_fringe: Array
+
+    @classmethod
+    def of(cls, run: Run) -> "Owners":
+        known = _known(run)
+        names = pd.Index(known, dtype=TEXT)
+        return cls(names, names.isin([UNASSIGNED, *_fringe(run, known)]))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def of_rows(self, run: Run, table: str) -> Array:
+        return positions_in(self.names, _labels(run, table))
