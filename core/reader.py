@@ -4,17 +4,20 @@ from gridclear.cases.cells import Percentage, as_text, header_key, to_booleans, 
 from gridclear.cases.findings import Unread
 from gridclear.cases.headers import header_keys
 from gridclear.cases.meanings import did_you_mean
+from gridclear.cases.measurements import Measurements, on_periods
 from gridclear.cases.origin import Origin
 from gridclear.cases.time.alignment import rows_for
 from gridclear.files.case_reading import CaseReading
 from gridclear.files.delimited import read_csv, table_from_rows
 from gridclear.files.documents import read_json
 from gridclear.files.other_files import unread_files
+from gridclear.files.parquet import read_parquet
 from gridclear.files.text import MOST_CELLS, check_size, read_text
 
 __all__ = [
     "MOST_CELLS",
     "CaseReading",
+    "Measurements",
     "Origin",
     "Percentage",
     "Unread",
@@ -23,8 +26,10 @@ __all__ = [
     "did_you_mean",
     "header_key",
     "header_keys",
+    "on_periods",
     "read_csv",
     "read_json",
+    "read_parquet",
     "read_text",
     "rows_for",
     "table_from_rows",

@@ -33,6 +33,7 @@ class Target:
     """If not, a plugin may declare the column later."""
     has_map: bool = False
     """If so, a column that the map does not name may be a spare profile."""
+    may_have_gaps: bool = False
 
 
 @dataclass(frozen=True)
@@ -185,7 +186,7 @@ def typed_series(
     numbers = _in_our_units(numbers, raw, members, alignment.hours, target, origin, findings)
     faults = [
         (unreadable, unreadable_as),
-        (np.isnan(numbers) & ~unreadable, "is empty"),
+        (np.isnan(numbers) & ~unreadable & (not target.may_have_gaps), "is empty"),
         *out_of_range(numbers, target.column),
     ]
     for mask, message in faults:
