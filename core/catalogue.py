@@ -3,18 +3,22 @@
 import tomllib
 from pathlib import Path
 
+from gridclear.downloads import PUBLIC_GRIDS, fetched
 from gridclear.errors import GridclearError, suggestion
 
 _FOLDER = Path(__file__).parent / "example_cases"
 
 
 def examples() -> dict[str, str]:
-    """The description of each example, by name."""
+    """The description of each example that needs no download, by name."""
     manifests = sorted(_FOLDER.glob("*/case.toml"))
     return {path.parent.name: tomllib.loads(path.read_text(encoding="utf-8"))["description"] for path in manifests}
 
 
 def example_path(name: str) -> Path:
+    if name in PUBLIC_GRIDS:
+        return fetched(name)
     if name not in (known := examples()):
-        raise GridclearError(f"no example is named {name!r}{suggestion(name, known) or '; see `gridclear examples`'}")
+        advice = suggestion(name, [*known, *PUBLIC_GRIDS]) or "; see `gridclear examples`"
+        raise GridclearError(f"no example is named {name!r}{advice}")
     return _FOLDER / name

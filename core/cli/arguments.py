@@ -110,5 +110,5 @@ def parser() -> argparse.ArgumentParser:
     report.add_argument("--format", choices=formats, default="html", help="all but html give a file for each figure")
     plugins = command("plugins", "list the plugins, or one plugin's options and columns")
     _plugin(plugins, "a FILE.py to list too").add_argument("name", nargs="?", metavar="NAME")
-    command("examples", "list the built-in cases")
+    command("examples", "list the built-in cases and the public grids")
     return root
