@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-CASE ?= example:west-europe-15
+CASE ?= example:north-south
 OLDEST = $(VENV)-oldest
 OLDEST_TESTS = core/cases/test_cases core/cases/test_headers core/cases/test_time core/files/test_writing \
 	core/cases/test_shared_series core/test_long_results \
@@ -13,6 +13,7 @@ LINKED = --config-settings editable_mode=strict
 
 run: $(VENV)/.run
 	$(VENV)/bin/gridclear solve $(CASE) -o out
+	$(VENV)/bin/gridclear report out
 
 test: $(VENV)/.dev
 	$(VENV)/bin/pytest -q -n auto -m "not slow"

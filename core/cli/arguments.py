@@ -63,6 +63,9 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
+    new = command("new", "write a small case to edit")
+    new.add_argument("case", metavar="CASE", help="a new folder for CSV tables, or a file ending in .xlsx")
+
     solve = command("solve", "clear a case, verify the result and write it")
     solve.add_argument("case", metavar="CASE", help=_CASE)
     _composition(solve)

@@ -1,6 +1,7 @@
 """A function for each command. It returns the exit status."""
 
 import json
+import shlex
 import sys
 import warnings
 from argparse import Namespace
@@ -9,6 +10,7 @@ from typing import Any
 
 from gridclear import api, catalogue, export, pipeline
 from gridclear.cli import display
+from gridclear.downloads import PUBLIC_GRIDS
 from gridclear.errors import GridclearError, GridclearWarning, refuse_warnings
 from gridclear.files.parquet import read_parquet
 from gridclear.files.result_folder import REPORT_FILE, check_output_folder
@@ -18,6 +20,8 @@ from gridclear.presentation import warnings_of
 from gridclear.registry import Registry
 from gridclear.schemas.results import SOLVED
 from gridclear.studies import comparison
+
+_TEMPLATE = "example:north-south"
 
 
 def _composition(arguments: Namespace) -> dict[str, Any]:
@@ -178,4 +182,16 @@ def plugins(arguments: Namespace) -> int:
 
 def examples(arguments: Namespace) -> int:
     print(display.aligned({f"example:{name}": description for name, description in catalogue.examples().items()}))
+    print("\nDownloaded on first use:")
+    print(display.aligned({f"example:{name}": grid.description for name, grid in PUBLIC_GRIDS.items()}))
+    return 0
+
+
+def new(arguments: Namespace) -> int:
+    target = Path(arguments.case)
+    if target.exists() and not (target.is_dir() and not any(target.iterdir())):
+        raise GridclearError(f"{target} exists; name a new folder or workbook")
+    is_workbook = target.suffix.lower() in (".xlsx", ".xls")
+    export.write(api.read_case(_TEMPLATE), target, "xlsx" if is_workbook else "csv")
+    print(f"wrote {target}; edit it, and then run: gridclear solve {shlex.quote(str(target))} -o out")
     return 0
