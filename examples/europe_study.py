@@ -50,6 +50,19 @@ COSTS = pd.DataFrame(
     },
     index=[20, 50],
 )
+# Table 4.2: GW in 2006.
+FLEET_2006 = pd.Series(
+    {
+        "nuclear": 107.3,
+        "gas": 49.0,
+        "lignite": 44.2,
+        "oil": 62.4,
+        "coal": 99.2,
+        "water": 36.0,
+        "ccgt": 13.7,
+        "pump": 23.3,
+    }
+)
 # The first fragment that a unit's type contains decides its cost class; what is left counts as gas.
 CLASSES = {
     "nuclear": "nuclear",
@@ -85,14 +98,27 @@ TABLE_4_5 = pd.DataFrame(
 )
 
 
-def scenario(grid: gridclear.Case, wind: str, co2_price: int) -> gridclear.Case:
+def with_fleet_of_2006(plants: pd.DataFrame) -> pd.DataFrame:
+    """Each class keeps its places and takes its size from Table 4.2. Both kinds of gas plant share all gas sites."""
+    burn_gas = plants[plants["technology"].isin(["ccgt", "gas"])]
+    kinds = [burn_gas.assign(id=burn_gas["id"] + f" {kind}", technology=kind) for kind in ("ccgt", "gas")]
+    plants = pd.concat([plants.drop(burn_gas.index), *kinds], ignore_index=True)
+    share = plants["capacity"] / plants.groupby("technology")["capacity"].transform("sum")
+    return plants.assign(capacity=1000 * share * plants["technology"].map(FLEET_2006))
+
+
+def conventional(grid: gridclear.Case, co2_price: int, fleet: str) -> pd.DataFrame:
     kinds = [
         next((kind for part, kind in CLASSES.items() if part in name.lower()), "gas")
         for name in grid.generators["technology"]
     ]
-    plants = grid.generators[["id", "node", "capacity"]].assign(
-        technology=kinds, marginal_cost=COSTS.loc[co2_price, kinds].to_numpy()
-    )
+    plants = grid.generators[["id", "node", "capacity"]].assign(technology=kinds)
+    plants = with_fleet_of_2006(plants) if fleet == "2006" else plants
+    return plants.assign(marginal_cost=COSTS.loc[co2_price, plants["technology"]].to_numpy())
+
+
+def scenario(grid: gridclear.Case, wind: str, co2_price: int, fleet: str = "grid") -> gridclear.Case:
+    plants = conventional(grid, co2_price, fleet)
     sites = grid.nodes[grid.nodes["country"].isin(WIND.columns) & (grid.nodes["voltage_kv"] >= 220)]
     capacity = 1000 * WIND.loc[wind, sites["country"]].to_numpy() / sites.groupby("country")["id"].transform("size")
     farms = pd.DataFrame(
@@ -138,6 +164,7 @@ def main() -> None:
     parser.add_argument("--wind", nargs="+", choices=WIND.index, default=list(WIND.index))
     parser.add_argument("--co2", nargs="+", type=int, choices=COSTS.index, default=list(COSTS.index))
     parser.add_argument("--method", choices=["sensitivity", "dissertation"], default="dissertation")
+    parser.add_argument("--fleet", choices=["grid", "2006"], default="grid", help="2006 resizes it to Table 4.2")
     parser.add_argument("--losses", action="store_true")
     parser.add_argument("--time-limit", type=float, help="seconds for each scenario")
     arguments = parser.parse_args()
@@ -147,12 +174,12 @@ def main() -> None:
     for co2_price in arguments.co2:
         for wind in arguments.wind:
             name = f"{wind}-{co2_price}-{arguments.method}" + "-losses" * arguments.losses
+            name += "-2006" * (arguments.fleet == "2006")
+            search = {"method": arguments.method, "checkpoint": str(arguments.output / f"{name}.json")}
             result = gridclear.solve(
-                scenario(grid, wind, co2_price),
+                scenario(grid, wind, co2_price, arguments.fleet),
                 add=["extension", *["losses"] * arguments.losses],
-                options={
-                    "extension": {"method": arguments.method, "checkpoint": str(arguments.output / f"{name}.json")}
-                },
+                options={"extension": search},
                 time_limit=arguments.time_limit,
                 progress=lambda message: print(message, file=sys.stderr),
             )
