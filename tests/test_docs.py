@@ -11,13 +11,17 @@ from cases import ROOT
 
 import gridclear
 from gridclear import hooks
+from gridclear.plugins.report.labels import unit_of
+from gridclear.testing import sample_case
 
 pytestmark = pytest.mark.slow
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.parent != ROOT)) for page in PAGES]
+)
 def test_examples_run_and_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
@@ -66,3 +70,30 @@ def test_the_elmod_day_is_what_its_script_makes():
 def test_every_public_name_is_documented(module):
     page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
     assert [name for name in import_module(f"gridclear.{module}").__all__ if not re.search(rf"\b{name}\b", page)] == []
+
+
+def test_the_tutorial_shows_the_tables_of_a_new_case():
+    page = (ROOT / "docs" / "first-case.md").read_text(encoding="utf-8")
+    shown = dict(re.findall(r"^`(\S+\.csv)`\n\n```csv\n(.*?)^```", page, re.DOTALL | re.MULTILINE))
+    assert shown == {path.name: path.read_text() for path in (ROOT / "core/example_cases/north-south").glob("*.csv")}
+
+
+def glossary_units():
+    totals = (ROOT / "docs" / "glossary.md").read_text(encoding="utf-8").partition("## Columns")[0]
+    rows = re.findall(r"^\| (`.*?) \|(.*?)\|", totals, re.MULTILINE)
+    return {name: unit.strip() for names, unit in rows for name in re.findall(r"`(\w+)`", names)}
+
+
+def test_the_report_s_units_are_the_glossary_s():
+    assert {name: unit_of(name) for name in glossary_units()} == glossary_units()
+
+
+@pytest.mark.parametrize("add", [["elmod", "losses"], ["uniform", "redispatch"], ["extension"], ["cournot", "screens"]])
+def test_the_glossary_has_every_total(add):
+    result = gridclear.solve(sample_case(), add=add, options={"market": {"reference_price": 40, "elasticity": -0.3}})
+    assert result.solved
+    assert result.headline().keys() - glossary_units().keys() == {"status", "solver", "verified"}
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {gridclear.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
