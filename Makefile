@@ -9,7 +9,7 @@ OLDEST_TESTS = core/cases/test_cases core/cases/test_headers core/cases/test_tim
 # Type checkers cannot follow the folder mapping of a plain editable install. They can follow this tree of links.
 LINKED = --config-settings editable_mode=strict
 
-.PHONY: run test test-slow test-oldest lint always
+.PHONY: run test test-slow test-oldest lint site always
 
 run: $(VENV)/.run
 	$(VENV)/bin/gridclear solve $(CASE) -o out
@@ -36,6 +36,9 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy -p gridclear
 	$(VENV)/bin/lint-imports --no-logo
+
+site: $(VENV)/.dev
+	$(VENV)/bin/mkdocs build
 
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
