@@ -8,7 +8,7 @@ from cases import ROOT, loaded, refused, solved, table, values
 from pytest import approx
 
 import gridclear
-from gridclear.registry import Registry
+from gridclear.registry import Registry, built_in_names
 from gridclear.testing import assert_check_fails, assert_plugin_works, sample_case
 
 pytestmark = pytest.mark.slow
@@ -65,33 +65,45 @@ def test_the_scip_example():
         gridclear.solve(sample_case(), add=[crews, "mpec_disjunctive"], options={"mpec_disjunctive": LEADER})
 
 
-BUILT_IN = sorted(
-    name for name, plugin in Registry().plugins.items() if type(plugin).__module__.startswith("gridclear.")
-)
+REGISTRY = Registry()
+ALWAYS_THERE = ("engines", "formats", "report")  # Their hooks serve every run, whether it names them or not.
+PAIRS = [
+    *itertools.combinations(sorted(built_in_names().difference(ALWAYS_THERE)), 2),
+    *((name, "dcflow") for name in ALWAYS_THERE),
+]
 
 
-def everything_case():
+@pytest.fixture(scope="module")
+def everything():
     case = sample_case().with_columns("generators", technology=["coal", "wind", "engine"])
     sites = table("id,node,capacity,marginal_cost,investment; new,c,20,30,1e5")
     return case.replace(transfer_capacities=table("from_zone,to_zone,capacity; north,south,70"), sites=sites)
 
 
-@pytest.mark.parametrize("pair", list(itertools.combinations(BUILT_IN, 2)), ids="+".join)
-def test_every_pair_solves_alike_in_both_orders_or_is_refused_with_a_reason(pair):
+def composition(plugins):
+    """The plugins in the order in which their hooks run, or why they cannot."""
+    try:
+        return [plugin.name for plugin in REGISTRY.compose(plugins)]
+    except gridclear.GridclearError as error:
+        return str(error)
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids="+".join)
+def test_every_pair_solves_or_is_refused_with_a_reason_whatever_its_order(pair, everything, tmp_path):
     options = {name: LEADER for name in pair if name in ("mpec_disjunctive", "benders")} | (
         {"rolling": {"window": 1}} if "rolling" in pair else {}
     )
-    outcomes = []
-    for order in (pair, pair[::-1]):
-        steps = []
-        try:
-            result = solved(everything_case(), [*order, "market"], options, progress=steps.append)
-            outcomes.append((result.welfare, result.nodes["price"].tolist()))
-        except gridclear.GridclearError as error:
-            assert "cannot run" in str(error)
-            assert len(steps) <= 1
-            outcomes.append(str(error))
-    assert outcomes[0] == outcomes[1]
+    if "observed" in pair:
+        (tmp_path / "prices.csv").write_text(f"period,price\n{everything.timeline.ids[0]},40\n")
+        options["observed"] = {"prices": str(tmp_path / "prices.csv")}
+    first, second = (composition([*order, "market"]) for order in (pair, pair[::-1]))
+    assert first == second
+    steps = []
+    try:
+        solved(everything, [*pair, "market"], options, progress=steps.append)
+    except gridclear.GridclearError as error:
+        assert "cannot run" in str(error)
+        assert len(steps) <= 1
 
 
 def windy(load, **columns):
