@@ -85,6 +85,7 @@ def with_unit(availability, load=80, **unit):
     return loaded([load] * len(availability), generators=units, series={"generators.availability": {"g": availability}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("add", [[], ["rolling"]])
 @pytest.mark.parametrize(
     ("market", "output"),

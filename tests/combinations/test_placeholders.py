@@ -24,6 +24,7 @@ def test_a_unit_pays_for_being_on(limit):
     assert (result.status, result.total_cost) == ("optimal", approx(50 * 15 + 200))
 
 
+@pytest.mark.slow
 @limits
 @pytest.mark.parametrize(("no_load_cost", "profit"), [(200, 50 * 35 - 200), (5000, 0)])
 def test_so_does_a_leader(limit, no_load_cost, profit):

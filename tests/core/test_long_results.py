@@ -78,6 +78,7 @@ def test_an_unknown_column_is_named(on_disk):
         gridclear.read_result(on_disk(day())).read("nodes", ["prize"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("add", COMPOSITIONS, ids=str)
 def test_checks_and_report_load_no_long_table(on_disk, add):
     whole = day(add)
@@ -91,6 +92,7 @@ def test_checks_and_report_load_no_long_table(on_disk, add):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table, column, check",
     [

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import pandas as pd
 import pytest
@@ -7,11 +8,16 @@ from cases import random_grid, solved, table
 import gridclear
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    links, out = table("id,from_node,to_node,capacity,efficiency; k,n0,n3,10,0.95"), tmp_path_factory.mktemp("original")
+    solved(random_grid(4, periods=3, elastic=True, storage=True).replace(links=links)).write(out / "out")
+    return out / "out"
+
+
 @pytest.fixture
-def folder(tmp_path):
-    links = table("id,from_node,to_node,capacity,efficiency; k,n0,n3,10,0.95")
-    solved(random_grid(4, periods=3, elastic=True, storage=True).replace(links=links)).write(tmp_path / "out")
-    return tmp_path / "out"
+def folder(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "out")
 
 
 def corrupt(path, change):

@@ -36,6 +36,7 @@ def test_the_narrowed_steps_end_where_the_whole_ones_do(narrowed, seed, near):
     assert result.array("nodes", "price") == pytest.approx(whole.array("nodes", "price"), abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, ELASTIC])
 def test_narrowed_chunks_prove_the_optimum(narrowed, options):
     grid = weeks(36, seed=1).with_columns("lines", capacity=np.inf)

@@ -27,6 +27,7 @@ def two_zones(load, limit=500, **tables):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ENGINES)
 @pytest.mark.parametrize("add", DESIGNS)
 @pytest.mark.parametrize(

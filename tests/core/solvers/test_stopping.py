@@ -62,6 +62,7 @@ def test_ctrl_c_keeps_the_incumbent(solver):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@pytest.mark.slow
 def test_optimal_means_proven_to_the_stated_gap():
     result = gridclear.solve(hard_commitment(), gap=0.02)
     assert result.status == "optimal"

@@ -186,6 +186,7 @@ def test_no_energy_appears_at_the_seams_of_a_tiny_store():
     )
 
 
+@pytest.mark.slow
 def test_no_model_of_a_chunk_waits_for_the_garbage_collector():
     models = []
 

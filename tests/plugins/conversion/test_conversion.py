@@ -64,6 +64,7 @@ def battery_as_parts(hours, cyclic):
     return whole, parts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cyclic", [False, True])
 @pytest.mark.parametrize(
     ("plugins", "options"),
@@ -91,6 +92,7 @@ def test_a_leader_owns_its_converters_and_stores():
     assert profits[1] == approx(profits[0], rel=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "column", "check"),
     [

@@ -134,6 +134,7 @@ def test_no_other_sizes_are_cheaper(seed):
     assert solved(larger).total_cost >= result.total_cost - 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plugins", "options"),
     [

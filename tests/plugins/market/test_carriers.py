@@ -23,6 +23,7 @@ WITH_HEAT = POWER | {
 FIGURES = ("price_min", "price_mean", "price_max", "price_load_weighted", "demand")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plugins", [[], ["uniform"], ["flowbased"], ["uniform", "redispatch"]])
 @pytest.mark.parametrize("options", [{}, ELASTIC, {"market": {"value_of_lost_load": 500, "value_of_surplus": 0}}])
 def test_heat_changes_no_figure_of_electricity(plugins, options):

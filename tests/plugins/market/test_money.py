@@ -77,6 +77,7 @@ def test_a_payment_that_follows_from_the_solution():
     assert (values(result, "generators", "profit", "coal"), result.make_whole) == (approx([-7]), approx(7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("add", "options"),
     [

@@ -101,6 +101,7 @@ def test_windows_use_the_shift_keys_of_the_whole_horizon():
     assert solved(market, add=["flowbased", "rolling"], options=HOURLY).total_cost == approx(10_540)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_windows_share_the_base_case_of_flowbased(seed):
     grid = random_grid(seed, periods=4, storage=True).with_columns("nodes", zone=list("AABBB"))
