@@ -5,6 +5,8 @@ import sys
 import time
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 from gridclear.audit import Audit
@@ -128,7 +130,8 @@ def start_run(
 
 
 def _validate(run: Run) -> None:
-    found: list[list[Problem]] = Hooks(run.plugins.values()).call("gridclear_validate", run=run)
+    hooks = Hooks(run.plugins.values()) if run.suspended else run.hooks
+    found: list[list[Problem]] = hooks.call("gridclear_validate", run=run)
     if problems := [problem for problems in found for problem in problems]:
         error = InputError(problems)
         error.warnings = run.warnings
@@ -157,12 +160,15 @@ def audit_result(result: Result, registry: Registry, objects: Mapping[str, Plugi
     return audit
 
 
-def _versions() -> dict[str, str]:
-    from importlib.metadata import version
+@cache
+def _version_of(library: str) -> str:
+    """A library that is loaded stays the same, and its metadata takes longer to read than a small case to solve."""
+    return version(library)
 
-    return {"gridclear": __version__, "python": platform.python_version()} | {
-        name: version(name) for name in _LIBRARIES if name in sys.modules
-    }
+
+def _versions() -> dict[str, str]:
+    loaded = {name: _version_of(name) for name in _LIBRARIES if name in sys.modules}
+    return {"gridclear": __version__, "python": platform.python_version()} | loaded
 
 
 def _tell_of_other_engines(result: Result, control: Control) -> None:

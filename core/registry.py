@@ -24,6 +24,7 @@ from gridclear.solvers.interface import Engine, engine_fault
 
 ENTRY_POINT_GROUP = "gridclear.plugins"
 PluginLike = str | Plugin | type[Plugin]
+_NO_HOOKS = frozenset(dir(Plugin))
 
 
 def _instance(candidate: Any) -> Plugin:
@@ -31,6 +32,12 @@ def _instance(candidate: Any) -> Plugin:
     if not isinstance(plugin, Plugin) or not plugin.name:
         raise PluginError(f"{candidate!r} is not a plugin: subclass gridclear.Plugin and set `name`")
     return plugin
+
+
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: object, name: str) -> pluggy.HookimplOpts | None:
+        """Spares pluggy the attributes that every plugin has: looking at them is most of the cost of registering."""
+        return None if name in _NO_HOOKS else super().parse_hookimpl_opts(plugin, name)
 
 
 def _release(manager: pluggy.PluginManager) -> None:
@@ -43,7 +50,7 @@ class Hooks:
     """One plugin manager, whose hooks run in the order of `plugins` and name the plugin that fails."""
 
     def __init__(self, plugins: Iterable[Plugin]) -> None:
-        self._manager = pluggy.PluginManager("gridclear")
+        self._manager = _Manager("gridclear")
         self._manager.add_hookspecs(hooks)
         weakref.finalize(self, _release, self._manager).atexit = False
         for plugin in reversed(list(plugins)):
