@@ -14,6 +14,7 @@ Sparse: TypeAlias = Any
 """A `scipy.sparse.csr_array`."""
 TEXT = pd.StringDtype(na_value=np.nan)
 """What pandas 3 calls `str`. Under that name pandas 2 would turn a blank into the text `None`."""
+_SHORT = 200  # Labels. A dict finds so few sooner than pandas sets up its search.
 
 
 def membership(groups: Array, count: int) -> Sparse:
@@ -29,8 +30,16 @@ def grouped(labels: Array, count: int) -> list[Array]:
     return np.split(order, np.searchsorted(labels[order], np.arange(count + 1)))[1:-1]
 
 
+def _is_short_text(labels: Any) -> bool:
+    return isinstance(labels, pd.Index | pd.Series) and len(labels) <= _SHORT and labels.dtype == TEXT
+
+
 def positions_in(index: pd.Index, labels: Any) -> Array:
     """Each label's position, or -1."""
+    if _is_short_text(index) and _is_short_text(labels):
+        known = {label: position for position, label in enumerate(index.to_numpy())}
+        if len(known) == len(index):
+            return np.array([known.get(label, -1) for label in labels.to_numpy()], dtype=np.intp)
     return index.get_indexer(labels)
 
 

@@ -68,10 +68,10 @@ def _undeclared(case: Case, words: _Vocabulary, excused: Collection[str], named:
         if name not in case.schemas:
             yield from entry(name, name, None, _table_hint(case, name, words))
             continue
-        for header in frame.columns:
+        known = {*case.schemas[name].by_name, *named}
+        for header in (header for header in frame.columns if header not in known):
             values = frame[header]
-            says_something = values.notna().any() and (header or not _counts_rows(values))
-            if header not in case.schemas[name].by_name and header not in named and says_something:
+            if values.notna().any() and (header or not _counts_rows(values)):
                 yield from entry(name, name, header, _column_hint(case, name, header, words, as_series=False))
     for key in case.series:
         table, _, column = key.partition(".")

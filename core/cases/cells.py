@@ -30,6 +30,11 @@ def shows_percent(cells: Array) -> Array:
     return np.array(shown, dtype=bool).reshape(cells.shape)
 
 
+def missing(column: pd.Series) -> Array:
+    """A mask, without the cost of making a Series of it."""
+    return np.asarray(column.array.isna())
+
+
 def header_key(name: object) -> str:
     """`Marginal Cost`, `marginal-cost` and `MarginalCost` share a key."""
     return "".join(as_text(name).split()).replace("_", "").replace("-", "").casefold()

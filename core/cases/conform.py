@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridclear.arrays import Array, positions_in
-from gridclear.cases import long_tables, validation
+from gridclear.cases import cells, long_tables, validation
 from gridclear.cases.conform_series import conform_series
 from gridclear.cases.exemptions import Exemptions
 from gridclear.cases.findings import Findings
@@ -95,7 +95,7 @@ def _table_problems(case: Tables, table: Table, unreadable: dict[str, Array], br
             if column.name not in frame and key not in case.series:
                 missing.append(column.name)
                 continue
-            empty = frame[column.name].isna().to_numpy() if column.name in frame else np.ones(len(frame), dtype=bool)
+            empty = cells.missing(frame[column.name]) if column.name in frame else np.ones(len(frame), dtype=bool)
             if key in case.series:
                 empty = empty & (positions_in(case.series.data[key].columns, case.ids(table.name)) < 0)
             problems += origin.problems(empty & ~unreadable.get(column.name, np.False_), column.name, "is empty")

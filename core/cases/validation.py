@@ -199,7 +199,7 @@ def rows_of_sums(frame: pd.DataFrame, table: Table, origin: Origin) -> list[Prob
     if (
         "id" not in frame
         or not links
-        or not (loose := np.all([frame[name].array.isna() for name in links], axis=0)).any()
+        or not (loose := np.all([cells.missing(frame[name]) for name in links], axis=0)).any()
     ):
         return []
     ids = cells.to_text(frame["id"].to_numpy(dtype=object))
@@ -208,6 +208,8 @@ def rows_of_sums(frame: pd.DataFrame, table: Table, origin: Origin) -> list[Prob
 
 def duplicate_ids(ids: pd.Series, origin: Origin, periods: pd.Series | None = None) -> list[Problem]:
     """With `periods`, an id need be unique only within each."""
+    if len(ids.unique()) == len(ids):
+        return []
     keys = ids if periods is None else pd.concat([ids, periods], axis=1)
     repeated = (keys.duplicated() & ids.notna()).to_numpy()
     message = "is a duplicate id" if periods is None else "is a duplicate id in its period"
@@ -216,7 +218,9 @@ def duplicate_ids(ids: pd.Series, origin: Origin, periods: pd.Series | None = No
 
 def unknown_references(names: pd.Series, known: pd.Index, column: Column, origin: Origin) -> list[Problem]:
     """A message for each unknown name; one for all where they are so many that they have one cause."""
-    unknown = (positions_in(known.unique(), names) < 0) & names.notna().to_numpy()
+    unknown = (positions_in(known.unique(), names) < 0) & ~cells.missing(names)
+    if not unknown.any():
+        return []
     distinct = names[unknown].unique()
 
     def message(name: str) -> str:
