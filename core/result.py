@@ -100,17 +100,26 @@ class Result(ResultTables):
         `ids` is needed only for a new table that is not one of the case's.
         """
         if table not in self.tables:
-            self.tables[table] = pd.DataFrame(
-                self._keys(table, self.case.ids(table) if ids is None else pd.Index(list(ids), dtype=TEXT))
-            )
+            index = self.case.ids(table) if ids is None else pd.Index(list(ids), dtype=TEXT)
+            self.tables[table] = self._new_table(table, index, columns)
+            return
         frame, periods = self.tables[table], len(self.case.timeline)
         for name, values in columns.items():
             frame[name] = np.broadcast_to(values, (periods, len(frame) // periods)).ravel()
 
+    def _new_table(self, table: str, ids: pd.Index, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """Made in one step, which is several times quicker than adding its columns one by one."""
+        shape = len(self.case.timeline), len(ids)
+        keys = {name: labels.copy() for name, labels in self._keys(table, ids).items()}
+        flat = {name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()}
+        return pd.DataFrame(keys | flat, copy=False)
+
     def add_total(self, name: str, values: Any) -> None:
         """Put the sum of a period x anything array in the summary, and its sums by period in the table `periods`."""
         by_period = np.reshape(values, (len(self.case.timeline), -1)).sum(axis=1)
-        self.tables.setdefault("periods", pd.DataFrame({"period": self.case.timeline.ids}))[name] = by_period
+        if "periods" not in self.tables:
+            self.tables["periods"] = pd.DataFrame({"period": self.case.timeline.ids})
+        self.tables["periods"][name] = by_period
         self.summary[name] = float(by_period.sum())
 
     def add_transfer(self, name: str, received: Any, over: str) -> None:

@@ -35,6 +35,9 @@ class ResultTables:
         """A table's columns, without loading it; none if there is no such table."""
         return list(self._held[table].columns) if table in self.tables else []
 
+    def _has(self, table: str, *columns: str) -> bool:
+        return table in self.tables and all(name in self._held[table].columns for name in columns)
+
     @property
     def spans(self) -> list[slice]:
         """Stretches of periods that are each cheap to read. There is one unless tables are on disk."""
@@ -66,16 +69,14 @@ class ResultTables:
     def _ids(self, table: str) -> pd.Index:
         """The case's, or those in the result for a table that is not one of the case's."""
         is_own = table not in self.case.schemas and table not in self.case.tables
-        return (
-            self._own_ids(table) if is_own and table.removesuffix("s") in self.columns(table) else self.case.ids(table)
-        )
+        return self._own_ids(table) if is_own and self._has(table, table.removesuffix("s")) else self.case.ids(table)
 
     def array(self, table: str, column: str, ids: Iterable[str] | None = None, periods: slice = slice(None)) -> Array:
         """A column of a long table as period x component, whatever the order of its rows."""
         index = self._ids(table) if ids is None else pd.Index(list(ids), dtype=TEXT)
         if not len(index):
             return np.empty((len(self.case.timeline), 0))[periods]
-        if not {column, "period", table.removesuffix("s")} <= set(self.columns(table)):
+        if not self._has(table, column, "period", table.removesuffix("s")):
             raise refusal(table, "is missing from the result", column=column)
         stored = self._stored(table)
         try:
@@ -91,9 +92,9 @@ class ResultTables:
 
     def _order(self, table: str, ids: pd.Index) -> Array | slice:
         """The rows of a loaded table in their usual order."""
-        frame, keys = self.tables[table], self._keys(table, ids)
         if self._is_in_order(table, ids):
             return slice(None)
+        frame, keys = self.tables[table], self._keys(table, ids)
         given = pd.MultiIndex.from_frame(frame[list(keys)].astype(TEXT))
         order = given.get_indexer(pd.MultiIndex.from_arrays(list(keys.values()))) if given.is_unique else np.array([-1])
         if len(order) != len(frame) or (order < 0).any():
@@ -115,7 +116,7 @@ class ResultTables:
     def by_row(self, table: str, column: str) -> Array:
         """For a table such as `orders`, whose rows each lie in one period: a value for each of the case's rows."""
         keys = {"period": "period", table.removesuffix("s"): "id"}
-        if not {column, *keys} <= set(self.columns(table)):
+        if not self._has(table, column, *keys):
             raise refusal(table, "is missing from the result", column=column)
         frame, given = self.tables[table], self.case.table(table)
         try:
