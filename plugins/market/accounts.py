@@ -1,10 +1,12 @@
 """Who gets the welfare: consumers, firms and the network."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from gridclear import Audit, Result, Solution
-from gridclear.arrays import TEXT
+from gridclear.arrays import TEXT, Array
 from gridclear.plugins.market.balance import injection_names
 from gridclear.plugins.market.prices import price_figures
 
@@ -27,25 +29,34 @@ def _of_consumers(result: Result, column: str) -> float:
     return float(sum(result.total(name, column).sum() for name in _consuming_tables(result)))
 
 
+def _owners(result: Result, table: str) -> Array:
+    case = result.case
+    named = case.column(table, "firm") if "firm" in case.table(table) else np.full(case.count(table), "", dtype=object)
+    return np.where(named == "", "unassigned", named)
+
+
+def _by_row(result: Result, table: str, column: str) -> Array:
+    """Sums over the periods, with output as energy. Zero for a table without the column."""
+    if column not in result.columns(table):
+        return np.zeros(result.case.count(table))
+    return result.total(table, column, by_hours=column == "output")
+
+
+def _by_firm(result: Result, columns: list[str]) -> dict[str, Any]:
+    """A null price leaves its firm's money unknown."""
+    tables = _owned_tables(result)
+    owners = pd.array(np.concatenate([_owners(result, name) for name in tables]), dtype=TEXT)
+    codes, names = owners.factorize()
+    order, sums = names.argsort(), {}
+    for column in columns:
+        by_row = np.concatenate([_by_row(result, name, column) for name in tables])
+        sums[column] = np.bincount(codes, by_row, len(names)).astype(float)[order]
+    return {"firm": names[order], **sums}
+
+
 def firms(result: Result) -> pd.DataFrame:
-    case, rows = result.case, []
-    for name in _owned_tables(result):
-        owners = (
-            case.column(name, "firm") if "firm" in case.table(name) else np.full(case.count(name), "", dtype=object)
-        )
-        columns = result.columns(name)
-        energy = result.total(name, "output", by_hours=True) if "output" in columns else 0.0
-        sums = {column: result.total(name, column) for column in _MONEY}
-        if any("transfer" in result.columns(table) for table in _owned_tables(result)):
-            sums["transfer"] = result.total(name, "transfer") if "transfer" in columns else np.zeros(case.count(name))
-        rows.append(
-            pd.DataFrame(
-                {"firm": pd.array(np.where(owners == "", "unassigned", owners), dtype=TEXT), "output": energy, **sums}
-            )
-        )
-    by_row = pd.concat(rows).set_index("firm")
-    # A null price leaves its firm's money unknown.
-    return by_row.groupby("firm").sum().mask(by_row.isna().groupby("firm").any()).reset_index()
+    has_transfers = any("transfer" in result.columns(table) for table in _owned_tables(result))
+    return pd.DataFrame(_by_firm(result, ["output", *_MONEY, *["transfer"] * has_transfers]))
 
 
 def _rent(result: Result, span: slice) -> float:
@@ -152,8 +163,12 @@ def verify(result: Result, audit: Audit) -> None:
     turnover += sum(np.abs(result.total(name, "payment")).sum() for name in _consuming_tables(result)[1:])
     total = sum(shares.values()) + (stated("other_surplus") if "other_surplus" in result.summary else 0.0)
     audit.equal("shares add up to welfare", total, stated("welfare"), tolerance=1e-2 + 1e-5 * turnover)
-    expected = firms(result).set_index("firm")["profit"]
-    listed = result.tables.get("firms", pd.DataFrame(columns=["firm", "profit"])).groupby("firm")["profit"].sum()
-    audit.equal(
-        "profit by firm", listed.reindex(expected.index).to_numpy(dtype=float), expected.to_numpy(), expected.index
-    )
+    _verify_firms(result, audit)
+
+
+def _verify_firms(result: Result, audit: Audit) -> None:
+    expected = _by_firm(result, ["profit"])
+    names = pd.Index(expected["firm"])
+    listed = result.tables["firms"] if "firms" in result.tables else pd.DataFrame(columns=["firm", "profit"])
+    stated = listed.groupby("firm")["profit"].sum().reindex(names).to_numpy(dtype=float)
+    audit.equal("profit by firm", stated, expected["profit"], names)
