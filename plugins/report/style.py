@@ -39,17 +39,16 @@ def figure(traces: Iterable[Any], x: str = "", y: str = "", **layout: Any) -> An
     import plotly.graph_objects as go
 
     grid = {"gridcolor": "#e5e7eb", "zerolinecolor": "#9ca3af", "automargin": True}
-    made = go.Figure(list(traces))
-    made.update_layout(
-        template="none",
-        colorway=PALETTE,
-        font={"family": "system-ui, sans-serif", "size": 13},
-        margin={"l": 60, "r": 20, "t": 20, "b": 50},
-        height=380,
-        xaxis={"title": {"text": x, "standoff": 10}, **grid},
-        yaxis={"title": {"text": y, "standoff": 10}, **grid},
-    )
-    return made.update_layout(**layout)
+    usual = {
+        "template": "none",
+        "colorway": PALETTE,
+        "font": {"family": "system-ui, sans-serif", "size": 13},
+        "margin": {"l": 60, "r": 20, "t": 20, "b": 50},
+        "height": 380,
+        "xaxis": {"title": {"text": x, "standoff": 10}, **grid},
+        "yaxis": {"title": {"text": y, "standoff": 10}, **grid},
+    }
+    return go.Figure(list(traces), usual).update_layout(**layout)
 
 
 def bars(names: Iterable[object], series: dict[str, Any], y: str, **layout: Any) -> Any:
