@@ -23,8 +23,18 @@ class Domain:
     x: Array | None = None
     is_delicate: bool = False
     """Whether rounding kept a quick bound from closing it or a parent, so that only the plain one will do."""
+    lifted: float = -np.inf
+    """A bound by period, of it or a parent. It stands apart because the gains of `bound` guide the branching."""
+    relaxed: Answer | None = None
+    """The plain relaxation's answer, until the domain is lifted."""
+
+    @property
+    def proven(self) -> float:
+        return max(self.bound, self.lifted)
 
 
+Record = dict[tuple[int, bytes], float]
+"""The last lift of a period, by its number and the sides of its pairs."""
 Bounding = Callable[[Domain, Array, Array, float], Answer]
 """From a domain, its columns' bounds and the value that prunes it: a proven bound, and a point to split on."""
 
@@ -40,3 +50,4 @@ class Growth:
     domains: int
     gains: Array
     trials: Array
+    lifts: Record

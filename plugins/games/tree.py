@@ -8,6 +8,7 @@ import numpy as np
 
 from gridclear.algorithm import Answer, Control, can_fork, joined_engines, parallel_map, solve_continuous
 from gridclear.arrays import Array
+from gridclear.plugins.games.by_period.lifts import Lifts
 from gridclear.plugins.games.domains import Bounding, Domain, Growth
 from gridclear.plugins.games.game import AT_BOUND, OPEN, UNPRICED, Game
 from gridclear.plugins.games.local_search import LocalSearch
@@ -19,7 +20,7 @@ _CANDIDATES = 12
 _SHARED_FROM = 3_000  # Columns. A smaller game's domains are bounded sooner than a worker starts.
 _TURN = 50  # Domains. A worker starts cold, so its turn must be long.
 _DEALT_FROM = 6  # Open domains.
-_BOUND = attrgetter("bound")
+_BOUND = attrgetter("proven")
 _NOISE = 2e-8  # In per unit.
 _FAR = 1e4  # A box on the multipliers, in per unit, to find a pair to split where a relaxation is unbounded.
 
@@ -39,6 +40,7 @@ class Tree:
         self._bounding = bounding or (lambda _domain, lower, upper, _cutoff: self._relaxation.solve(lower, upper))
         self._shortcuts = shortcuts
         self._quick: QuickBounds | None = None
+        self._lifts: Lifts | None = None
         self._gap = EXACT_GAP if control.requested_gap is None else control.requested_gap
         self._pairs = len(game.multipliers)
         self._integers = np.flatnonzero(game.program.integer)
@@ -74,7 +76,14 @@ class Tree:
         """Bound the domain, and unless that prunes it, find what to split it on."""
         self.domains += 1
         if domain.is_delicate or not self._evaluate_quickly(domain):
-            self._evaluate_plainly(domain)
+            answer = self._evaluate_plainly(domain)
+            domain.relaxed = answer if self._lifts and answer.status == "optimal" else None
+
+    def _lift(self, domain: Domain) -> None:
+        relaxed, domain.relaxed = domain.relaxed, None
+        if self._lifts and relaxed is not None and domain.proven < self._cutoff < np.inf:
+            lifted = self._lifts.bound(domain.sides, *self._bounds_of(domain), relaxed, self._cutoff)
+            domain.lifted = max(domain.lifted, lifted)
 
     def _evaluate_quickly(self, domain: Domain) -> bool:
         """Returns whether that was enough."""
@@ -122,7 +131,7 @@ class Tree:
             domain.candidates = [(int(np.flatnonzero(undecided)[-1]), 1.0)]
 
     def _is_open(self, domain: Domain) -> bool:
-        return self._at_least(domain.bound) < self._cutoff and not self.control.expired and not self.unbounded
+        return self._at_least(domain.proven) < self._cutoff and not self.control.expired and not self.unbounded
 
     def _root(self) -> Domain:
         """It is solved even without time, because its bound makes the gap."""
@@ -133,6 +142,7 @@ class Tree:
             self._outer_bound = self.search.outer_bound()
         if self._shortcuts and answer.solved and self._is_open(root):
             self._quick = QuickBounds.of(self.game, answer.point, self.control)
+            self._lifts = None if self._quick else Lifts.of(self.game, self.control)
             self._evaluate_quickly(root)
         return root
 
@@ -154,7 +164,7 @@ class Tree:
         children = []
         for side in (AT_BOUND, UNPRICED):
             child = Domain(domain.sides.copy(), dict(domain.ranges), domain.bound, domain.inherited)
-            child.is_delicate = domain.is_delicate
+            child.is_delicate, child.lifted = domain.is_delicate, domain.lifted
             if item < self._pairs:
                 child.sides[item] = side
             else:
@@ -215,19 +225,20 @@ class Tree:
     def _grow(self, domains: list[Domain], until: float) -> list[Domain]:
         """Splits the best bound first, until so many domains are bounded. Returns those that are left, in order."""
         order = itertools.count()
-        heap = [(domain.bound, next(order), domain) for domain in sorted(domains, key=_BOUND)]
+        heap = [(domain.proven, next(order), domain) for domain in sorted(domains, key=_BOUND)]
         while heap and self._is_open(heap[0][2]) and self.domains < until:
             self._report(self._at_least(heap[0][0]))
             domain = heapq.heappop(heap)[2]
             if domain.x is not None and self.domains > 1.1 * self._searched_at + 20:
                 self._searched_at = self.domains
                 self.search.from_values(domain.x)
-            children = self._split(domain) if domain.candidates and domain.bound < self._cutoff else []
+            children = self._split(domain) if domain.candidates and domain.proven < self._cutoff else []
             for child in children or [domain]:
-                if children and child.bound < self._cutoff:
-                    heapq.heappush(heap, (child.bound, next(order), child))
+                self._lift(child)
+                if children and child.proven < self._cutoff:
+                    heapq.heappush(heap, (child.proven, next(order), child))
                 else:
-                    self._closed_bound = min(self._closed_bound, child.bound)
+                    self._closed_bound = min(self._closed_bound, child.proven)
         return [domain for _, _, domain in sorted(heap)]
 
     def _grow_in_worker(self, domains: list[Domain], until: float) -> Growth:
@@ -235,7 +246,7 @@ class Tree:
         counted, gains, trials = self.domains, self._gains.copy(), self._trials.copy()
         self.control = self.control.replace(progress=None)
         left = self._grow(domains, counted + until)
-        learnt = self._gains - gains, self._trials - trials
+        learnt = self._gains - gains, self._trials - trials, self._lifts.record if self._lifts else {}
         return Growth(left, self._settled_bound, self.search.best, self.unbounded, self.domains - counted, *learnt)
 
     def _grow_on_all_cores(self, domains: list[Domain]) -> list[Domain]:
@@ -250,6 +261,8 @@ class Tree:
             self.domains += growth.domains
             self._gains += growth.gains
             self._trials += growth.trials
+            if self._lifts:
+                self._lifts.record |= growth.lifts
         return sorted((domain for growth in grown for domain in growth.left), key=_BOUND)
 
     def solve(self) -> Answer:
@@ -258,10 +271,10 @@ class Tree:
         if not (is_large and self.control.workers > 1 and can_fork()):
             left = self._grow(left, np.inf)
         while left and self._is_open(left[0]):
-            self._report(self._at_least(left[0].bound))
+            self._report(self._at_least(left[0].proven))
             has_enough = len(left) >= _DEALT_FROM and self._is_open(left[_DEALT_FROM - 1])
             left = self._grow_on_all_cores(left) if has_enough else self._grow(left, self.domains + 1)
-        return self._verdict(left[0].bound if left else np.inf)
+        return self._verdict(left[0].proven if left else np.inf)
 
     def _verdict(self, open_bound: float) -> Answer:
         """`open_bound` is the least of the domains that are left."""
