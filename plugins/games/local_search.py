@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from gridclear.algorithm import Answer, Control, solve_continuous, solve_program
-from gridclear.arrays import Array
+from gridclear.arrays import Array, membership
+from gridclear.plugins.games.derivation import with_steps
 from gridclear.plugins.games.game import AT_BOUND, UNPRICED, Game
 from gridclear.plugins.games.response import at_extreme_prices, cleared_point, evaluate
 
 _ZERO = 1e-6
 _MOST_FLIPS = 60
+_ROUGH = 0.5  # A gap. Any values near the wanted ones will do.
 
 
 class LocalSearch:
@@ -45,7 +47,21 @@ class LocalSearch:
         reaches = np.isin(game.x, game.linked)
         near = game.leader.fixed(game.stepped, x[game.stepped])
         near = near.replace(cost=np.where(reaches, -2 * x, 1e-3 * near.cost), quadratic=1.0 * reaches)
-        return solve_program(near, self.control.within(5)).x
+        rounded = solve_program(near, self.control.within(5)).x
+        return self._nearest_steps(relaxed[game.x]) if rounded is None and len(game.stepped) else rounded
+
+    def _nearest_steps(self, wanted: Array) -> Array | None:
+        """For when rounding each value alone breaks the leader's own rows, such as its ramps."""
+        game, count = self.game, len(self.game.stepped)
+        nothing = np.zeros(game.leader.columns)
+        program = with_steps(game.leader.replace(cost=nothing, quadratic=nothing), game.stepped, game.step)
+        distances = program.columns + np.arange(count)
+        program = program.with_columns(count, cost=1.0)
+        values, distance = (membership(columns, program.columns) for columns in (game.stepped, distances))
+        program = program.with_rows(values - distance, upper=wanted[game.stepped])
+        program = program.with_rows(values + distance, lower=wanted[game.stepped])
+        found = solve_program(program.without_prices(), self.control.replace(requested_gap=_ROUGH).within(5)).x
+        return None if found is None else found[: game.leader.columns]
 
     def from_sides(self, sides: Array, flips: int = _MOST_FLIPS) -> None:
         game = self.game
