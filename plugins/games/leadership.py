@@ -192,11 +192,11 @@ def solve(
         hours = stackelberg.balance_hours(model, program)
         highest = None if rules is None else offer_rules.highest_markups(run, model, owned, rules)
         contest = stackelberg.Contest(program, owned, hours, benchmark.answer.point, options, split, shortcuts, highest)
-        outcome = stackelberg.solve(contest, method, run.control)
+        fixed = constant_cost(model, firms)
+        outcome = stackelberg.solve_to_gap(contest, method, fixed, run.control)
     if not outcome.answer.solved:
         result = without_outcome(run, algorithm, benchmark, owned, outcome.answer)
     else:
-        fixed = constant_cost(model, firms)
         answer = outcome.answer.replace(objective=outcome.answer.objective + fixed, bound=outcome.answer.bound + fixed)
         markups = None if highest is None else offer_rules.chosen_markups(program, answer, highest)
         result = strategic_result(run, benchmark, before, firms, answer, owned, markups)

@@ -21,6 +21,8 @@ from gridclear.plugins.games.shortcuts.one_area import walked
 
 __all__ = ["Contest", "Method", "Outcome", "Played", "balance_hours", "market_rows", "profit", "solve"]
 
+_MOST_REPLAYS = 3
+
 
 @dataclass(frozen=True)
 class Played:
@@ -118,3 +120,29 @@ def solve(contest: Contest, method: Method, control: Control) -> Outcome:
     if contest.markups is not None:
         raise PluginError("a leader that bids prices needs a market without squares in its constraints")
     return solve_curved(contest, lambda linear, share: _solve_linear(linear, method, share), control)
+
+
+def solve_to_gap(contest: Contest, method: Method, constant: float, control: Control) -> Outcome:
+    """Each part is searched to a share of its own profit. That is too coarse where the `constant` cost, or the losses
+    of other parts, cancel much of it, as with contracts; the game is then played again, to a finer gap.
+    """
+    outcome, finer = solve(contest, method, control), control.requested_gap
+    for _ in range(_MOST_REPLAYS):
+        answer = outcome.answer
+        if not finer or answer.status != "optimal" or control.expired:
+            break
+        allowed, left = control.gap * max(abs(answer.objective + constant), 1.0), answer.objective - answer.bound
+        if left <= allowed:
+            break
+        finer = 0.9 * min(finer * allowed / left, allowed / max(abs(answer.objective), 1.0))
+        again = solve(contest, method, control.replace(requested_gap=finer))
+        if not again.answer.solved:
+            break
+        outcome = _best_of(outcome, again)
+    return outcome
+
+
+def _best_of(first: Outcome, second: Outcome) -> Outcome:
+    better = min(second, first, key=lambda outcome: outcome.answer.objective)
+    bound = min(max(first.answer.bound, second.answer.bound), better.answer.objective)
+    return replace(better, answer=better.answer.replace(bound=bound))
