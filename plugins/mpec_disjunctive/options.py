@@ -15,7 +15,7 @@ class MpecOptions(OfferRules, LeaderOptions):
         "exact", description="By strong duality, discrete levels (5.9), or binary expansion"
     )
     big_m: float | None = Field(None, gt=0, description="One constant for all rows, in place of the derived ones")
-    shortcuts: bool = Field(True, description="Off, `branch` takes only the plain method: a slower second opinion")
+    shortcuts: bool = Field(True, description="Off, `branch` takes only the plain method, as a second opinion")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
