@@ -6,6 +6,8 @@ from gridclear.algorithm import Answer, Control, Program, joined_engines, optima
 from gridclear.arrays import Array
 from gridclear.engine import Hints
 
+NOISE = 2e-8
+"""How far a relaxation's bound may be off, in per unit."""
 _PROBE_UP_TO = 4_000  # Rows. Beyond them a simplex solve without an objective can stall.
 
 

@@ -12,7 +12,7 @@ from gridclear.plugins.games.by_period.lifts import Lifts
 from gridclear.plugins.games.domains import Bounding, Domain, Growth
 from gridclear.plugins.games.game import AT_BOUND, OPEN, UNPRICED, Game
 from gridclear.plugins.games.local_search import LocalSearch
-from gridclear.plugins.games.relaxation import Relaxation
+from gridclear.plugins.games.relaxation import NOISE, Relaxation
 from gridclear.plugins.games.shortcuts.quick_bounds import QuickBounds
 
 EXACT_GAP = 1e-6
@@ -21,7 +21,6 @@ _SHARED_FROM = 3_000  # Columns. A smaller game's domains are bounded sooner tha
 _TURN = 50  # Domains. A worker starts cold, so its turn must be long.
 _DEALT_FROM = 6  # Open domains.
 _BOUND = attrgetter("proven")
-_NOISE = 2e-8  # In per unit.
 _FAR = 1e4  # A box on the multipliers, in per unit, to find a pair to split where a relaxation is unbounded.
 
 
@@ -59,7 +58,7 @@ class Tree:
             return np.inf
         size = max(abs(best), 1 / self.game.money)
         # Bounds are not exact below the noise, but even that must not leave more than the run's own gap.
-        return best - 0.999 * max(self._gap * size, min(_NOISE, self.control.gap * size))
+        return best - 0.999 * max(self._gap * size, min(NOISE, self.control.gap * size))
 
     @property
     def _settled_bound(self) -> float:

@@ -15,14 +15,13 @@ from gridclear.algorithm import Answer, Control, Program, optimality_error
 from gridclear.arrays import Array, Sparse, grouped, membership
 from gridclear.plugins.games.domains import Record
 from gridclear.plugins.games.game import AT_BOUND, OPEN, UNPRICED, Game
-from gridclear.plugins.games.relaxation import Relaxation
+from gridclear.plugins.games.relaxation import NOISE, Relaxation
 
 _FEWEST_PERIODS = 3
 _MOST_SPLITS = 30  # In one period.
 _NOTICEABLE = 1e-3  # A violation, as a share of the lift that would close the domain.
 _HOPE = 1.1  # By how much a lift may pass what was expected of it.
 _MOST_PER_VIOLATION = 3.0  # What is expected of a period at most, whatever its record.
-_NOISE = 2e-8  # Of one solve, in per unit.
 
 
 def _commonest(pattern: Sparse, labels: Array) -> Array:
@@ -96,7 +95,7 @@ class _PeriodTree:
             return _Branch(np.inf if answer.status == "infeasible" else parent.lift, sides, None)
         point = domain.point.copy()
         point[columns] = answer.point
-        return _Branch(max(parent.lift, answer.bound - self._value - _NOISE), sides, self._worst_pair(sides, point))
+        return _Branch(max(parent.lift, answer.bound - self._value - NOISE), sides, self._worst_pair(sides, point))
 
     def lift(self, wanted: float) -> float:
         sides = self._domain.sides
