@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear import PluginError
-from gridclear.algorithm import Answer, Control, independent_pieces, joined, parallel_map
+from gridclear.algorithm import Answer, Control, independent_pieces, joined, parallel_map, relative_gap
 from gridclear.plugins.games.bidding import FAR_MARKUP
 from gridclear.plugins.games.by_period.rounds import bound_by_period
 from gridclear.plugins.games.certificate import certified
@@ -131,10 +131,11 @@ def solve_to_gap(contest: Contest, method: Method, constant: float, control: Con
         answer = outcome.answer
         if not finer or answer.status != "optimal" or control.expired:
             break
-        allowed, left = control.gap * max(abs(answer.objective + constant), 1.0), answer.objective - answer.bound
-        if left <= allowed:
+        reported = relative_gap(answer.objective + constant, answer.bound + constant)
+        if reported <= control.gap:
             break
-        finer = 0.9 * min(finer * allowed / left, allowed / max(abs(answer.objective), 1.0))
+        searched = min(finer, relative_gap(answer.objective, answer.bound))
+        finer = 0.9 * searched * control.gap / reported
         again = solve(contest, method, control.replace(requested_gap=finer))
         if not again.answer.solved:
             break
