@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridclear import Audit, Case, Model, Plugin, Problem, Result, Run, Solution, hookimpl
 from gridclear.plugins.market import accounts, balance, demand, generation, plausibility, prices, surplus
-from gridclear.plugins.market.accounts import summarise
+from gridclear.plugins.market.accounts import UNASSIGNED, firm_labels, summarise
 from gridclear.plugins.market.balance import mark_copper_plates
 from gridclear.plugins.market.carriers import ELECTRICITY, electric_nodes, electric_rows
 from gridclear.plugins.market.cost_curves import curve_problems
@@ -32,6 +32,7 @@ from gridclear.plugins.market.topology import (
 
 __all__ = [
     "ELECTRICITY",
+    "UNASSIGNED",
     "Connections",
     "Demands",
     "Market",
@@ -46,6 +47,7 @@ __all__ = [
     "could_be_placeholder",
     "electric_nodes",
     "electric_rows",
+    "firm_labels",
     "groups_by_period",
     "mark_copper_plates",
     "market_areas",

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridclear import Audit, Result, Solution
+from gridclear import Audit, Case, Result, Solution
 from gridclear.arrays import TEXT, Array
 from gridclear.plugins.market.balance import injection_names
 from gridclear.plugins.market.prices import price_figures
 
+UNASSIGNED = "unassigned"
 _NETWORK_PARTS = ("network", "losses")
 _UTILITY = "utility_"
 _MONEY = ["revenue", "cost", "profit"]
@@ -29,10 +30,10 @@ def _of_consumers(result: Result, column: str) -> float:
     return float(sum(result.total(name, column).sum() for name in _consuming_tables(result)))
 
 
-def _owners(result: Result, table: str) -> Array:
-    case = result.case
+def firm_labels(case: Case, table: str) -> Array:
+    """The name under which each row is booked."""
     named = case.column(table, "firm") if "firm" in case.table(table) else np.full(case.count(table), "", dtype=object)
-    return np.where(named == "", "unassigned", named)
+    return np.where(named == "", UNASSIGNED, named)
 
 
 def _by_row(result: Result, table: str, column: str) -> Array:
@@ -45,7 +46,7 @@ def _by_row(result: Result, table: str, column: str) -> Array:
 def _by_firm(result: Result, columns: list[str]) -> dict[str, Any]:
     """A null price leaves its firm's money unknown."""
     tables = _owned_tables(result)
-    owners = pd.array(np.concatenate([_owners(result, name) for name in tables]), dtype=TEXT)
+    owners = pd.array(np.concatenate([firm_labels(result.case, name) for name in tables]), dtype=TEXT)
     codes, names = owners.factorize()
     order, sums = names.argsort(), {}
     for column in columns:

@@ -2,25 +2,19 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from gridclear import Problem, Run
 from gridclear.arrays import TEXT, Array, positions_in
 from gridclear.errors import listed, suggestion
+from gridclear.plugins.market import UNASSIGNED, firm_labels
 
-UNASSIGNED = "unassigned"
 _OWNED = ("generators", "storages", "stores", "converters", "orders")
-
-
-def _labels(run: Run, table: str) -> Array:
-    firms = run.case.column(table, "firm")
-    return np.where(firms == "", UNASSIGNED, firms)
 
 
 def _known(run: Run) -> list[str]:
     tables = [name for name in _OWNED if name in run.case.schemas and "firm" in run.case.schemas[name].by_name]
-    return sorted({firm for table in tables for firm in pd.unique(_labels(run, table))})
+    return sorted({firm for table in tables for firm in pd.unique(firm_labels(run.case, table))})
 
 
 def _fringe(run: Run, known: list[str]) -> list[str]:
@@ -59,4 +53,4 @@ class Owners:
         return len(self.names)
 
     def of_rows(self, run: Run, table: str) -> Array:
-        return positions_in(self.names, _labels(run, table))
+        return positions_in(self.names, firm_labels(run.case, table))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridclear import Audit, Case, Result, Run, Solution
 from gridclear.arrays import Array
-from gridclear.plugins.market import Demands, electric_rows
+from gridclear.plugins.market import Demands, electric_rows, firm_labels
 from gridclear.plugins.zonal.positions import sold, sold_beyond_output
 
 SELLERS = ("generators", "storages", "stores")
@@ -115,7 +115,6 @@ def volumes(result: Result, table: str, column: str) -> Array:
 def _by_firm(result: Result, market: Result) -> pd.DataFrame:
     rows = []
     for table in _sellers(result):
-        owners = result.case.table(table).get("firm", pd.Series([None] * result.case.count(table)))
         moved = volumes(result, table, "redispatch") * electric_rows(result.case, table)
         sums = {"redispatch_up": moved[0], "redispatch_down": moved[1]}
         sums |= {name: result.total(table, name) for name in ("redispatch_payment", "gain_over_cost_based")}
@@ -125,7 +124,7 @@ def _by_firm(result: Result, market: Result) -> pd.DataFrame:
         sums["rent"] = sums["redispatch_payment"] - result.total(table, "redispatch_cost")
         sums["gamed"] = result.total(table, "revenue") - market.total(table, "revenue") - sums["redispatch_payment"]
         sums["gain"] = result.total(table, "profit") - market.total(table, "profit")
-        rows.append(pd.DataFrame(sums, index=pd.Index(owners.fillna("unassigned").tolist())))
+        rows.append(pd.DataFrame(sums, index=pd.Index(firm_labels(result.case, table).tolist())))
     by_row = pd.concat(rows)
     return by_row.groupby(level=0).sum().mask(by_row.isna().groupby(level=0).any())
 
