@@ -34,6 +34,7 @@ class Boundary(Plugin, ABC):
         self.declared, self.columns = declared, columns
         self.solution: Solution | None = None
         self.solved_at = 0
+        self._cleared: dict[Model, Solution] = {}
 
     @abstractmethod
     def constrain(self, model: Model) -> None:
@@ -48,10 +49,19 @@ class Boundary(Plugin, ABC):
 
     @hookimpl
     def gridclear_add_violated(self, solution: Solution) -> None:
-        self.solution, self.solved_at = solution, time.perf_counter_ns()
+        self._cleared[solution.model] = solution
+        self.gridclear_results(solution)
 
-    # A stage may be tabulated from a solution that another run found.
-    gridclear_results = gridclear_add_violated
+    @hookimpl
+    def gridclear_results(self, solution: Solution) -> None:
+        """A stage may report the prices of another program, as one without its tie-breaks.
+
+        The other parts solve the program that was cleared, so only its duals can tell them what to do.
+        """
+        cleared = self._cleared.get(solution.model, solution)
+        if cleared.program is not solution.program:
+            solution = Solution(cleared.model, cleared.program, solution.answer.priced_by(cleared.answer))
+        self.solution, self.solved_at = solution, time.perf_counter_ns()
 
 
 def _same_series(case: Case, other: Case) -> bool:

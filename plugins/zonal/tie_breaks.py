@@ -29,9 +29,6 @@ def priced_without_reluctance(run: Run, solution: Solution) -> Solution:
     model, answer = solution.model, solution.answer
     if not (solution.solved and answer.prices_support_dispatch) or model.extend_scip:
         return solution
-    if any(name.startswith(("rolling", "horizon")) for name in run.plugins):
-        # Without the charge, a window's prices under a cap are left open.
-        return solution
     cost = solution.program.cost.copy()
     for charge in (term.expression.linear for name, term in model.costs.items() if name.startswith("reluctance_")):
         cost -= np.bincount(charge.indices, charge.data, len(cost))
