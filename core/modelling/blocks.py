@@ -68,7 +68,7 @@ class Constraints(Block):
     @property
     def factors(self) -> Array:
         """What each row is multiplied by in the program. A dual there, times this, is the row's as it was written."""
-        return row_factors(self.linear, self.squares)
+        return row_factors(self.linear, self.squares, self.lower, self.upper)
 
 
 @dataclass(eq=False)

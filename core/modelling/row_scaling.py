@@ -19,11 +19,14 @@ def _odd_rows(matrix: Sparse) -> Array:
     return np.flatnonzero(is_odd)
 
 
-def row_factors(linear: Sparse, squares: Sparse | None) -> Array:
-    """1 for a usual row. For another, the power of two that takes its coefficients' geometric mean to about 1."""
+def row_factors(linear: Sparse, squares: Sparse | None, lower: Array, upper: Array) -> Array:
+    """1 for a usual row. For another, the power of two that takes its coefficients' geometric mean to about 1.
+
+    A tiny coefficient among usual ones matters only if the limit is tiny too. That limit is then taken to about 1.
+    """
     factors = np.ones(linear.shape[0])
     if squares is not None:
-        factors = np.where(np.diff(linear.indptr) == 0, row_factors(squares, None), 1.0)
+        factors = np.where(np.diff(linear.indptr) == 0, row_factors(squares, None, lower, upper), 1.0)
     if not len(odd := _odd_rows(linear)):
         return factors
     sizes = abs(linear[odd])
@@ -37,5 +40,8 @@ def row_factors(linear: Sparse, squares: Sparse | None) -> Array:
     is_small = (most < _SMALL) | ((mean < _TINY) & (most < _MOST))
     # A large row is judged by its least coefficient, since one large one is a big-M.
     wanted = np.where(is_small, np.minimum(1 / mean, _MOST / most), np.where(least > _LARGE, 1 / least, 1.0))
+    limit = np.minimum(np.abs(lower), np.abs(upper))[odd[rows]]
+    is_tight = (least < _TINY) & (least < limit) & (limit < _TINY) & ~is_small & (most < _MOST)
+    wanted = np.where(is_tight, np.minimum(1 / np.maximum(limit, least), _MOST / most), wanted)
     factors[odd[rows]] = 2.0 ** np.round(np.log2(wanted))
     return factors

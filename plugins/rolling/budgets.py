@@ -53,6 +53,8 @@ class BudgetPlan:
 
     name: str
     present: Array
+    unit: Array
+    """The largest coefficient. Borrowing is counted in it, so that tonnes and megatonnes come to the same."""
     lower: Array
     upper: Array
     planned: Array
@@ -78,8 +80,10 @@ class BudgetPlan:
             gross = _spread(_by_period(model, abs(terms), np.abs(point)), hours, groups)
             dual = np.nan_to_num(solution.dual(name)).ravel()
         least, most = (_spread(use, hours, groups) for use in _extremes(model, terms))
-        usual = first_positive(np.abs(dual), typical_cost(model) / typical(terms.data))
-        return cls(name, rows.index.ravel() >= 0, lower, upper, planned, gross, least, most, dual, usual)
+        unit = abs(terms).max(axis=1).toarray().ravel()
+        unit[unit == 0] = 1.0
+        usual = first_positive(np.abs(dual) * unit, typical_cost(model) / typical(terms.data) * unit) / unit
+        return cls(name, rows.index.ravel() >= 0, unit, lower, upper, planned, gross, least, most, dual, usual)
 
     def constrain(self, model: Model, periods: Array, later: Array, used: Array) -> None:
         """The window may use what is left, less the plan of the `later` periods, and borrow from those at a price.
@@ -89,15 +93,15 @@ class BudgetPlan:
         rows = model.constraints.get(self.name)
         if rows is None or not np.array_equal(rows.index.ravel() >= 0, self.present):
             raise Indivisible(f"the rows of the budget {self.name!r} differ between the windows")
-        reserved = self.planned[later].sum(axis=0)
+        reserved, unit = self.planned[later].sum(axis=0), self.unit
         cost = DeviationCost(
-            -self.dual,
-            self.usual_value,
-            first_positive(self.gross[periods].sum(axis=0), self.gross.mean(axis=0) * len(periods)),
-            room_above=np.maximum(reserved - self.least[later].sum(axis=0), 0.0),
-            room_below=np.maximum(self.most[later].sum(axis=0) - reserved, 0.0),
+            -self.dual * unit,
+            self.usual_value * unit,
+            first_positive(self.gross[periods].sum(axis=0) / unit, self.gross.mean(axis=0) / unit * len(periods)),
+            room_above=np.maximum(reserved - self.least[later].sum(axis=0), 0.0) / unit,
+            room_below=np.maximum(self.most[later].sum(axis=0) - reserved, 0.0) / unit,
         )
-        borrowed = cost.add(model, self.name, [str(cell) for cell in range(len(used))], self.present)
+        borrowed = unit * cost.add(model, self.name, [str(cell) for cell in range(len(used))], self.present)
         own_use = Expression(budget_terms(model, self.name), np.zeros(len(used)))
         rows.linear = (own_use - borrowed).linear[np.flatnonzero(self.present)]
         rows.lower, rows.upper = ((limit - used - reserved)[self.present] for limit in (self.lower, self.upper))

@@ -53,13 +53,16 @@ def _priced_again(solution: Solution, rows: Array, targets: Array, run: Run) -> 
     vars(model).update({name: held.copy() for name, held in vars(model).items() if isinstance(held, dict)})
     labels = map(str, rows)
     trade = model.add_variables("traded_at_cut", labels, lower=-_LITTLE, upper=_LITTLE, per_period=False)
+    trade = trade / solution.model.row_factors()[rows]
     model.add_incentive("traded_at_cut", targets * trade)
     entries = sp.csr_array(membership(rows, model.rows).T @ widened(trade.linear, model.columns))
     for name, block in model.constraints.items():
         traded = entries[block.start : block.start + len(block.lower)]
         model.constraints[name] = replace(block, linear=widened(block.linear, model.columns) + traded)
     priced = run.clear(model).answer
-    return priced if model.rows == solution.program.rows else Answer("no_solution")
+    if priced.duals is None or model.rows != solution.program.rows:
+        return Answer("no_solution")
+    return priced.replace(duals=priced.duals * model.row_factors() / solution.model.row_factors())
 
 
 def with_nearest_duals(solution: Solution, targets: dict[str, Array], run: Run) -> Solution:
@@ -72,7 +75,8 @@ def with_nearest_duals(solution: Solution, targets: dict[str, Array], run: Run) 
     if answer.duals is None or not len(rows) or solution.model.rows != solution.program.rows:
         return solution
     if answer.prices_support_dispatch:
-        priced = _priced_in_cone(solution, answer.duals, rows, wanted[rows], run.control)
+        scaled = (wanted / solution.model.row_factors())[rows]
+        priced = _priced_in_cone(solution, answer.duals, rows, scaled, run.control)
     elif has_open_prices(answer):
         priced = _priced_again(solution, rows, wanted[rows], run)
     else:

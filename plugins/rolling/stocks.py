@@ -40,7 +40,7 @@ class StockPlan:
         model, timeline = solution.model, solution.model.case.timeline
         opening, target = planned_levels(case, stock, solution, groups)
         # Within a group a unit has the value with which it entered that group.
-        saved = value_to_other_periods(model, np.asarray(solution.answer.duals), declared.constraints)
+        saved = value_to_other_periods(model, solution.row_duals, declared.constraints)
         at_end = saved[model.variables[stock.level].index]
         at_start = np.where(cyclic_rows(case, stock), at_end[timeline.last_of_scenario], at_end)
         within = np.where(timeline.is_first, at_start, at_end[timeline.previous])

@@ -185,3 +185,30 @@ def test_an_infeasible_tiny_row_is_named():
         ["cap"],
         approx(5),
     )
+
+
+def under_a_cap(factors, maximum, **tables):
+    units = {"id": ["coal", "gas"], "node": "a", "capacity": 200, "marginal_cost": 10, "emission_factor": factors}
+    series = {"demands.quantity": {"d": [100, 150, 50, 100]}, "generators.marginal_cost": {"gas": [50, 60, 70, 80]}}
+    tables = {"generators": units, "limits": {"id": ["c"], "kind": "emissions", "maximum": maximum}} | tables
+    return gridclear.Case(nodes={"id": ["a"]}, demands={"id": ["d"], "node": "a"}, series=series, **tables)
+
+
+@pytest.mark.parametrize("unit", [1e-3, *(pytest.param(unit, marks=pytest.mark.slow) for unit in (1e-12, 1e-6, 1e7))])
+@pytest.mark.parametrize("prices", [None, pytest.param("relaxed", marks=pytest.mark.slow)])
+def test_the_unit_of_a_cap_changes_no_price_in_rolling_windows(unit, prices):
+    """Coal runs in the two dearest hours and in a third of the second, where gas at 60 then sets the price."""
+    market, options = under_a_cap([unit, 0], 200 * unit), {"rolling": {"window": 2, "lookahead": 0}}
+    if prices:
+        market = market.with_columns("generators", committable=[False, True])
+        options["unitcommit"] = {"prices": prices}
+    result = gridclear.solve(market, add=["rolling"], options=options)
+    assert result.nodes["price"].tolist() == approx([50, 60, 60, 60], abs=0.01)
+    assert (result.total_cost, result.limit_prices["c"] * unit) == approx((13_000, 50), rel=1e-4)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e-11])
+def test_a_tiny_coefficient_beside_a_usual_one_counts_under_a_tiny_limit(factor):
+    """The cap allows 100 MWh of coal, and the other 300 MWh are shed."""
+    result = gridclear.solve(under_a_cap([factor, 1], 100 * factor), options={"market": {"value_of_lost_load": 100}})
+    assert result.total_cost == approx(31_000, rel=1e-4)
