@@ -49,9 +49,9 @@ class DcFlow(Plugin):
     @hookimpl
     def gridclear_migrate(self, run: Run, result: Result) -> None:
         links.migrate(run, result)
-        if "invest" in run.case.lines:  # As all lines did in version 1.
+        if not run.case.values("lines", "capacity").all():  # Such lines tied the angles in version 1.
             result.summary["options"].setdefault(self.name, {})["keeps_unbuilt"] = True
 
     @hookimpl
     def gridclear_verify_periods(self, run: Run, result: Result, audit: Audit) -> None:
-        checks.verify(result, audit, Grid.of(run), links.verify(run, result, audit))
+        checks.verify(run, result, audit, links.verify(run, result, audit))

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from gridclear import Audit, Result, price_tolerance
+from gridclear import Audit, Result, Run, price_tolerance
 from gridclear.arrays import Array, membership
-from gridclear.plugins.dcflow.grid import Grid
+from gridclear.plugins.dcflow.grid import Grid, lines_in_service
 from gridclear.plugins.market import connected_groups
 
 
-def verify(result: Result, audit: Audit, grid: Grid, from_links: Array) -> None:
-    flow = result.array("lines", "flow")
-    in_service = result.case.values("lines", "in_service")
+def verify(run: Run, result: Result, audit: Audit, from_links: Array) -> None:
+    grid, flow, in_service = Grid.of(run), result.array("lines", "flow"), lines_in_service(run)
     angle = np.radians(result.array("nodes", "angle")) * result.case.base_mva
     audit.equal(
         "flows by node", result.array("nodes", "injection_network"), from_links - flow @ grid.incidence, "nodes"

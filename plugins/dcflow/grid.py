@@ -28,17 +28,16 @@ class DcFlowOptions(Options):
         description="A lossy link may send both ways in one period; forbidding it takes binary variables",
     )
     shared_limit: bool = Field(True, description="The two directions of a link share each period")
-    keeps_unbuilt: bool = Field(False, description="Every line that is not built still ties the angles of its ends")
+    keeps_unbuilt: bool = Field(
+        False, description="A line of capacity 0 still ties the angles of its ends, as in PyPSA"
+    )
 
 
 def lines_in_service(run: Run) -> Array:
-    """Period x line. A candidate of size 0 is not, whether or not this run chooses sizes."""
+    """Period x line. A line without capacity is not, or it would tie the angles and block the paths beside it."""
     case, in_service = run.case, run.case.values("lines", "in_service")
-    is_candidate = is_set(case, "lines", "invest") & ~is_set(case, "lines", "keeps_unbuilt")
-    is_unbuilt = is_candidate & (case.column("lines", "capacity") == 0)
-    if run.options["dcflow"].keeps_unbuilt or not is_unbuilt.any():
-        return in_service
-    return np.asarray(in_service & (~is_unbuilt | case.values("lines", "capacity").any(axis=0)))
+    is_absent = (case.values("lines", "capacity") == 0) & ~is_set(case, "lines", "keeps_unbuilt")
+    return in_service if run.options["dcflow"].keeps_unbuilt or not is_absent.any() else in_service & ~is_absent
 
 
 def _against_an_earlier_line(start: Array, end: Array) -> Array:

@@ -106,7 +106,7 @@ def tabulate(solution: Solution, result: Result, grid: Grid) -> None:
     per_hour = model.case.timeline.per_hour
     value_of_more_flow = -per_hour(solution.reduced_cost("flow"))
     # The price difference across a line that is out says nothing about its capacity.
-    binding = (np.abs(value_of_more_flow) > 1e-7) & model.case.values("lines", "in_service")
+    binding = (np.abs(value_of_more_flow) > 1e-7) & (grid.conducting | (model.variables["flow"].bounds()[1] > 0))
     capacity = result.case.values("lines", "capacity")
     result.add(
         "lines",

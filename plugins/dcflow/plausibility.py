@@ -15,7 +15,7 @@ def _check_closed_lines(run: Run) -> None:
     closed = (case.values("lines", "capacity") == 0) & lines_in_service(run)
     if closed.any():
         run.warn(
-            f"{case.origin('lines').name}: a capacity of 0 is no outage. It ties the angles at the ends of "
+            f"{case.origin('lines').name}: under keeps_unbuilt a capacity of 0 ties the angles at the ends of "
             f"{listed(case.ids('lines')[closed.any(axis=0)])}, which blocks parallel paths too; use in_service = false"
         )
 

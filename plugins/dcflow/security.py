@@ -12,7 +12,7 @@ from pydantic import Field
 from gridclear import Audit, Column, Model, Options, Plugin, Problem, Result, Run, Solution, Table, hookimpl
 from gridclear.arrays import Array
 from gridclear.errors import listed
-from gridclear.plugins.dcflow.grid import Grid
+from gridclear.plugins.dcflow.grid import Grid, lines_in_service
 from gridclear.plugins.market import chosen_sizes, sized
 
 _FACTORS_AT_ONCE = 2_000_000
@@ -179,7 +179,7 @@ class Security(Plugin):
         if not run.case.column("lines", "contingency").any():
             run.warn("security has no effect: no line is a contingency")
         joining = (
-            run.case.values("lines", "in_service").any(axis=0)
+            lines_in_service(run).any(axis=0)
             & run.case.column("lines", "contingency")
             & (run.case.column("lines", "reactance") == 0)
         )

@@ -19,10 +19,14 @@ PARALLEL = {
 }
 
 
-def test_a_line_out_of_service_frees_the_angles_and_a_capacity_of_0_does_not():
-    out = solved(case({"lines.in_service": {"l2": ["yes", "no"]}}, **PARALLEL))
+@pytest.mark.parametrize("series", [{"lines.in_service": {"l2": ["yes", "no"]}}, {"lines.capacity": {"l2": [100, 0]}}])
+def test_a_line_out_of_service_or_without_capacity_frees_the_angles(series):
+    out = solved(case(series, **PARALLEL))
     assert (out.total_cost, values(out, "lines", "flow"), out.warnings) == (approx(1600), approx([40, 40, 80, 0]), [])
-    closed = solved(case({"lines.capacity": {"l2": [100, 0]}}, **PARALLEL))
+
+
+def test_under_the_rule_of_other_tools_a_line_without_capacity_blocks_its_neighbour():
+    closed = solved(case({"lines.capacity": {"l2": [100, 0]}}, **PARALLEL), options={"dcflow": {"keeps_unbuilt": True}})
     assert (closed.total_cost, "use in_service = false" in closed.warnings[0]) == (approx(4800), True)
 
 

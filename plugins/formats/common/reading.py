@@ -25,6 +25,13 @@ def _charges_at_size_zero(frames: Mapping[str, pd.DataFrame]) -> bool:
     return bool((units["capacity"].eq(0) & has_constant).any() or spills.any() or holds)
 
 
+def _has_closed_line(frames: Mapping[str, pd.DataFrame]) -> bool:
+    """In other tools a line in service without capacity still ties the angles."""
+    lines = frames.get("lines", pd.DataFrame()).reindex(columns=["capacity", "in_service", "invest"])
+    is_closed = lines["capacity"].eq(0) & lines["in_service"].ne(False) & lines["invest"].ne(True)
+    return bool(is_closed.any() or frames.get("lines.capacity", pd.DataFrame()).eq(0).any(axis=None))
+
+
 class Reading:
     """A note or a warning ends with the names of the components concerned. Without any, nothing is said."""
 
@@ -56,9 +63,10 @@ class Reading:
         """A table is a `Part`, or anything that a case takes."""
         self.stop_at_problems()
         frames = {name: pd.DataFrame(t.data if isinstance(t, Part) else t) for name, t in tables.items()}
-        if _charges_at_size_zero(frames):
+        rules = ("market", "costs_at_size_zero", _charges_at_size_zero), ("dcflow", "keeps_unbuilt", _has_closed_line)
+        for plugin, rule in ((plugin, rule) for plugin, rule, applies in rules if applies(frames)):
             options = settings.get("options", {})
-            settings["options"] = options | {"market": options.get("market", {}) | {"costs_at_size_zero": True}}
+            settings["options"] = options | {plugin: options.get(plugin, {}) | {rule: True}}
         return Case(
             {name: frame for name, frame in frames.items() if frame.size or keep_empty},
             origins={name: table.origin for name, table in tables.items() if isinstance(table, Part)},

@@ -112,7 +112,8 @@ def test_infeasibility_names_nodes_periods_amounts_and_lines():
 def test_a_node_without_a_price_leaves_the_others_their_components():
     lines = "id,from_node,to_node,reactance,capacity; l,a,b,0.1,0; m,a,c,0.1,50"
     result = solved(
-        case(lines=lines, generators="id,capacity,marginal_cost; g,99,5", demands="id,node,quantity; d,c,10")
+        case(lines=lines, generators="id,capacity,marginal_cost; g,99,5", demands="id,node,quantity; d,c,10"),
+        options={"dcflow": {"keeps_unbuilt": True}},
     )
     assert result.nodes["price"].isna().tolist() == [False, True, False]
     assert values(result, "nodes", "price_energy") == [5, 5, 5]

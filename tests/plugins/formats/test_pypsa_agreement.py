@@ -57,6 +57,12 @@ def test_names_that_are_headers(network):
 TRIANGLE = "name,bus0,bus1,x,r,s_nom\nab,a,b,10,1,30\nac,a,c,10,4,500\ncb,c,b,10,4,500\n"
 
 
+def test_a_line_without_capacity_still_ties_the_angles(network):
+    """So no flow can take the other path, and all 190 MWh come from the dear unit."""
+    buses = "name,v_nom\na,380\nb,380\nc,380\n"
+    assert solved(network(buses=buses, lines=TRIANGLE.replace("1,30", "1,0"))).total_cost == approx(9500)
+
+
 @pytest.mark.parametrize(
     ("carriers", "cost", "noted"),
     [
