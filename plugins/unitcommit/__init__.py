@@ -149,9 +149,9 @@ class UnitCommit(HoldsReserve):
 
     @hookimpl(specname="gridclear_migrate", trylast=True)
     def gridclear_migrate_reserve_and_uplift(self, run: Run, result: Result) -> None:
-        """Version 1 counted reserve against the period's ramp, and netted a unit's losses across scenarios."""
+        """Version 1 counted reserve against the period's ramp, and made any unit whole, net of all scenarios."""
         result.summary["options"].setdefault(self.name, {})["reserve_in_ramps"] = True
-        if len(run.case.timeline.chains) > 1 and "payments" in result.tables:
+        if "payments" in result.tables:
             outcome.restate_make_whole(result, fleet_tables(run))
 
     @hookimpl

@@ -22,14 +22,15 @@ def _profit_by_scenario(result: Result, table: str) -> Array:
 
 
 def make_whole_table(result: Result, tables: list[str]) -> pd.DataFrame:
-    """Each unit's profit, and what would lift its loss in each scenario to zero.
+    """Each unit's profit, and what would lift a committable one's loss in each scenario to zero.
 
     The column `table` comes only with other assets.
     """
 
     def rows(table: str) -> pd.DataFrame:
         profit = _profit_by_scenario(result, table)
-        amounts = {"profit": profit.sum(axis=0), "make_whole": np.maximum(-profit, 0.0).sum(axis=0) + 0.0}
+        loss = np.where(result.case.column(table, "committable"), np.maximum(-profit, 0.0).sum(axis=0), 0.0)
+        amounts = {"profit": profit.sum(axis=0), "make_whole": loss + 0.0}
         return pd.DataFrame({"table": table, "generator": result.case.ids(table), **amounts})
 
     return pd.concat(map(rows, tables), ignore_index=True).drop(columns=["table"] * (len(tables) == 1))

@@ -258,3 +258,9 @@ def test_commitment_with_losses_does_not_rest_on_the_relaxations_flows(units, re
     options = {"market": {"value_of_lost_load": 3000}, "unitcommit": {"method": method}}
     result = solved(market, add=["losses"], options=options)
     assert (result.total_cost, result.status) == (approx(cost, abs=0.01), status)
+
+
+def test_a_unit_that_is_not_committed_is_not_made_whole():
+    units = "id,capacity,marginal_cost,must_take,committable; pv,50,0,yes,no; wind,100,-20,no,no; gas,100,50,no,yes"
+    result = solved(case(generators=units, demands="id,quantity; d,80"))
+    assert (values(result, "payments", "profit")[0], result.make_whole) == approx((-20 * 50, 0))
