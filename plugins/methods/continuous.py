@@ -9,14 +9,13 @@ from gridclear.arrays import Array
 from gridclear.engine import Kind, continuous_kind
 from gridclear.plugins.methods import narrowing, working_set
 from gridclear.plugins.methods.convex import solve_convex
-from gridclear.plugins.methods.pieces import Piece, independent_pieces, joined
+from gridclear.plugins.methods.pieces import SMALLEST_PIECE, Piece, independent_pieces, joined
 from gridclear.plugins.methods.presolve import Presolved
 from gridclear.plugins.methods.price_level import settled
 from gridclear.plugins.methods.scaling import ScaledCosts
 from gridclear.plugins.methods.successive import solve_curved
 
-_SMALLEST_PIECE = 1_500  # Columns, like the next four.
-_SHORTEST_RUN, _LONGEST_RUN = 40_000, 300_000
+_SHORTEST_RUN, _LONGEST_RUN = 40_000, 300_000  # Columns, like the next two.
 _FORKED_FROM, _SPAWNED_FROM = 10_000, 100_000  # Below them, starting workers costs more than it saves.
 _BATCHES = 128
 _NOT_ON_CLUSTER = "the model is small, or its periods are linked, so it was solved here and not on the cluster"
@@ -64,7 +63,7 @@ def _piece_size(program: Program, control: Control) -> int:
     """Periods of a large linear grid share a factorisation and a working set, so there the pieces are long."""
     engine = control.engines_for("linear")[0]
     if control.scheduler or not working_set.suits(program) or "warm_linear" not in engine.solves:
-        return _SMALLEST_PIECE
+        return SMALLEST_PIECE
     return int(np.clip(program.columns // control.workers, _SHORTEST_RUN, _LONGEST_RUN))
 
 

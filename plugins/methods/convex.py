@@ -6,7 +6,9 @@ from gridclear.algorithm import KKT_TOLERANCE, Answer, Control, Program, certifi
 from gridclear.arrays import Array
 from gridclear.engine import Engine, Kind, attempt, continuous_kind
 from gridclear.plugins.methods import working_set
+from gridclear.plugins.methods.bundles import solve_in_bundles
 from gridclear.plugins.methods.per_unit import solve_in_per_unit
+from gridclear.plugins.methods.pieces import solve_apart
 from gridclear.plugins.methods.polish import polished
 from gridclear.plugins.methods.presolve import Presolved
 
@@ -28,17 +30,28 @@ def _in_order(control: Control, kind: Kind, program: Program) -> list[Engine]:
     return [*second, *(engine for engine in engines if engine not in second)]
 
 
-def unchecked_answer(engine: Engine, program: Program, control: Control) -> Answer:
-    """The engine's own answer, by the route that suits it."""
-    if continuous_kind(program) in engine.interior:
-        answer = solve_in_per_unit(engine, program, control)
-        return polished(program, answer) if program.squares is None and program.columns <= _POLISH_UP_TO else answer
+def _by_interior_point(engine: Engine, program: Program, control: Control) -> Answer:
+    answer = solve_in_per_unit(engine, program, control)
+    return polished(program, answer) if program.squares is None and program.columns <= _POLISH_UP_TO else answer
+
+
+def _by_simplex(engine: Engine, program: Program, control: Control) -> Answer:
+    def solve_period(period: Program) -> Answer:
+        return solve_convex(period, working_set.for_feasibility(period, control))
+
     if "warm_linear" in engine.solves and working_set.suits(program):
-        answer = attempt(engine, program, lambda: working_set.solve(engine, program, control))
+        answer = attempt(engine, program, lambda: working_set.solve(engine, program, control, solve_period))
         # The plain simplex method is slow on such a grid, so it runs only if the engine was asked for.
         if answer.status != "no_solution" or engine is not control.asked:
             return answer
-    return attempt(engine, program, lambda: engine.solve(program, control))
+    return solve_apart(program, lambda part: attempt(engine, part, lambda: engine.solve(part, control)))
+
+
+def unchecked_answer(engine: Engine, program: Program, control: Control) -> Answer:
+    """The engine's own answer, by the route that suits it. Only a working set takes independent periods together."""
+    if continuous_kind(program) in engine.interior:
+        return solve_apart(program, lambda part: _by_interior_point(engine, part, control))
+    return solve_in_bundles(program, lambda bundled: _by_simplex(engine, bundled, control))
 
 
 def _as_met(program: Program, x: Array, slack: float) -> Program:

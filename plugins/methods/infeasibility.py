@@ -23,7 +23,6 @@ _NOTICEABLE = 1e-5
 _SECONDS = (5, 120)  # The least and most for the search, whatever the run's time limit.
 _DEARER = 1e3  # A violation beside the dearest cost.
 _MOST_NAMED = 5
-_SIMPLEX_UP_TO = 5_000  # Rows.
 _PARTIAL = "these periods fail even with storage and ramps unlimited; once they are mended, others may show"
 
 Finding = tuple[str | None, str | None, str, str, float]
@@ -111,12 +110,6 @@ def _periods_apart(program: Program) -> Program:
     return program.replace(matrix=matrix, row_lower=lower, row_upper=upper)
 
 
-def _suited_to(period: Program, control: Control) -> Control:
-    """Without costs, the simplex method stalls on the period of a very large grid."""
-    interior = [engine.name for engine in control.engines_for("linear") if "linear" in engine.interior]
-    return control.replace(engine=interior[0]) if interior and period.rows > _SIMPLEX_UP_TO else control
-
-
 def _on_large_grid(model: Model, program: Program, control: Control, is_linear: bool) -> Diagnosis | None:
     """Tries the periods without their links first, which is far quicker. The worst period then gives the proof."""
     apart = _periods_apart(program)
@@ -125,7 +118,8 @@ def _on_large_grid(model: Model, program: Program, control: Control, is_linear: 
         if np.abs(added).max() > _NOTICEABLE:
             row = int(np.argmax(np.abs(added)))
             worst = working_set.period_alone(program, int(penalised.period[penalised.matrix[[row]].indices.max()]))
-            proof = _least_violation(worst, np.flatnonzero(worst.price_group >= 0), _suited_to(worst, control))[1]
+            balances = np.flatnonzero(worst.price_group >= 0)
+            proof = _least_violation(worst, balances, working_set.for_feasibility(worst, control))[1]
             findings = _violations(model, penalised, answer, added, least_saving=penalised.cost[-1] / 100)
             notes = [_PARTIAL] * (relaxation is not program)
             return _diagnosis(findings, *notes, confirms=is_linear and proof.bound > _NOTICEABLE)

@@ -12,26 +12,26 @@ _HALVINGS = 14
 
 
 @dataclass(frozen=True)
-class _Offers:
-    """The columns that are in one balance and in no other row, sorted by balance and then by price."""
+class Offers:
+    """The columns that are in one row and in no other, sorted by row and then by price."""
 
     column: Array
     row: Array
     coefficient: Array
 
     @classmethod
-    def of(cls, program: Program) -> "_Offers":
+    def of(cls, program: Program, rows: Array) -> "Offers":
+        """`rows` is a mask."""
         entries = sp.coo_array(program.matrix)
-        is_balance = (program.price_group >= 0) & (program.row_lower == program.row_upper)
         bounded = (program.quadratic > 0) | (np.isfinite(program.lower) & np.isfinite(program.upper))
         alone = bounded & (program.lower < program.upper) & (np.bincount(entries.col, minlength=program.columns) == 1)
-        chosen = np.flatnonzero(alone[entries.col] & is_balance[entries.row] & (entries.data != 0))
+        chosen = np.flatnonzero(alone[entries.col] & rows[entries.row] & (entries.data != 0))
         price = program.cost[entries.col[chosen]] / entries.data[chosen]
         chosen = chosen[np.lexsort((price, entries.row[chosen]))]
         return cls(entries.col[chosen], entries.row[chosen], entries.data[chosen])
 
-    def where(self, mask: Array) -> "_Offers":
-        return _Offers(self.column[mask], self.row[mask], self.coefficient[mask])
+    def where(self, mask: Array) -> "Offers":
+        return Offers(self.column[mask], self.row[mask], self.coefficient[mask])
 
     def before(self, amounts: Array, rows: int) -> Array:
         """For each offer, the sum over the cheaper ones of its balance."""
@@ -44,11 +44,15 @@ class _Offers:
         lower, upper, rises = program.lower[self.column], program.upper[self.column], self.coefficient > 0
         return np.where(rises, lower, upper), np.where(rises, upper, lower)
 
+    def amounts(self, program: Program) -> Array:
+        """How much each feeds in between its `ends`."""
+        amounts: Array = np.abs(self.coefficient) * (program.upper[self.column] - program.lower[self.column])
+        return amounts
 
-def _at_clearing_prices(program: Program, steps: _Offers, curves: _Offers, demand: Array) -> Array:
+
+def _at_clearing_prices(program: Program, steps: Offers, curves: Offers, demand: Array) -> Array:
     """The curves' values at the prices, found by bisection, at which they and the steps meet each `demand`."""
-    unused, used = steps.ends(program)
-    step_price, amount = program.cost[steps.column] / steps.coefficient, steps.coefficient * (used - unused)
+    step_price, amount = program.cost[steps.column] / steps.coefficient, steps.amounts(program)
     cost, bend = program.cost[curves.column], 2 * program.quadratic[curves.column]
     span = float(np.abs(np.append(step_price, cost / curves.coefficient)).max())
     price = np.zeros(program.rows)
@@ -68,7 +72,8 @@ def first_guess(program: Program, near_margin: float) -> tuple[Array, Array]:
     displace, those within `near_margin` of a balance's demand, and those with a curved cost. The guess only saves
     time: whoever uses it must price the other columns afterwards.
     """
-    offers, x = _Offers.of(program), np.clip(0.0, program.lower, program.upper)
+    is_balance = (program.price_group >= 0) & (program.row_lower == program.row_upper)
+    offers, x = Offers.of(program, is_balance), np.clip(0.0, program.lower, program.upper)
     is_curved, free = program.quadratic[offers.column] > 0, np.ones(program.columns, dtype=bool)
     free[offers.column] = False
     swing = abs(program.matrix) @ np.where(free, np.minimum(program.upper - program.lower, 1e12), 0.0)
@@ -80,7 +85,7 @@ def first_guess(program: Program, near_margin: float) -> tuple[Array, Array]:
         x[curves.column] = _at_clearing_prices(program, offers, curves, demand)
         demand = demand - np.bincount(curves.row, curves.coefficient * x[curves.column], program.rows)
     # Capped, so that a placeholder does not drown the sums of the following balances.
-    amount = np.minimum(offers.coefficient * (used - unused), 2 * np.abs(demand)[offers.row] + 1)
+    amount = np.minimum(offers.amounts(program), 2 * np.abs(demand)[offers.row] + 1)
     rest = demand[offers.row] - offers.before(amount, program.rows)
     x[offers.column] = np.where(rest >= amount, used, unused + np.maximum(rest, 0) / offers.coefficient)
     near = (swing / 2 + near_margin * np.abs(demand))[offers.row]

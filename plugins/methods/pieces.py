@@ -1,5 +1,7 @@
 """Splits a program into the parts that share no row, such as independent periods."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -10,6 +12,7 @@ from gridclear.schemas import Status
 Piece = tuple[Array, Array]
 """The positions of its rows and of its columns."""
 
+SMALLEST_PIECE = 1_500  # Columns. Below them a call of the engine costs more than its solve.
 _WORST_FIRST: tuple[Status, ...] = ("infeasible", "no_solution", "unbounded", "feasible", "locally_optimal", "optimal")
 
 
@@ -74,3 +77,15 @@ def joined(program: Program, pieces: list[Piece], answers: list[Answer]) -> Answ
     bound = program.offset + sum(answer.bound for answer in answers)
     whole = whole.replace(x=x, objective=program.objective(x), bound=bound, unpriced=unpriced)
     return whole if np.isnan(duals).any() else whole.replace(duals=duals, price_rule=rule if rule.any() else None)
+
+
+def solve_apart(program: Program, solve: Callable[[Program], Answer]) -> Answer:
+    """Each independent piece by itself, until one has no solution."""
+    pieces, answers = independent_pieces(program, SMALLEST_PIECE), []
+    if len(pieces) == 1:
+        return solve(program)
+    for rows, columns in pieces:
+        answers.append(solve(program.part(rows, columns)))
+        if answers[-1].status in ("infeasible", "no_solution"):
+            break
+    return joined(program, pieces, answers)

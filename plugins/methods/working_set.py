@@ -11,19 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.algorithm import Answer, Program
+from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array, membership, rank_within
 from gridclear.engine import Engine, Hints, Limits
 from gridclear.plugins.methods.condensed import Condensed
 from gridclear.plugins.methods.lazy_rows import LazyRows
 from gridclear.plugins.methods.merit_order import first_guess
 from gridclear.plugins.methods.open_duals import Optimum, indifferent_change, moved_rows
+from gridclear.plugins.methods.pieces import column_components
 from gridclear.plugins.methods.resolving import Resolving
 from gridclear.plugins.methods.scaling import typical
 
 _SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex method is too slow.
+_OFFERS_UP_TO = 2_500  # In a period, likewise.
 _MOST_ENTRIES = 20_000_000
-_DENSEST_HOUR = 10  # Times the whole grid's entries. Beyond that an interior point solves a single period sooner.
+_DENSEST_HOUR = 10  # Times the whole grid's entries. Beyond that an interior point solves unlinked periods sooner.
 _LONG_FROM = 5_000  # Rows from which a solve is long enough to need Ctrl-C.
 _PENALTY = 10.0  # Times the highest cost.
 _PERIODS_OF_A_SHORT_GRID = 48
@@ -55,9 +57,16 @@ _FORESEEN = 4  # Limits for each period that are taken in because the first gues
 _ANEW = _Rules(12, 400, 1e-6, 0.05, 0.05, is_vertex=False, near_margin=0.02)
 
 
+def _has_long_merit_order(program: Program) -> bool:
+    """A grid pools the offers of all its nodes: the columns that are in a single row."""
+    is_offer = np.bincount(program.matrix.indices, minlength=program.columns) == 1
+    return bool(np.bincount(program.period[is_offer] + 1).max(initial=0) > _OFFERS_UP_TO)
+
+
 def _is_large(program: Program) -> bool:
-    has_large_grid = program.defining is not None and int(program.defining.sum()) > _SIMPLEX_UP_TO
-    return has_large_grid and program.squares is None and not program.is_tied_by_sizes
+    if program.defining is None or not program.defining.any() or program.squares is not None:
+        return False
+    return (program.defining.sum() > _SIMPLEX_UP_TO or _has_long_merit_order(program)) and not program.is_tied_by_sizes
 
 
 def suits(program: Program) -> bool:
@@ -206,6 +215,12 @@ def period_alone(program: Program, period: int) -> Program:
     return alone.replace(cost=0 * alone.cost, quadratic=0 * alone.cost, dependent=None, defining=None)
 
 
+def for_feasibility(period: Program, control: Control) -> Control:
+    """Without costs, the simplex method stalls on the period of a very large grid."""
+    interior = [engine.name for engine in control.engines_for("linear") if "linear" in engine.interior]
+    return control.replace(engine=interior[0]) if interior and period.rows > _SIMPLEX_UP_TO else control
+
+
 def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: Array, is_vertex: bool) -> Answer:
     assert answer.duals is not None
     condensed, x = working.condensed, working.point(answer.point)
@@ -237,8 +252,8 @@ def _solve(
         missing = working.worst_excess(answer.x, rules.noticeable)
         if is_done and missing is None:
             return _finished(working, answer, dependent, reduced, rules.is_vertex)
-        # Proving infeasibility on all periods and units takes long, and one period mostly suffices.
-        if missing is not None and missing not in tried_alone and (is_done or rounds > 2):
+        # Proving infeasibility on all periods and units takes long. One that no excluded unit helps mostly suffices.
+        if missing is not None and missing not in tried_alone and missing not in condensed.program.period[entering]:
             tried_alone.add(missing)
             verdict = solve_small(period_alone(condensed.full, missing))
             if verdict.status == "infeasible":
@@ -256,7 +271,7 @@ def _solve(
     return Answer("no_solution")
 
 
-def solve(engine: Engine, program: Program, limits: Limits) -> Answer:
+def solve(engine: Engine, program: Program, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
     """By the warm-started simplex method. It gives up without a note if there is no grid, or the set grows dense."""
     if (condensed := Condensed.of(program)) is None:
         return Answer("no_solution")
@@ -267,8 +282,10 @@ def solve(engine: Engine, program: Program, limits: Limits) -> Answer:
 
     working = _WorkingSet(condensed, load, _WARM)
     working.add_first_limits()
-    most_entries = _MOST_ENTRIES if np.ptp(program.period) else _DENSEST_HOUR * program.matrix.nnz
-    return _solve(working, _WARM, most_entries, limits, lambda small: engine.solve(small, limits))
+    small = condensed.program
+    is_linked = column_components(small.pattern, small.period).max() + 1 < len(np.unique(small.period))
+    most_entries = _MOST_ENTRIES if is_linked else min(_DENSEST_HOUR * program.matrix.nnz, _MOST_ENTRIES)
+    return _solve(working, _WARM, most_entries, limits, solve_small)
 
 
 def solve_curved(program: Program, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:

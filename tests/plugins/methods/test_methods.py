@@ -11,17 +11,22 @@ import gridclear
 from gridclear.algorithm import optimality_error
 from gridclear.engine import Limits, Steering
 from gridclear.modelling.program import Answer
+from gridclear.plugins.engines.clarabel import Clarabel
 from gridclear.plugins.engines.highs import Highs
-from gridclear.plugins.methods import discrete, working_set
+from gridclear.plugins.methods import discrete, pieces, working_set
 from gridclear.plugins.methods.factors import Factors
 from gridclear.plugins.methods.pieces import independent_pieces
 from gridclear.solvers.routing import solve_continuous
 
 
+def by_working_set(program):
+    return working_set.solve(Highs(), program, Limits(), lambda period: Highs().solve(period, Limits()))
+
+
 @given(st.integers(0, 10_000), st.integers(1, 6))
 def test_the_working_set_agrees_with_the_plain_simplex_method(seed, periods):
     program = gridclear.build(random_grid(seed, 12, periods, storage=True)).program()
-    answer = working_set.solve(Highs(), program, Limits())
+    answer = by_working_set(program)
     assert answer.objective == approx(Highs().solve(program, Limits()).objective)
     assert optimality_error(program, answer.x, answer.duals) < 1e-7
 
@@ -43,6 +48,42 @@ def test_independent_periods_are_solved_apart(workers):
     result = solved(grid, workers=workers)
     for period in (0, 77, 149):
         assert result.array("nodes", "price")[period] == approx(oracle.dispatch(grid, period)[1])
+
+
+def engine_calls(monkeypatch, *engines):
+    """A list that gets the name and the program of each call."""
+    calls = []
+    for engine in engines:
+
+        def solve(self, program, limits, plain=engine.solve):
+            calls.append((self.name, program))
+            return plain(self, program, limits)
+
+        monkeypatch.setattr(engine, "solve", solve)
+    return calls
+
+
+@pytest.mark.parametrize("solver, used", [("auto", "clarabel"), ("highs", "highs")])
+def test_periods_that_outgrow_their_working_set_are_solved_apart(monkeypatch, solver, used):
+    grid = random_grid(4, 12, periods=3)
+    monkeypatch.setattr(working_set, "_SIMPLEX_UP_TO", 0)
+    monkeypatch.setattr(working_set, "_DENSEST_HOUR", 0)
+    monkeypatch.setattr(pieces, "SMALLEST_PIECE", 1)
+    calls = engine_calls(monkeypatch, Highs, Clarabel)
+    prices = solved(grid, solver=solver).array("nodes", "price")
+    assert [(name, set(program.period)) for name, program in calls] == [(used, {0}), (used, {1}), (used, {2})]
+    assert prices == approx(np.array([oracle.dispatch(grid, period)[1] for period in range(3)]), abs=1e-4)
+
+
+def test_the_simplex_method_never_gets_a_large_period_without_costs(monkeypatch):
+    grid = random_grid(4, 12, periods=3)
+    load = grid["demands.quantity"].copy()
+    load.iloc[1, 0] = 1_000
+    monkeypatch.setattr(working_set, "_SIMPLEX_UP_TO", 0)
+    calls = engine_calls(monkeypatch, Highs, Clarabel)
+    program = gridclear.build(grid.replace({"demands.quantity": load})).program()
+    assert solve_continuous(program, gridclear.prepare(grid).control).status == "infeasible"
+    assert [(name, set(program.period)) for name, program in calls] == [("clarabel", {1})]
 
 
 def test_storage_keeps_periods_together():
@@ -94,7 +135,7 @@ def test_the_working_set_agrees_with_outages_links_and_placeholders(seed):
     grid = grid.replace({"lines.in_service": {"l10": rng.random(4) < 0.7}}, links=link)
     grid = grid.with_columns("generators", capacity=rng.choice([1e9, 0, 25, 25, 60], grid.count("generators")))
     program = gridclear.build(grid).program()
-    answer, plain = working_set.solve(Highs(), program, Limits()), Highs().solve(program, Limits())
+    answer, plain = by_working_set(program), Highs().solve(program, Limits())
     assert (answer.status, answer.objective) == (plain.status, approx(plain.objective, nan_ok=True))
 
 
