@@ -51,9 +51,10 @@ class _Rules:
     """The share of demand around the margin whose units are free from the start."""
 
 
-_WARM = _Rules(8, 100, 1e-9, 0.03, 0.03)
+_WARM = _Rules(8, 50, 1e-9, 0.03, 0.03)
 _LIMITS_A_ROUND = 200  # Over all periods, at least. One hour of a continent can need thousands.
 _FORESEEN = 4  # Limits for each period that are taken in because the first guess breaks them.
+_IDLE_ROUNDS, _SETTLED = 5, 0.15  # Stores are idle until a round adds at most this share of limits.
 _ANEW = _Rules(12, 400, 1e-6, 0.05, 0.05, is_vertex=False, near_margin=0.02)
 
 
@@ -88,6 +89,7 @@ class _WorkingSet:
 
     def __init__(self, condensed: Condensed, load: Callable[[Program], LazyRows | Resolving], rules: _Rules) -> None:
         self.condensed, program = condensed, condensed.program
+        self.rules, self.rounds, self.periods = rules, 0, np.unique(program.period)
         guess, free = first_guess(program, rules.near_margin)
         self._movable = program.lower < program.upper
         self._free = free & self._movable
@@ -95,7 +97,7 @@ class _WorkingSet:
         self._dependent_at_base = condensed.dependent_values(self._base)
         self._last = self._base, self._dependent_at_base
         self._can_rise, self._can_fall = self._base < program.upper, self._base > program.lower
-        self.limited = np.empty(0, dtype=int)
+        self.limited = self.held = np.empty(0, dtype=int)
         self._responses = condensed.sensitivities.of_columns(self.limited)
         self._columns = np.flatnonzero(self._free)
         """For each of the engine's columns, its position in the program; -1 for an excess over a limit."""
@@ -171,6 +173,43 @@ class _WorkingSet:
         self._allow_excess(first + np.arange(count), self.condensed.full.period[self.condensed.dependent[violated]])
         self.entries += entries.nnz
 
+    def candidates(self, dependent: Array, reduced: Array, price: float | None = None) -> tuple[Array, Array]:
+        """The limits and columns that this round calls for. Given the usual `price`, also those that it nearly does."""
+        rules, early = self.rules, price is not None
+        limits = max(rules.limits, _LIMITS_A_ROUND // len(self.periods) * rules.is_vertex) * self.rounds
+        violated = self.condensed.beyond(dependent, self.limited, rules.limit_margin * early, limits)
+        return violated, self.entering(reduced, rules.columns * self.rounds, rules.price_margin * (price or 0.0))
+
+    def grow(self, dependent: Array, reduced: Array, duals: Array) -> None:
+        program = self.condensed.program
+        violated, entering = self.candidates(
+            dependent, reduced, typical(duals[: program.rows][program.price_group >= 0])
+        )
+        self.add_columns(entering)
+        self.add_limits(violated)
+
+    def solve(self) -> Answer:
+        self.rounds += 1
+        return self.simplex.solve()
+
+    def hold_stores(self) -> None:
+        """Fixes what feeds a balance and stands in another equation too, as a store's power does, at its guess."""
+        program = self.condensed.program
+        is_balance, is_equation, holds = (
+            program.price_group >= 0,
+            program.row_lower == program.row_upper,
+            program.pattern.T,
+        )
+        is_store = (holds @ is_balance > 0) & (holds @ (is_equation & ~is_balance) > 0)
+        self.held = np.flatnonzero(is_store[self._columns] & (self._columns >= 0))
+        idle = self._guess[self._columns[self.held]]
+        self.simplex.change_bounds(self.held, idle, idle)
+
+    def release_stores(self) -> None:
+        program, columns = self.condensed.program, self._columns[self.held]
+        self.simplex.change_bounds(self.held, program.lower[columns], program.upper[columns])
+        self.held = self.held[:0]
+
     def add_first_limits(self) -> None:
         """Adds the limits that the first guess violates, which saves a round."""
         self.add_limits(self.condensed.beyond(self.dependent_values(self._guess), self.limited, 0.0, _FORESEEN))
@@ -231,13 +270,12 @@ def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: A
 
 
 def _solve(
-    working: _WorkingSet, rules: _Rules, most_entries: float, limits: Limits, solve_small: Callable[[Program], Answer]
+    working: _WorkingSet, most_entries: float, limits: Limits, solve_small: Callable[[Program], Answer]
 ) -> Answer:
-    condensed, rounds, periods = working.condensed, 0, np.unique(working.condensed.program.period)
-    limits_a_round = max(rules.limits, _LIMITS_A_ROUND // len(periods) * rules.is_vertex)
+    condensed, rules, periods = working.condensed, working.rules, working.periods
     tried_alone = set(periods.tolist()) if len(periods) == 1 else set()
     while working.entries < most_entries and not limits.expired:
-        answer, rounds = working.simplex.solve(), rounds + 1
+        answer = working.solve()
         if answer.x is None or answer.duals is None:
             if answer.status == "no_solution" or not len(working.excluded):
                 return answer if answer.status == "infeasible" else Answer("no_solution")
@@ -245,8 +283,7 @@ def _solve(
             continue
         x = working.point(answer.x)
         dependent, reduced = working.dependent_values(x), working.reduced_costs(x, answer.duals)
-        violated = condensed.beyond(dependent, working.limited, 0.0, limits_a_round * rounds)
-        entering = working.entering(reduced, rules.columns * rounds)
+        violated, entering = working.candidates(dependent, reduced)
         has_new_rows = isinstance(working.simplex, LazyRows) and working.simplex.add_violated(answer.x)
         is_done = not (len(entering) or len(violated) or has_new_rows)
         missing = working.worst_excess(answer.x, rules.noticeable)
@@ -261,14 +298,20 @@ def _solve(
         if is_done:
             working.forbid_excess()
         else:
-            prices = answer.duals[: condensed.program.rows][condensed.program.price_group >= 0]
-            margin = rules.price_margin * typical(prices)
-            violated = condensed.beyond(dependent, working.limited, rules.limit_margin, limits_a_round * rounds)
-            entering = working.entering(reduced, rules.columns * rounds, margin)
-        working.add_columns(entering)
-        working.add_limits(violated)
+            working.grow(dependent, reduced, answer.duals)
         limits.say(f"{len(working.limited)} line limits in the working set")
     return Answer("no_solution")
+
+
+def _grow_with_idle_stores(working: _WorkingSet) -> None:
+    """Finds most limits and units while the periods are unlinked. A pivot then costs a fifth as much."""
+    working.hold_stores()
+    while len(working.held) and working.rounds < _IDLE_ROUNDS and (answer := working.solve()).duals is not None:
+        x, known = working.point(answer.point), len(working.limited)
+        working.grow(working.dependent_values(x), working.reduced_costs(x, answer.duals), answer.duals)
+        if len(working.limited) <= (1 + _SETTLED) * known:
+            break
+    working.release_stores()
 
 
 def solve(engine: Engine, program: Program, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
@@ -277,15 +320,16 @@ def solve(engine: Engine, program: Program, limits: Limits, solve_small: Callabl
         return Answer("no_solution")
 
     def load(first: Program) -> LazyRows:
-        hints = Hints(presolve=False, long=first.rows > _LONG_FROM)
+        hints = Hints(presolve=False, scaling=False, long=first.rows > _LONG_FROM)
         return LazyRows(first, lambda loaded: engine.simplex(loaded, limits, hints))
 
     working = _WorkingSet(condensed, load, _WARM)
     working.add_first_limits()
+    _grow_with_idle_stores(working)
     small = condensed.program
     is_linked = column_components(small.pattern, small.period).max() + 1 < len(np.unique(small.period))
     most_entries = _MOST_ENTRIES if is_linked else min(_DENSEST_HOUR * program.matrix.nnz, _MOST_ENTRIES)
-    return _solve(working, _WARM, most_entries, limits, solve_small)
+    return _solve(working, most_entries, limits, solve_small)
 
 
 def solve_curved(program: Program, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
@@ -295,4 +339,4 @@ def solve_curved(program: Program, limits: Limits, solve_small: Callable[[Progra
     # Under heavy congestion the working set is denser than the whole grid. That pays only on a long horizon.
     most_entries = min(program.matrix.nnz * max(np.ptp(program.period) / _PERIODS_OF_A_SHORT_GRID, 1.0), _MOST_ENTRIES)
     working = _WorkingSet(condensed, lambda first: Resolving(first, solve_small), _ANEW)
-    return _solve(working, _ANEW, most_entries, limits, solve_small)
+    return _solve(working, most_entries, limits, solve_small)
