@@ -37,14 +37,15 @@ def header_named(frame: pd.DataFrame, name: str) -> Any:
 def as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
-    if cell is None or pd.isna(cell) is True:
-        return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return str(cell)
+    return "" if cell is None or pd.isna(cell) is True else str(cell)
 
 
 def to_text(cells: Array) -> Array:
+    with suppress(TypeError):  # Not all are text.
+        if "".join(texts := list(cells)).isascii():
+            return np.array(list(map(str.strip, texts)), dtype=object)
     return np.array([as_text(cell) for cell in cells], dtype=object)
 
 

@@ -8,17 +8,22 @@ from gridclear.errors import refusal
 _ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
+def _detected(data: bytes) -> str:
+    import chardet  # Loading its models takes longer than a small case does to solve.
+
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False)
+    return found["encoding"] or "utf-8"
+
+
 def read_text(path: Path, notes: list[str] | None = None) -> str:
     """The file's text, with `\\n` line ends. A guessed code page is added to `notes`."""
-    import chardet
-
     try:
         if not path.is_file():
             raise refusal(path, "is not a file" if path.exists() else "does not exist")
         check_size(path, path.stat().st_size)
         data = path.read_bytes()
-        found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False)
-        text = data.decode(found["encoding"] or "utf-8")
+        encoding = "ascii" if data.isascii() and b"\0" not in data else _detected(data)
+        text = data.decode(encoding)
     except OSError as error:
         raise refusal(path, f"cannot be read: {error.strerror}") from error
     except UnicodeDecodeError as error:
@@ -28,6 +33,6 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
         raise refusal(
             path, "holds binary data: it is corrupt, or not a text file", text.count("\n", 0, text.index("\0")) + 1
         )
-    if notes is not None and found["encoding"] == "cp1252" and not text.isascii():
+    if notes is not None and encoding == "cp1252" and not text.isascii():
         notes.append(f"{path.name}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).lstrip("\ufeff").rstrip("\x1a")

@@ -5,5 +5,5 @@ from gridclear.plugins.formats.common.folder import SourceFolder, any_case
 from gridclear.plugins.formats.common.islands import islands
 from gridclear.plugins.formats.common.parts import Columns, Part, Parts, on_rows, split_series, stacked
 from gridclear.plugins.formats.common.reading import Reading
-from gridclear.plugins.formats.common.table import Derived, Number, SourceTable, Text, records_table
+from gridclear.plugins.formats.common.table import Derived, Number, SourceTable, Text, number_texts, records_table
 from gridclear.plugins.formats.common.units import Curve, curve_part, startup_columns

@@ -13,7 +13,7 @@ from gridclear.arrays import Array, positions_in
 from gridclear.errors import suggestion
 from gridclear.plugins.formats.common.parts import Part
 from gridclear.plugins.formats.common.reading import Reading
-from gridclear.reader import MOST_CELLS, Origin, check_size, header_key, to_booleans, to_numbers, to_text
+from gridclear.reader import MOST_CELLS, Origin, as_text, check_size, header_key, to_booleans, to_numbers, to_text
 
 _MOST_ATTRIBUTES = 500
 
@@ -39,6 +39,14 @@ class Derived:
     values: Any
 
 
+def number_texts(numbers: Array, spell: Callable[[Any], str]) -> Array:
+    """Each distinct number is spelt once, and whole numbers quickly."""
+    distinct, which = np.unique(numbers, return_inverse=True)
+    are_whole = (np.abs(distinct) < 1e15).all() and (distinct == np.round(distinct)).all()
+    texts = map(str, distinct.astype(int).tolist()) if are_whole else map(spell, distinct.tolist())
+    return np.array(list(texts), dtype=object)[which]
+
+
 class SourceTable:
     id_column = "key"
     has_exact_headers = False
@@ -48,6 +56,7 @@ class SourceTable:
         self.origin = origin if origin.rows is not None else replace(origin, rows=range(1, len(frame) + 1))
         self._key: Callable[[Any], str] = str if self.has_exact_headers else header_key
         self._positions = {self._key(name): at for at, name in reversed(list(enumerate(frame.columns)))}
+        self._cells: dict[int, Array] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -61,7 +70,9 @@ class SourceTable:
 
     def cells(self, name: str, required: bool = False) -> Array:
         if name in self:
-            return self.frame.iloc[:, self._positions[self._key(name)]].to_numpy()
+            if (at := self._positions[self._key(name)]) not in self._cells:
+                self._cells[at] = self.frame.iloc[:, at].to_numpy()
+            return self._cells[at].copy()
         if required and len(self):
             self.reading.refuse(self.origin, "is missing", None, name)
         return np.full(len(self), np.nan)
@@ -76,7 +87,10 @@ class SourceTable:
         return np.where(np.isnan(numbers), 0.0 if default is None else default, numbers)
 
     def texts(self, name: str, required: bool = False) -> Array:
-        return to_text(self.cells(name, required).astype(object))
+        cells = self.cells(name, required)
+        if name not in self:
+            return np.full(len(self), "", dtype=object)
+        return number_texts(cells, as_text) if cells.dtype.kind in "iuf" else to_text(cells.astype(object))
 
     def flags(self, name: str, default: bool) -> Array:
         if name not in self:
@@ -91,7 +105,7 @@ class SourceTable:
 
     def among(self, name: str, values: Any) -> Array:
         """A mask of the rows whose text is one of these."""
-        return pd.Index(self.texts(name)).isin(values)
+        return pd.Index(self.texts(name), dtype=object).isin(values)
 
     def look_up(self, name: str, keys: Array, values: Array, missing: Any) -> Array:
         """For each row, the value of the first key that is its text in the column `name`."""
@@ -117,6 +131,7 @@ class SourceTable:
         """The rows of a mask, or those at some positions."""
         table, positions = copy(self), np.arange(len(self))[rows]
         table.frame, table.origin = self.frame.iloc[positions], self.origin.of_rows(positions)
+        table._cells = {}
         return table
 
     def assign(self, **columns: Any) -> "SourceTable":

@@ -19,6 +19,7 @@ from gridclear.plugins.formats.common import (
     SourceTable,
     curve_part,
     islands,
+    number_texts,
     stacked,
 )
 from gridclear.plugins.formats.matpower.dc_lines import linear_costs, sending_limits
@@ -43,13 +44,13 @@ class BusBranch:
     degrees: float = 1.0
 
     def in_service(self, table: SourceTable, status: str, *buses: str) -> SourceTable:
-        isolated = _bus_names(self.bus, "index")[self.bus.numbers("bus_type", 1) == _ISOLATED]
-        cut_off = np.any([pd.Index(_bus_names(table, name)).isin(isolated) for name in buses], axis=0)
+        isolated = self.bus.numbers("index")[self.bus.numbers("bus_type", 1) == _ISOLATED]
+        cut_off = np.any([np.isin(table.numbers(name), isolated) for name in buses], axis=0)
         return table.where((table.numbers(status, 1) > 0) & ~cut_off)
 
 
 def _bus_names(table: SourceTable, column: str) -> Array:
-    return np.array([f"{number:.15g}" for number in table.numbers(column)], dtype=object)
+    return number_texts(table.numbers(column), "{:.15g}".format)
 
 
 def _bus(table: SourceTable, column: str) -> Derived:

@@ -1,11 +1,14 @@
 """MATPOWER case files, format version 2."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gridclear import Case
 from gridclear.arrays import Array
@@ -41,7 +44,13 @@ _HARMLESS = {
 }
 
 
-def _numbers(path: Path, name: str, table: Field, needed: int) -> list[Array]:
+def _numbers(path: Path, name: str, table: Field, needed: int) -> Array | list[Array]:
+    """Row by row only if a cell is no number, or the rows differ in length."""
+    with suppress(ValueError):
+        cells = pc.ascii_split_whitespace(pa.array(table.texts, pa.large_string()))
+        (width,) = cells.value_lengths().unique().to_pylist()
+        if width >= needed:
+            return np.array(cells.flatten().cast(pa.float64())).reshape(-1, width)
     rows = []
     for row, line in zip(table.rows, table.lines, strict=True):
         if len(row) < needed or (not name.endswith("cost") and len(row) != len(table.rows[0])):
@@ -64,22 +73,20 @@ def _numbers(path: Path, name: str, table: Field, needed: int) -> list[Array]:
 
 def _table(path: Path, name: str, fields: dict[str, Field], reading: Reading) -> SourceTable:
     table, (names, needed) = fields.get(name, Field(0)), _COLUMNS[name]
-    values = np.array(_numbers(path, name, table, needed)).reshape(
-        len(table.rows), len(table.rows[0]) if table.rows else needed
-    )
+    values = np.asarray(_numbers(path, name, table, needed)) if table.texts else np.empty((0, needed))
     columns = dict(zip(names.split(), values.T, strict=False))
-    frame = pd.DataFrame({**columns, "key": np.arange(1, len(values) + 1)})
+    frame = pd.DataFrame({**columns, "key": np.arange(1, len(values) + 1)}, copy=False)
     return SourceTable(frame, Origin(str(path), table.lines), reading)
 
 
 def _cost_columns(path: Path, name: str, table: Field, count: int) -> dict[str, Any]:
     """The model and the parameters in the first `count` rows of a cost table."""
-    rows, parameters = _numbers(path, name, table, 4)[:count], []
+    rows, parameters = [row.tolist() for row in _numbers(path, name, table, 4)[:count]], []
     for row, line in zip(rows, table.lines, strict=False):
         announced = row[3] * (2 if row[0] == 1 else 1)
         if not 0 <= announced <= len(row) - 4 or row[3] % 1:
             raise refusal(path, f"{name} announces {announced:g} parameters and has {len(row) - 4}", line, "ncost")
-        parameters.append(row[4 : 4 + int(announced)].tolist())
+        parameters.append(row[4 : 4 + int(announced)])
     return {"model": [row[0] for row in rows], "cost": pd.Series(parameters, dtype=object)}
 
 
@@ -89,15 +96,15 @@ def _dc_lines(path: Path, dcline: SourceTable, fields: dict[str, Field]) -> Sour
     dcline = dcline.assign(**{name: np.where(mw < 0, power_sent(dcline, mw), mw) for name, mw in limits.items()})
     dcline.origin = replace(dcline.origin, columns={"cost": "dclinecost"})
     costs = fields.get("dclinecost", Field(0))
-    if costs.rows and len(costs.rows) != len(dcline):
-        raise refusal(path, f"dclinecost has {len(costs.rows)} rows for {len(dcline)} DC lines", costs.line)
-    return dcline.assign(**_cost_columns(path, "dclinecost", costs, len(dcline))) if costs.rows else dcline
+    if costs.texts and len(costs.texts) != len(dcline):
+        raise refusal(path, f"dclinecost has {len(costs.texts)} rows for {len(dcline)} DC lines", costs.line)
+    return dcline.assign(**_cost_columns(path, "dclinecost", costs, len(dcline))) if costs.texts else dcline
 
 
 def _with_costs(path: Path, gen: SourceTable, fields: dict[str, Field]) -> SourceTable:
     gencost = fields["gencost"]
-    if len(gencost.rows) not in (len(gen), 2 * len(gen)):  # A second half prices reactive power.
-        raise refusal(path, f"gencost has {len(gencost.rows)} rows for {len(gen)} generators", gencost.line)
+    if len(gencost.texts) not in (len(gen), 2 * len(gen)):  # A second half prices reactive power.
+        raise refusal(path, f"gencost has {len(gencost.texts)} rows for {len(gen)} generators", gencost.line)
     columns = _cost_columns(path, "gencost", gencost, len(gen))
     for name, column, at in (("gen_name", "key", 0), ("gen_name", "type", 2), ("genfuel", "type", 0)):
         labels = [row[at] for row in fields.get(name, Field(0)).rows if len(row) > at]
@@ -120,7 +127,7 @@ def read_matpower(path: Path) -> Case:
         if name not in fields:
             reading.refuse(path, f"has no mpc.{name}")
     for name, table in fields.items():
-        if name not in _HARMLESS | _COLUMNS.keys() and not name.endswith(("_name", "_names")) and table.rows:
+        if name not in _HARMLESS | _COLUMNS.keys() and not name.endswith(("_name", "_names")) and table.texts:
             reading.refuse(path, f"mpc.{name} may change the result, and is not supported", table.line)
     if "version" in fields and fields["version"].rows != [["2"]]:
         reading.refuse(path, "only version 2 of the case format is supported", fields["version"].line)
@@ -135,6 +142,6 @@ def read_matpower(path: Path) -> Case:
     data = BusBranch(bus, at_bus, at_bus, gen, branch, dcline, float(base[0][0]), reading)
     message = "these rows of mpc.dcline are in use, whereas MATPOWER leaves them out unless toggle_dcline is on"
     data.in_service(dcline, "br_status", "f_bus", "t_bus").warn(True, message)
-    if "version" not in fields and len(gen) and len(fields["gen"].rows[0]) < _GEN_COLUMNS_OF_VERSION_2:
+    if "version" not in fields and len(gen) and len(fields["gen"].texts[0].split()) < _GEN_COLUMNS_OF_VERSION_2:
         _drop_angle_limits(data)
     return to_case(data, bus.part(zone=bus.texts("area")))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from gridclear.errors import refusal
@@ -22,13 +23,18 @@ _REFUSED = (
 @dataclass
 class Field:
     line: int
-    rows: list[list[str]] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)
+    """Each row's cells as they are written, with spaces between them."""
     lines: list[int] = field(default_factory=list)
 
-    def add(self, row: list[str], line: int) -> None:
-        if row:
-            self.rows.append(row)
+    def add(self, text: str, line: int) -> None:
+        if text := text.strip():
+            self.texts.append(text)
             self.lines.append(line)
+
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        return [[cell[1:-1] if cell[0] in "'\"" else cell for cell in _TOKEN.findall(text)] for text in self.texts]
 
 
 def _code_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -38,17 +44,17 @@ def _code_lines(text: str) -> Iterator[tuple[int, str]]:
         line = line.strip()
         if line in ("%{", "%}"):
             depth = max(depth + (1 if line == "%{" else -1), 0)
-        elif not depth:
+        elif not depth and (pending or line[:1] != "%"):
             if "'" in line or '"' in line:
                 match = _CODE.match(line)
                 code = match[0] if match else ""
                 line = code if line[len(code) : len(code) + 1] in "%#" else line
-            else:
+            elif "%" in line or "#" in line:
                 line = line.partition("%")[0].partition("#")[0]
-            if "..." in re.sub("'[^']*'", "", line):
+            if "..." in line and "..." in re.sub("'[^']*'", "", line):
                 pending += line.partition("...")[0] + " "
-            elif (pending + line).strip():
-                yield number, (pending + line).strip()
+            elif line := (pending + line).strip():
+                yield number, line
                 pending = ""
 
 
@@ -56,19 +62,20 @@ def _read_table(path: Path, name: str, table: Field, rest: str, lines: Iterator[
     """Fill `table` up to its closing bracket; returns the line reached and what follows on it."""
     number = table.line
     while True:
-        row: list[str] = []
-        if not any(mark in rest for mark in "]}'\"") and ";" not in rest.rstrip("; \t"):
-            row = rest.replace(",", " ").replace(";", " ").split()
+        text = rest.rstrip("; \t")
+        if not ("]" in text or "}" in text or "'" in text or '"' in text or ";" in text):
+            table.add(text.replace(",", " "), number)
         else:
+            row: list[str] = []
             for token in _TOKEN.finditer(rest):
                 if token[0] not in ";]}":
-                    row.append(token[0][1:-1] if token[0][0] in "'\"" else token[0])
+                    row.append(token[0])
                     continue
-                table.add(row, number)
+                table.add(" ".join(row), number)
                 row = []
                 if token[0] != ";":
                     return number, rest[token.end() :].strip()
-        table.add(row, number)
+            table.add(" ".join(row), number)
         try:
             number, rest = next(lines)
         except StopIteration:
@@ -94,7 +101,7 @@ def read_fields(path: Path) -> dict[str, Field]:
                     raise refusal(path, f"{code[:60]!r} after the table {name} {_REFUSED}", number)
                 code = code[1:].strip()
             elif scalar := _SCALAR.fullmatch(value):
-                fields[name] = Field(number, [[scalar[1].strip("'\"")]], [number])
+                fields[name] = Field(number, [scalar[1]], [number])
                 code = scalar[2] or ""
             else:
                 raise refusal(path, f"{code[:60]!r} {_REFUSED}", number)
