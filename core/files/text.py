@@ -1,5 +1,6 @@
 """The one place that turns a file's bytes into text."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from gridclear.cases.size_limits import check_size
@@ -8,7 +9,10 @@ from gridclear.errors import refusal
 _ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
-def _detected(data: bytes) -> str:
+def _encoding(data: bytes) -> str:
+    with suppress(UnicodeDecodeError):
+        if "\0" not in data.decode("utf-8"):
+            return "utf-8"
     import chardet  # Loading its models takes longer than a small case does to solve.
 
     found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False)
@@ -22,8 +26,7 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
             raise refusal(path, "is not a file" if path.exists() else "does not exist")
         check_size(path, path.stat().st_size)
         data = path.read_bytes()
-        encoding = "ascii" if data.isascii() and b"\0" not in data else _detected(data)
-        text = data.decode(encoding)
+        text = data.decode(encoding := _encoding(data))
     except OSError as error:
         raise refusal(path, f"cannot be read: {error.strerror}") from error
     except UnicodeDecodeError as error:

@@ -38,7 +38,7 @@ def _lookalikes(case: Case, table: Table) -> Iterator[str]:
         if column.type != "text" or column.refers_to or column.name not in frame:
             continue
         groups: dict[str, list[str]] = {}
-        for name in frame[column.name].dropna().unique():
+        for name in frame[column.name].dropna().unique().tolist():
             seen = name if name.isascii() and name.isprintable() and "  " not in name else _as_seen(name)
             groups.setdefault(seen if column.name in ("id", "technology") else seen.casefold(), []).append(name)
         if pairs := [" and ".join(map(repr, names)) for names in groups.values() if len(names) > 1]:

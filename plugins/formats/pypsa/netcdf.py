@@ -1,7 +1,9 @@
 """PyPSA's netCDF files, read without PyPSA."""
 
 import math
+from collections import Counter
 from pathlib import Path
+from types import EllipsisType
 from typing import Any
 
 import netCDF4
@@ -53,14 +55,27 @@ def _check_declared_sizes(path: Path, dataset: Any) -> None:
             check_size(path, periods * lengths.get(f"{component}_i", 0), MOST_CELLS, f"periods times {component}")
 
 
-def _check_texts(path: Path, variables: dict[str, Any]) -> None:
-    """A text declares no length, and many cells can point at the same long one. So they are counted a few at a time."""
-    characters = 0
-    for variable in (variable for variable in variables.values() if variable.dtype is str and variable.ndim):
-        for outer in np.ndindex(*variable.shape[:-1]):
-            for first in range(0, variable.shape[-1], _TEXTS_AT_ONCE):
-                characters += sum(map(len, variable[(*outer, slice(first, first + _TEXTS_AT_ONCE))]))
-                check_size(path, characters, _MOST_CHARACTERS, "characters or more")
+class _Texts:
+    """Stands in for a variable of text, which declares no length: many cells can point at the same long one.
+
+    So they are read and counted a few at a time. `counts` has the characters by variable.
+    """
+
+    def __init__(self, path: Path, variable: Any, counts: Counter[str]) -> None:
+        self._path, self._variable, self._counts = path, variable, counts
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._variable, name)
+
+    def __getitem__(self, everything: EllipsisType) -> Array:
+        texts, self._counts[self.name] = np.empty(self.shape, dtype=object), 0
+        for outer in np.ndindex(*self.shape[:-1]):
+            for first in range(0, self.shape[-1], _TEXTS_AT_ONCE):
+                cells = (*outer, slice(first, first + _TEXTS_AT_ONCE))
+                texts[cells] = self._variable[cells]
+                self._counts[self.name] += sum(map(len, texts[cells]))
+                check_size(self._path, self._counts.total(), _MOST_CHARACTERS, "characters or more")
+        return texts
 
 
 def _values(variable: Any) -> Array:
@@ -136,8 +151,9 @@ def read_pypsa_netcdf(path: Path) -> Case:
                 raise refusal(path, "is netCDF, but not a PyPSA network: it has no buses_i")
             dataset.set_auto_mask(False)
             _check_declared_sizes(path, dataset)
-            _check_texts(path, dataset.variables)
-            network = _network(path, dict(dataset.variables))
+            variables, counts = dataset.variables, Counter[str]()
+            texts = {name: _Texts(path, v, counts) for name, v in variables.items() if v.dtype is str and v.ndim}
+            network = _network(path, variables | texts)
     except GridclearError:
         raise
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError, OverflowError) as error:

@@ -97,7 +97,7 @@ def _refuse_or_pass_over(
 
 def _members(layout: Layout, target: Target, exempt: Exemptions, findings: Findings) -> list[Member]:
     given = layout.values.columns
-    members = [Member(at, header, layout.unit) for at, header in enumerate(given)]
+    members = [Member(at, header, layout.unit) for at, header in enumerate(given.tolist())]
     if not set(target.ids.tolist()).issuperset(given.tolist()):
         find = _id_finder(target.ids)
         plain = {at: (name, layout.unit) for at, header in enumerate(given) if (name := find(header)) is not None}
