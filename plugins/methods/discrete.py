@@ -1,10 +1,12 @@
-"""Speeds up mixed-integer linear programs by primal heuristics and by lazy line limits.
+"""Speeds up mixed-integer linear programs by primal heuristics, lazy line limits, and a tree for each unlinked part.
 
-Neither changes what is proven. The relaxation of the whole program is a valid bound, and so is a bound found without
+None changes what is proven. The relaxation of the whole program is a valid bound, and so is a bound found without
 some line limits. A solution is accepted only if it keeps all limits.
 """
 
 from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
 
 from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array
@@ -12,13 +14,15 @@ from gridclear.engine import Engine, Steering, search_kind, searched
 from gridclear.plugins.methods.condensed import Condensed
 from gridclear.plugins.methods.convex import solve_convex, solve_presolved
 from gridclear.plugins.methods.neighbourhoods import Incumbent
+from gridclear.plugins.methods.pieces import Piece, independent_pieces, joined
 from gridclear.plugins.methods.rounding_cuts import with_rounding_cuts
 
 _SEEDED_FROM = 500  # Free integer columns. An engine does smaller searches at once.
+_SMALLEST_TREE = 200  # Columns.
 _LAZY_FROM = 1_000  # Dependent columns.
 _NEARLY_BINDING = 0.1
 _LIMITS_PER_PERIOD = 200
-_ROUGH_GAP = 0.1
+_ROUGH_GAP, _ROUNDING = 0.1, 1e-9
 _PATIENCE = 6  # Fruitless neighbourhoods before the full search starts.
 
 
@@ -99,7 +103,7 @@ def _within_limits(
         control.say("adding line limits that the solution breaks")
 
 
-def search(engine: Engine, program: Program, control: Control, start: Array | None) -> Answer:
+def _search_together(engine: Engine, program: Program, control: Control, start: Array | None) -> Answer:
     if not engine.steerable or search_kind(program) != "integer":
         return searched(engine, program, control, Steering(start))
     program = with_rounding_cuts(program)
@@ -122,3 +126,44 @@ def search(engine: Engine, program: Program, control: Control, start: Array | No
     best = answer if answer.objective <= rough.objective else rough
     best = best.replace(bound=max(answer.bound, rough.bound))
     return best.replace(status="optimal" if answer.status == "optimal" or best.gap <= control.gap else "feasible")
+
+
+def _search_apart(
+    engine: Engine, program: Program, pieces: list[Piece], control: Control, start: Array | None
+) -> Answer:
+    """The pieces with the fewest integers come first, and leave what they do not need of the gap to the others."""
+    is_open, answers, total, missing = program.open_integers, [], 0.0, 0.0
+    pieces = sorted(pieces, key=lambda piece: is_open[piece[1]].sum())
+    for done, (rows, columns) in enumerate(pieces):
+        # The gap is a share of the objective, so an offset widens it.
+        spare = float(np.copysign(max(abs(total) - missing / control.gap, 0.0), total)) if control.gap else 0.0
+        part, limits = program.part(rows, columns).replace(offset=spare), control.share(1 / (len(pieces) - done))
+        if part.is_discrete or part.squares is not None:
+            found = _search_together(engine, part, limits, None if start is None else start[columns])
+        else:
+            found = solve_convex(part.relaxed(), control.replace(engine="auto"))
+        answers.append(found.replace(bound=found.bound - spare, duals=None))
+        if not found.solved:
+            break
+        total, missing = total + found.objective - spare, missing + found.objective - found.bound
+        control.say(f"searched {done + 1} of {len(pieces)} independent parts")
+    return joined(program, pieces, answers)
+
+
+def search(engine: Engine, program: Program, control: Control, start: Array | None) -> Answer:
+    """One tree would try the combinations of all unlinked parts. It is the last resort, if their sum misses the gap."""
+    if not program.is_discrete or len(pieces := independent_pieces(program, _SMALLEST_TREE)) == 1:
+        return _search_together(engine, program, control, start)
+    best = _search_apart(engine, program, pieces, control, start)
+    if best.status == "infeasible":
+        return best
+    is_proven = best.solved and best.gap <= max(control.gap, _ROUNDING)
+    if not is_proven and not control.expired:
+        again = _search_together(engine, program, control, best.x if best.solved else start)
+        if not best.solved:
+            return again
+        if again.solved:
+            better = again if again.objective < best.objective else best
+            best = better.replace(bound=max(again.bound, best.bound))
+            is_proven = again.status == "optimal" or best.gap <= control.gap
+    return best.replace(status="optimal" if is_proven else "feasible") if best.solved else best

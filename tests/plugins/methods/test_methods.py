@@ -86,6 +86,46 @@ def test_the_simplex_method_never_gets_a_large_period_without_costs(monkeypatch)
     assert [(name, set(program.period)) for name, program in calls] == [("clarabel", {1})]
 
 
+def scenarios_with_commitment(seed):
+    """In the last one the units are out, so it has no integers. Some units are paid to run."""
+    grid = random_grid(seed, 4, periods=4, units=6)
+    thermal, rng = grid.generators["firm"].notna(), np.random.default_rng(seed)
+    costs = grid.generators["marginal_cost"] - thermal * rng.choice([0, 60, 150])
+    grid = grid.with_columns(
+        "generators", committable=thermal, min_output=25 * thermal, no_load_cost=500 * thermal, marginal_cost=costs
+    )
+    program = gridclear.build(grid.with_columns("periods", scenario=list("abcd"), weight=0.25)).program()
+    return program.replace(integer=program.integer & (program.period < 3), offset=rng.choice([0, -3e3, 1e4]))
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 15))])
+@pytest.mark.parametrize("gap", [0, 0.05])
+def test_unlinked_periods_get_a_tree_each_and_a_valid_bound(monkeypatch, seed, gap):
+    program, searched, search = scenarios_with_commitment(seed), [], Highs.search
+    best = Highs().search(program, Limits(requested_gap=0), Steering()).objective
+    monkeypatch.setattr(discrete, "_SMALLEST_TREE", 1)
+    monkeypatch.setattr(Highs, "search", lambda *given: searched.append(set(given[1].period)) or search(*given))
+    answer = discrete.search(
+        Highs(), program, gridclear.prepare("example:three-node").control.replace(requested_gap=gap), None
+    )
+    assert searched[:3] == [{0}, {1}, {2}]
+    assert answer.status == "optimal"
+    assert answer.bound - 1e-6 <= best <= answer.objective + 1e-6
+    assert answer.gap <= gap + 1e-9
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])
+@pytest.mark.parametrize("must_charge", [False, True])
+def test_stores_that_start_idle_end_at_the_plain_prices(monkeypatch, seed, must_charge):
+    grid = random_grid(seed, 12, periods=6, storage=True)
+    grid = grid.with_columns("storages", standing_loss=0.05, min_level=5) if must_charge else grid
+    plain = solved(grid)
+    monkeypatch.setattr(working_set, "_SIMPLEX_UP_TO", 0)
+    quick = solved(grid)
+    assert (quick.solver, quick.notes, quick.total_cost) == ("highs", plain.notes, approx(plain.total_cost))
+    assert quick.array("nodes", "price") == approx(plain.array("nodes", "price"))
+
+
 def test_storage_keeps_periods_together():
     assert len(independent_pieces(gridclear.build(random_grid(5, periods=6, storage=True)).program(), 1)) == 1
 
