@@ -2,8 +2,14 @@
 
 import argparse
 import json
+import math
+import re
+import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 
 from common import ELASTIC_FLAGS, HERE, Measured, Table, data, gridclear_command, measure, median
@@ -13,12 +19,18 @@ import gridclear
 OUTAGES = 15  # As in PyPSA's own example of security constraints.
 
 
-def ours(case: Path, scratch: Path, *flags: object) -> Measured:
-    return measure(gridclear_command("solve", case, "-o", scratch / "out", "--json", *flags))
+def ours(case: Path, scratch: Path, *flags: object) -> list[object]:
+    return gridclear_command("solve", case, "-o", scratch / "out", "--json", *flags)
 
 
-def theirs(scratch: Path, *variant: str) -> Measured:
-    return measure([sys.executable, HERE / "pypsa_run.py", data("pypsa/scigrid-de"), scratch / "out.nc", *variant])
+def without_imports(command: list[object]) -> Measured:
+    """The process's time less what Python itself counts for its imports."""
+    python, *arguments = map(str, command)
+    started = time.perf_counter()
+    done = subprocess.run([python, "-X", "importtime", *arguments], capture_output=True, text=True, check=True)
+    seconds = time.perf_counter() - started
+    imports = sum(map(int, re.findall(r"import time: +(\d+)", done.stderr))) / 1e6
+    return Measured(seconds - imports, math.nan, done.stdout)
 
 
 def row(name: str, run: Measured, peer: Measured | None = None) -> dict[str, object]:
@@ -43,34 +55,40 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=["dispatch", "losses", "elmod", "security"])
     parser.add_argument("--repeats", type=int, default=5, help="of dispatch, in turn with the peer; the median counts")
-    arguments, grid, table = parser.parse_args(), data("pypsa/scigrid-de"), Table()
+    installed = sys.executable if find_spec("pypsa") else None
+    parser.add_argument("--pypsa", default=installed, metavar="PYTHON", help="by default this one, if it has PyPSA")
+    arguments, grid, table = parser.parse_args(), data("pypsa/scigrid-de.nc"), Table()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
+        peer = [arguments.pypsa, HERE / "pypsa_run.py", grid, scratch / "out.nc"]
+
+        def compare(
+            title: str,
+            command: list[object],
+            variant: list[str] | None = None,
+            repeats: int = 1,
+            timed: Callable[[list[object]], Measured] = measure,
+        ) -> None:
+            """PyPSA runs in turn, if it is at hand and has such a `variant`."""
+            commands = [command, [*peer, *variant]] if arguments.pypsa and variant is not None else [command]
+            turns = [list(map(timed, commands)) for _ in range(repeats)]
+            table.add(row(title, *map(median, zip(*turns, strict=True))))
+
         if "dispatch" in arguments.parts:
-            turns = [
-                (ours(grid, scratch), ours(grid, scratch, *ELASTIC_FLAGS), theirs(scratch))
-                for _ in range(arguments.repeats)
-            ]
-            fixed, elastic, peer = map(median, zip(*turns, strict=True))
-            table.add(row("fixed demand", fixed, peer))
-            table.add(row("elastic", elastic))
+            compare("fixed demand", ours(grid, scratch), [], arguments.repeats)
+            compare("fixed demand, without imports", ours(grid, scratch), [], arguments.repeats, without_imports)
+            compare("elastic", ours(grid, scratch, *ELASTIC_FLAGS), repeats=arguments.repeats)
         if "losses" in arguments.parts:
-            table.add(
-                row("exact losses (PyPSA: 3 segments)", ours(grid, scratch, "-p", "losses"), theirs(scratch, "losses"))
-            )
-            table.add(row("exact losses, elastic", ours(grid, scratch, "-p", "losses", *ELASTIC_FLAGS)))
+            compare("exact losses (PyPSA: 3 segments)", ours(grid, scratch, "-p", "losses"), ["losses"])
+            compare("exact losses, elastic", ours(grid, scratch, "-p", "losses", *ELASTIC_FLAGS))
         if "elmod" in arguments.parts:
-            table.add(
-                row(
-                    "the whole ELMOD",
-                    ours(grid, scratch, "-p", "losses", "-p", "elmod", *ELASTIC_FLAGS, "--gap", 0.005),
-                )
-            )
+            flags = "-p", "losses", "-p", "elmod", *ELASTIC_FLAGS, "--gap", 0.005
+            compare("the whole ELMOD", ours(grid, scratch, *flags))
         if "security" in arguments.parts:
             case = gridclear.read_case(grid)
             case.with_columns("lines", contingency=case.lines.index < OUTAGES).write(scratch / "secured")
-            run = ours(scratch / "secured", scratch, "-p", "security", "--set", "security.outage=line")
-            table.add(row(f"N-1 on {OUTAGES} lines", run, theirs(scratch, "secure", *case.lines["id"][:OUTAGES])))
+            command = ours(scratch / "secured", scratch, "-p", "security", "--set", "security.outage=line")
+            compare(f"N-1 on {OUTAGES} lines", command, ["secure", *case.lines["id"][:OUTAGES]])
 
 
 if __name__ == "__main__":
