@@ -130,8 +130,8 @@ class SourceTable:
     def where(self, rows: Array) -> Self:
         """The rows of a mask, or those at some positions."""
         table, positions = copy(self), np.arange(len(self))[rows]
-        table.frame, table.origin = self.frame.iloc[positions], self.origin.of_rows(positions)
-        table._cells = {}
+        if not np.array_equal(positions, np.arange(len(self))):
+            table.frame, table.origin, table._cells = self.frame.iloc[positions], self.origin.of_rows(positions), {}
         return table
 
     def assign(self, **columns: Any) -> "SourceTable":

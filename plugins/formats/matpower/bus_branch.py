@@ -63,8 +63,8 @@ def _costs(gen: SourceTable, megawatts: float) -> tuple[Array, list[Curve]]:
     faults, models = np.full(len(gen), "", dtype=object), gen.numbers("model")
     is_fixed = gen.numbers("pmin", 0) == gen.numbers("pmax")
     gen.refuse(~np.isin(models, (1, 2)), "model", "must be 1 (piecewise linear) or 2 (polynomial)")
-    for row, (model, cost) in enumerate(zip(models, gen.cells("cost", required=True), strict=True)):
-        if not isinstance(cost, list) or not all(isinstance(term, int | float) and abs(term) < 1e300 for term in cost):
+    for row, (model, cost) in enumerate(zip(models.tolist(), gen.cells("cost", required=True), strict=True)):
+        if not isinstance(cost, list) or not all(isinstance(term, (int, float)) and abs(term) < 1e300 for term in cost):
             faults[row] = "is not a list of numbers"
         elif model == 2:
             coefficients[row, : len(cost)] = cost[::-1][:3]

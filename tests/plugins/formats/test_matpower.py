@@ -7,7 +7,7 @@ import gridclear
 
 
 def written(tmp_path, text):
-    (tmp_path / "tiny.m").write_text(text)
+    (tmp_path / "tiny.m").write_text(text, encoding="utf-8")
     return tmp_path / "tiny.m"
 
 
@@ -17,6 +17,23 @@ def test_each_row_is_read_by_its_own_rule(tmp_path):
     assert values(result, "lines", "flow") == approx([60, 20, -15])
     assert result.wide("nodes", "price").iloc[0].to_dict() == approx({"1": 30, "10": 30, "25": 30})
     assert result.total_cost == approx(MATPOWER_COST)
+
+
+@pytest.mark.parametrize(
+    "old, new",
+    [
+        (";\n", " ;  % it's a row; [1]\r\n"),
+        (";\n", ";\n% a comment ...\n\n"),
+        (" 0 ", ", 0, "),
+        (" 0 ", "\t+0.e0\t"),
+        (" 0 ", " 0 ... on\n "),
+        (" 0 ", "\u00a00\u00a0"),
+    ],
+)
+def test_the_layout_of_the_rows_changes_nothing(tmp_path, old, new):
+    assert old in MATPOWER_CASE
+    plain = gridclear.read_case(written(tmp_path, MATPOWER_CASE)).content_hash()
+    assert gridclear.read_case(written(tmp_path, MATPOWER_CASE.replace(old, new))).content_hash() == plain
 
 
 def test_a_repeated_cost_point_counts_once(tmp_path):
