@@ -5,9 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from importlib.util import LazyLoader, find_spec, module_from_spec
 from pkgutil import resolve_name
-from typing import Any
 
 from gridclear.cli.arguments import parser
 from gridclear.errors import GridclearError
@@ -20,24 +18,12 @@ def _escape_what_cannot_be_printed() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def _defer_numpy_tools() -> None:
-    """SciPy fetches every name of NumPy, which loads its Fortran wrapper and its test tools."""
-    import numpy
-
-    for name in {"f2py", "testing"} - vars(numpy).keys():
-        spec: Any = find_spec(f"numpy.{name}")
-        spec.loader = LazyLoader(spec.loader)
-        sys.modules[spec.name] = vars(numpy)[name] = module_from_spec(spec)
-        spec.loader.exec_module(sys.modules[spec.name])
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 a solution, 1 none or a failed check, 2 bad input or usage, 130 aborted."""
     _escape_what_cannot_be_printed()
     arguments = parser().parse_args(argv)
     try:
         # Here, so that `--help` needs no heavy import.
-        _defer_numpy_tools()
         from gridclear.cli import display, plugin_files
 
         with display.stdout_to_stderr():

@@ -49,7 +49,7 @@ def grid_with_orders(seed, storage):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))])
-@pytest.mark.parametrize("storage, add", [(True, []), (False, ["uniform"])])
+@pytest.mark.parametrize("storage, add", [(True, []), pytest.param(False, ["uniform"], marks=pytest.mark.slow)])
 @pytest.mark.parametrize("module, limit", [(bundles, "_LONG_FROM"), (working_set, "_OFFERS_UP_TO")])
 def test_orders_on_a_grid_get_the_prices_of_the_plain_method(monkeypatch, seed, storage, add, module, limit):
     case = grid_with_orders(seed, storage)

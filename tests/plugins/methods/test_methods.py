@@ -115,7 +115,7 @@ def test_unlinked_periods_get_a_tree_each_and_a_valid_bound(monkeypatch, seed, g
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])
-@pytest.mark.parametrize("must_charge", [False, True])
+@pytest.mark.parametrize("must_charge", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_stores_that_start_idle_end_at_the_plain_prices(monkeypatch, seed, must_charge):
     grid = random_grid(seed, 12, periods=6, storage=True)
     grid = grid.with_columns("storages", standing_loss=0.05, min_level=5) if must_charge else grid
