@@ -11,19 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear.algorithm import Answer, Program
+from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array, membership, rank_within
 from gridclear.engine import Engine, Hints, Limits
 from gridclear.plugins.methods.condensed import Condensed
 from gridclear.plugins.methods.lazy_rows import LazyRows
 from gridclear.plugins.methods.merit_order import first_guess
 from gridclear.plugins.methods.open_duals import Optimum, indifferent_change, moved_rows
+from gridclear.plugins.methods.pieces import column_components
 from gridclear.plugins.methods.resolving import Resolving
 from gridclear.plugins.methods.scaling import typical
 
 _SIMPLEX_UP_TO = 5_000  # Rows of load flow. Beyond them the plain simplex method is too slow.
+_OFFERS_UP_TO = 2_500  # In a period, likewise.
 _MOST_ENTRIES = 20_000_000
-_DENSEST_HOUR = 10  # Times the whole grid's entries. Beyond that an interior point solves a single period sooner.
+_DENSEST_HOUR = 10  # Times the whole grid's entries. Beyond that an interior point solves unlinked periods sooner.
 _LONG_FROM = 5_000  # Rows from which a solve is long enough to need Ctrl-C.
 _PENALTY = 10.0  # Times the highest cost.
 _PERIODS_OF_A_SHORT_GRID = 48
@@ -49,15 +51,23 @@ class _Rules:
     """The share of demand around the margin whose units are free from the start."""
 
 
-_WARM = _Rules(8, 100, 1e-9, 0.03, 0.03)
+_WARM = _Rules(8, 50, 1e-9, 0.03, 0.03)
 _LIMITS_A_ROUND = 200  # Over all periods, at least. One hour of a continent can need thousands.
 _FORESEEN = 4  # Limits for each period that are taken in because the first guess breaks them.
+_IDLE_ROUNDS, _SETTLED = 5, 0.15  # Stores are idle until a round adds at most this share of limits.
 _ANEW = _Rules(12, 400, 1e-6, 0.05, 0.05, is_vertex=False, near_margin=0.02)
 
 
+def _has_long_merit_order(program: Program) -> bool:
+    """A grid pools the offers of all its nodes: the columns that are in a single row."""
+    is_offer = np.bincount(program.matrix.indices, minlength=program.columns) == 1
+    return bool(np.bincount(program.period[is_offer] + 1).max(initial=0) > _OFFERS_UP_TO)
+
+
 def _is_large(program: Program) -> bool:
-    has_large_grid = program.defining is not None and int(program.defining.sum()) > _SIMPLEX_UP_TO
-    return has_large_grid and program.squares is None and not program.is_tied_by_sizes
+    if program.defining is None or not program.defining.any() or program.squares is not None:
+        return False
+    return (program.defining.sum() > _SIMPLEX_UP_TO or _has_long_merit_order(program)) and not program.is_tied_by_sizes
 
 
 def suits(program: Program) -> bool:
@@ -79,6 +89,7 @@ class _WorkingSet:
 
     def __init__(self, condensed: Condensed, load: Callable[[Program], LazyRows | Resolving], rules: _Rules) -> None:
         self.condensed, program = condensed, condensed.program
+        self.rules, self.rounds, self.periods = rules, 0, np.unique(program.period)
         guess, free = first_guess(program, rules.near_margin)
         self._movable = program.lower < program.upper
         self._free = free & self._movable
@@ -86,7 +97,7 @@ class _WorkingSet:
         self._dependent_at_base = condensed.dependent_values(self._base)
         self._last = self._base, self._dependent_at_base
         self._can_rise, self._can_fall = self._base < program.upper, self._base > program.lower
-        self.limited = np.empty(0, dtype=int)
+        self.limited = self.held = np.empty(0, dtype=int)
         self._responses = condensed.sensitivities.of_columns(self.limited)
         self._columns = np.flatnonzero(self._free)
         """For each of the engine's columns, its position in the program; -1 for an excess over a limit."""
@@ -162,6 +173,43 @@ class _WorkingSet:
         self._allow_excess(first + np.arange(count), self.condensed.full.period[self.condensed.dependent[violated]])
         self.entries += entries.nnz
 
+    def candidates(self, dependent: Array, reduced: Array, price: float | None = None) -> tuple[Array, Array]:
+        """The limits and columns that this round calls for. Given the usual `price`, also those that it nearly does."""
+        rules, early = self.rules, price is not None
+        limits = max(rules.limits, _LIMITS_A_ROUND // len(self.periods) * rules.is_vertex) * self.rounds
+        violated = self.condensed.beyond(dependent, self.limited, rules.limit_margin * early, limits)
+        return violated, self.entering(reduced, rules.columns * self.rounds, rules.price_margin * (price or 0.0))
+
+    def grow(self, dependent: Array, reduced: Array, duals: Array) -> None:
+        program = self.condensed.program
+        violated, entering = self.candidates(
+            dependent, reduced, typical(duals[: program.rows][program.price_group >= 0])
+        )
+        self.add_columns(entering)
+        self.add_limits(violated)
+
+    def solve(self) -> Answer:
+        self.rounds += 1
+        return self.simplex.solve()
+
+    def hold_stores(self) -> None:
+        """Fixes what feeds a balance and stands in another equation too, as a store's power does, at its guess."""
+        program = self.condensed.program
+        is_balance, is_equation, holds = (
+            program.price_group >= 0,
+            program.row_lower == program.row_upper,
+            program.pattern.T,
+        )
+        is_store = (holds @ is_balance > 0) & (holds @ (is_equation & ~is_balance) > 0)
+        self.held = np.flatnonzero(is_store[self._columns] & (self._columns >= 0))
+        idle = self._guess[self._columns[self.held]]
+        self.simplex.change_bounds(self.held, idle, idle)
+
+    def release_stores(self) -> None:
+        program, columns = self.condensed.program, self._columns[self.held]
+        self.simplex.change_bounds(self.held, program.lower[columns], program.upper[columns])
+        self.held = self.held[:0]
+
     def add_first_limits(self) -> None:
         """Adds the limits that the first guess violates, which saves a round."""
         self.add_limits(self.condensed.beyond(self.dependent_values(self._guess), self.limited, 0.0, _FORESEEN))
@@ -206,6 +254,12 @@ def period_alone(program: Program, period: int) -> Program:
     return alone.replace(cost=0 * alone.cost, quadratic=0 * alone.cost, dependent=None, defining=None)
 
 
+def for_feasibility(period: Program, control: Control) -> Control:
+    """Without costs, the simplex method stalls on the period of a very large grid."""
+    interior = [engine.name for engine in control.engines_for("linear") if "linear" in engine.interior]
+    return control.replace(engine=interior[0]) if interior and period.rows > _SIMPLEX_UP_TO else control
+
+
 def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: Array, is_vertex: bool) -> Answer:
     assert answer.duals is not None
     condensed, x = working.condensed, working.point(answer.point)
@@ -216,13 +270,12 @@ def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: A
 
 
 def _solve(
-    working: _WorkingSet, rules: _Rules, most_entries: float, limits: Limits, solve_small: Callable[[Program], Answer]
+    working: _WorkingSet, most_entries: float, limits: Limits, solve_small: Callable[[Program], Answer]
 ) -> Answer:
-    condensed, rounds, periods = working.condensed, 0, np.unique(working.condensed.program.period)
-    limits_a_round = max(rules.limits, _LIMITS_A_ROUND // len(periods) * rules.is_vertex)
+    condensed, rules, periods = working.condensed, working.rules, working.periods
     tried_alone = set(periods.tolist()) if len(periods) == 1 else set()
     while working.entries < most_entries and not limits.expired:
-        answer, rounds = working.simplex.solve(), rounds + 1
+        answer = working.solve()
         if answer.x is None or answer.duals is None:
             if answer.status == "no_solution" or not len(working.excluded):
                 return answer if answer.status == "infeasible" else Answer("no_solution")
@@ -230,15 +283,14 @@ def _solve(
             continue
         x = working.point(answer.x)
         dependent, reduced = working.dependent_values(x), working.reduced_costs(x, answer.duals)
-        violated = condensed.beyond(dependent, working.limited, 0.0, limits_a_round * rounds)
-        entering = working.entering(reduced, rules.columns * rounds)
+        violated, entering = working.candidates(dependent, reduced)
         has_new_rows = isinstance(working.simplex, LazyRows) and working.simplex.add_violated(answer.x)
         is_done = not (len(entering) or len(violated) or has_new_rows)
         missing = working.worst_excess(answer.x, rules.noticeable)
         if is_done and missing is None:
             return _finished(working, answer, dependent, reduced, rules.is_vertex)
-        # Proving infeasibility on all periods and units takes long, and one period mostly suffices.
-        if missing is not None and missing not in tried_alone and (is_done or rounds > 2):
+        # Proving infeasibility on all periods and units takes long. One that no excluded unit helps mostly suffices.
+        if missing is not None and missing not in tried_alone and missing not in condensed.program.period[entering]:
             tried_alone.add(missing)
             verdict = solve_small(period_alone(condensed.full, missing))
             if verdict.status == "infeasible":
@@ -246,29 +298,38 @@ def _solve(
         if is_done:
             working.forbid_excess()
         else:
-            prices = answer.duals[: condensed.program.rows][condensed.program.price_group >= 0]
-            margin = rules.price_margin * typical(prices)
-            violated = condensed.beyond(dependent, working.limited, rules.limit_margin, limits_a_round * rounds)
-            entering = working.entering(reduced, rules.columns * rounds, margin)
-        working.add_columns(entering)
-        working.add_limits(violated)
+            working.grow(dependent, reduced, answer.duals)
         limits.say(f"{len(working.limited)} line limits in the working set")
     return Answer("no_solution")
 
 
-def solve(engine: Engine, program: Program, limits: Limits) -> Answer:
+def _grow_with_idle_stores(working: _WorkingSet) -> None:
+    """Finds most limits and units while the periods are unlinked. A pivot then costs a fifth as much."""
+    working.hold_stores()
+    while len(working.held) and working.rounds < _IDLE_ROUNDS and (answer := working.solve()).duals is not None:
+        x, known = working.point(answer.point), len(working.limited)
+        working.grow(working.dependent_values(x), working.reduced_costs(x, answer.duals), answer.duals)
+        if len(working.limited) <= (1 + _SETTLED) * known:
+            break
+    working.release_stores()
+
+
+def solve(engine: Engine, program: Program, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
     """By the warm-started simplex method. It gives up without a note if there is no grid, or the set grows dense."""
     if (condensed := Condensed.of(program)) is None:
         return Answer("no_solution")
 
     def load(first: Program) -> LazyRows:
-        hints = Hints(presolve=False, long=first.rows > _LONG_FROM)
+        hints = Hints(presolve=False, scaling=False, long=first.rows > _LONG_FROM)
         return LazyRows(first, lambda loaded: engine.simplex(loaded, limits, hints))
 
     working = _WorkingSet(condensed, load, _WARM)
     working.add_first_limits()
-    most_entries = _MOST_ENTRIES if np.ptp(program.period) else _DENSEST_HOUR * program.matrix.nnz
-    return _solve(working, _WARM, most_entries, limits, lambda small: engine.solve(small, limits))
+    _grow_with_idle_stores(working)
+    small = condensed.program
+    is_linked = column_components(small.pattern, small.period).max() + 1 < len(np.unique(small.period))
+    most_entries = _MOST_ENTRIES if is_linked else min(_DENSEST_HOUR * program.matrix.nnz, _MOST_ENTRIES)
+    return _solve(working, most_entries, limits, solve_small)
 
 
 def solve_curved(program: Program, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
@@ -278,4 +339,4 @@ def solve_curved(program: Program, limits: Limits, solve_small: Callable[[Progra
     # Under heavy congestion the working set is denser than the whole grid. That pays only on a long horizon.
     most_entries = min(program.matrix.nnz * max(np.ptp(program.period) / _PERIODS_OF_A_SHORT_GRID, 1.0), _MOST_ENTRIES)
     working = _WorkingSet(condensed, lambda first: Resolving(first, solve_small), _ANEW)
-    return _solve(working, _ANEW, most_entries, limits, solve_small)
+    return _solve(working, most_entries, limits, solve_small)
