@@ -202,6 +202,13 @@ class Market(Plugin):
             formulation.add_storage_balance(model, asset)
         for asset in run.assets:
             directions.add_shared_limit(run, model, asset)
+        if "spilled" in model and not model.lazy:
+            surplus.limit_spill(run, model)
+
+    @hookimpl
+    def gridclear_add_violated(self, run: Run, solution: Solution) -> None:
+        if "spilled" in solution.model and solution.model.lazy:
+            surplus.limit_excess_spill(run, solution)
 
     @hookimpl(wrapper=True)
     def gridclear_results(self, run: Run, solution: Solution, result: Result) -> Generator[None, Any, Any]:
@@ -210,7 +217,7 @@ class Market(Plugin):
             outcome.tabulate(solution, result, asset, price)
         demand.tabulate(solution, result, _demands_of(run, solution.model), price)
         if run.options["market"].price_floor is not None:
-            surplus.tabulate(solution, result)
+            surplus.tabulate(run, solution, result)
         accounts.book_transfers(solution, result)
         others = yield
         outcome.tabulate_totals(run, result)

@@ -1,11 +1,19 @@
 """Spilling power that cannot be taken, at a cost: the counterpart of shedding load."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
-from gridclear import Audit, Model, Result, Run, Solution
-from gridclear.arrays import Array
+from gridclear import Asset, Audit, Model, Result, Run, Solution
+from gridclear.arrays import Array, membership
 from gridclear.assets import electric_nodes
+from gridclear.plugins.market.outcome import values_in
 from gridclear.plugins.market.topology import at_nodes
+
+_NOTICEABLE = 1e-5
+_UNLIMITED = 1e7  # MW.
 
 
 def _can_spill(run: Run) -> Array:
@@ -17,25 +25,58 @@ def _can_spill(run: Run) -> Array:
     return feeds & electric_nodes(run.case)
 
 
+def _fed_in(run: Run, values: Callable[[Asset], Any]) -> Any:
+    """Period x node. A quantity of either sign counts at its most, since its positive part would not be convex."""
+    nodes = run.case.count("nodes")
+    fed: Any = at_nodes(run.case, "demands", np.maximum(-run.case.values("demands", "quantity"), 0.0))
+    for asset in run.assets.select(owned=True):
+        known = values(asset)
+        for quantity, port in asset.ports:
+            least, most = np.sort([port.delivery(bound) for bound in (quantity.lower, quantity.upper)], axis=0)
+            only_feeds = (least >= 0) * port.delivery(known[quantity.variable])
+            fed = fed + (only_feeds + np.where(least < 0, most.clip(0, _UNLIMITED), 0.0)) @ membership(port.node, nodes)
+    return fed
+
+
+def limit_spill(run: Run, model: Model, periods: Any = True) -> None:
+    """To what is fed in at its node. More would be a load there, and could be bought to relieve a line."""
+    if run.case.count("lines"):
+        name, where = f"spill_limit_{model.rows}", (model.variables["spilled"].index >= 0) & periods
+        model.add_constraints(name, model["spilled"] <= _fed_in(run, lambda _: model), "nodes", where=where)
+
+
+def limit_excess_spill(run: Run, solution: Solution) -> None:
+    """Few periods spill, and these rows would slow the others."""
+    if (spilled := solution.value("spilled")).any():
+        excess = spilled - _fed_in(run, partial(values_in, solution))
+        if (periods := (excess > _NOTICEABLE * (1 + spilled)).any(axis=1, keepdims=True)).any():
+            limit_spill(run, solution.model, periods)
+
+
 def add_spill(run: Run, model: Model, price_floor: float) -> None:
     spilled = model.add_variables("spilled", "nodes", where=_can_spill(run))
     model.add_to("injection", "spill", -spilled)
     model.add_cost("spill", -price_floor * model.hours * spilled)
 
 
-def tabulate(solution: Solution, result: Result) -> None:
+def tabulate(run: Run, solution: Solution, result: Result) -> None:
     spilled, timeline = solution.value("spilled"), result.case.timeline
     result.add(
         "nodes",
         spilled=spilled,
         spill_shadow_cost=timeline.per_hour(solution.shadow_cost("spilled", ["balance"], ["spill"])),
     )
+    if run.case.count("lines"):
+        result.add("nodes", fed_in=_fed_in(run, partial(values_in, solution)))
     result.add_total("spilled", timeline.hours * spilled)
 
 
 def verify(run: Run, result: Result, audit: Audit, price_floor: float) -> None:
     spilled, most = result.array("nodes", "spilled"), np.where(_can_spill(run), np.inf, 0.0)
     audit.between("spill limits", spilled, 0.0, most, "nodes")
+    if "fed_in" in result.columns("nodes"):  # Version 1 had no such limit.
+        fed = _fed_in(run, lambda asset: asset.read(result))
+        audit.at_most("spill within what is fed in", spilled, fed, "nodes")
     audit.equal("spill by node", result.array("nodes", "injection_spill"), -spilled, "nodes")
     cost = -price_floor * (result.case.timeline.hours * spilled).sum()
     audit.adds_up("cost of spilling", result.summary.get("costs", {}).get("spill"), cost)
