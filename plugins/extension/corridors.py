@@ -37,8 +37,12 @@ def _circuit_costs(case: Case, options: ExtensionOptions) -> Array:
     return _given_or(case, "circuit_cost", per_km * _lengths(case, options))
 
 
+def _stands(case: Case) -> Array:
+    return np.asarray((case.values("lines", "in_service") & (case.values("lines", "capacity") > 0)).any(axis=0))
+
+
 def _extendable(case: Case) -> Array:
-    return case.column("lines", "extendable") & case.values("lines", "in_service").any(axis=0)
+    return case.column("lines", "extendable") & _stands(case)
 
 
 def problems(case: Case, options: ExtensionOptions) -> list[Problem]:
@@ -78,7 +82,7 @@ class Corridors:
         order = np.argsort(-case.values("lines", "capacity").min(axis=0) / circuits, kind="stable")
         order = order[_extendable(case)[order]]
         line = np.sort(order[np.unique(corridor[order], return_index=True)[1]])
-        existing = np.bincount(corridor, circuits * case.values("lines", "in_service").any(axis=0))[corridor[line]]
+        existing = np.bincount(corridor, circuits * _stands(case))[corridor[line]]
         room = np.floor(options.max_circuits - existing + 1e-9).clip(0).astype(int)
         cost = _circuit_costs(case, options)[line]
         of_line = pd.Index(corridor[line]).get_indexer(corridor)

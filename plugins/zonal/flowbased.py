@@ -158,7 +158,8 @@ class FlowBased(ZonalDesign):
         message = (
             f"splits the grid in period {period}, where flowbased has no shift keys for the parts; use ntc or uniform"
         )
-        return [run.case.origin("lines.in_service").problem(message)]
+        cause = "in_service" if "lines.in_service" in run.case.series else "capacity"
+        return [run.case.origin(f"lines.{cause}").problem(message)]
 
     def _reference_flow(self, run: Run, grid: Grid, zones: Zones) -> Array:
         """The flows that remain when every net position is zero."""
