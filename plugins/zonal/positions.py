@@ -62,10 +62,10 @@ class Positions(Plugin):
             model.add_incentive(name, model.hours * cost)
             model.add_incentive(f"reluctance_{name}", usual_reluctance(model.case) * model.hours * away)
         for asset in run.assets.select(owned=True):
-            sells_plan = np.isnan(self.prices.get(asset.table, np.nan)) & movable(run, asset)
-            for name in (quantity.variable for quantity in asset.quantities if quantity.ports and sells_plan.any()):
+            rows = movable(run, asset)  # Redispatch starts from the plans, so their ties are settled likewise.
+            for name in (quantity.variable for quantity in asset.quantities if quantity.ports and rows.any()):
                 final = np.clip(self.grid.value(name), *model.variables[name].bounds())
-                away = sells_plan * distance(model, name, asset.table, final)
+                away = rows * distance(model, name, asset.table, final)
                 model.add_incentive(f"reluctance_{name}", usual_reluctance(model.case) * model.hours * away)
 
     def tabulate(self, run: Run, solution: Solution, market: Result) -> None:

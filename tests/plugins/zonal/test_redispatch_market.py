@@ -178,3 +178,16 @@ def test_a_contract_for_differences_is_not_gamed_without_congestion():
 def test_a_stored_result_with_stores_verifies(tmp_path):
     cleared(weeks(4).replace(stores=table("id,node,energy;tank,a,30")), GAMED).write(tmp_path / "out")
     assert gridclear.verify(tmp_path / "out")
+
+
+@pytest.mark.slow
+def test_units_that_a_cap_ties_are_not_redispatched_without_congestion():
+    market = case(
+        {"demands.quantity": {"d": [51, 66, 90]}},
+        lines="id,from_node,to_node,reactance,capacity; l,a,b,0.1,500",
+        generators="id,node,capacity,marginal_cost,emission_factor; coal,a,70,10,1; gas,b,150,50,0.4",
+        demands="id,node,reference_price,elasticity; d,b,60,-0.3",
+        limits="id,kind,maximum; c,emissions,130",
+    )
+    options = {"redispatch": {"pricing": "market", "anticipate": True}}
+    assert solved(market, add=["uniform", "redispatch"], options=options).redispatch_up == approx(0, abs=0.01)
