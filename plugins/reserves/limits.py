@@ -23,6 +23,11 @@ class _SetsResponse(Protocol):
     def default_response(self, run: Run) -> float: ...
 
 
+@runtime_checkable
+class _Commits(Protocol):
+    def commits_shares(self, run: Run) -> bool: ...
+
+
 @dataclass(frozen=True)
 class Limit:
     """`held <= room`, as period x provider."""
@@ -97,10 +102,12 @@ def _ramp(asset: Asset, upward: bool) -> Array:
 
 
 def _reach(providers: Providers, upward: bool, switched: Array) -> Any:
-    """MW an hour. Where units are counted, only those that are on can ramp."""
+    """MW an hour. Where units are counted or divisible, only what is on can ramp."""
     ramp, source, table = partial(_ramp, upward=upward), providers.source, providers.offers.table
     asset, sizes = providers.run.assets[table], chosen_sizes(source, table) if isinstance(source, Model) else []
     is_counted = (asset.column("units", 1) > 1) | ~np.isnan([size.unit for size in sizes]).all(axis=0)
+    if any(p.commits_shares(providers.run) for p in providers.run.plugins.values() if isinstance(p, _Commits)):
+        is_counted = is_counted | ~np.any([size.rows for size in sizes], axis=0)
     if not (rows := switched & is_counted & np.isfinite(ramp(asset))).any():
         return providers.grown(ramp)
     return providers.grown(lambda own: np.where(rows, 0.0, ramp(own))) + providers.while_on(ramp, rows)

@@ -16,6 +16,7 @@ from gridclear.plugins.unitcommit import (
     clearing,
     counts,
     limits,
+    linear,
     logic,
     outcome,
     plausibility,
@@ -72,6 +73,9 @@ class UnitCommit(HoldsReserve):
     def default_response(self, run: Run) -> float:
         return np.inf if run.options["unitcommit"].reserve_in_ramps else 1.0
 
+    def commits_shares(self, run: Run) -> bool:
+        return bool(run.options["unitcommit"].linear)
+
     @hookimpl(trylast=True)
     def gridclear_prepare(self, run: Run) -> None:
         if (chp := run.case.column("generators", "chp")).any():
@@ -90,6 +94,7 @@ class UnitCommit(HoldsReserve):
         for fleet in (Fleet.of(run, table) for table in fleet_tables(run)):
             most = np.where(fleet.asset.column("invest", False) & (fleet.units == 1), np.inf, fleet.units)
             found += counts.problems(fleet.asset, fleet.counted, most)
+            found += linear.problems(fleet) if fleet.options.linear else []
         return found
 
     @hookimpl
@@ -123,6 +128,8 @@ class UnitCommit(HoldsReserve):
             limits.add_ramps(blocks, fleet)
             startup.add_costs(blocks, fleet)
             for chosen in chosen_sizes(model, table):
+                if fleet.options.linear:
+                    linear.refuse_divisible_sizes(fleet, chosen)
                 sizes.add_limits(blocks, fleet, chosen)
 
     @hookimpl

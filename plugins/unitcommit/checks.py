@@ -6,12 +6,14 @@ from gridclear import Audit, Result
 from gridclear.arrays import Array
 from gridclear.plugins.reserves import held_beyond_flow
 from gridclear.plugins.unitcommit.counts import unit_hours
-from gridclear.plugins.unitcommit.fleet import Fleet
+from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet
+from gridclear.plugins.unitcommit.logic import held, initially
 from gridclear.plugins.unitcommit.outcome import make_whole_table
-from gridclear.plugins.unitcommit.ramps import allowed_fall, allowed_rise
+from gridclear.plugins.unitcommit.ramps import allowed_fall, allowed_rise, range_before
 from gridclear.plugins.unitcommit.startup import part_load_factor, startup_cost
 
 _UNFORESEEN = "unforeseen_outage"
+_SHARE = 1e-4  # Of a unit: the tolerance of linear commitment.
 
 
 def mark_unforeseen_outages(result: Result, fleet: Fleet) -> None:
@@ -46,7 +48,7 @@ def verify_make_whole(result: Result, audit: Audit, tables: list[str]) -> None:
 
 def _verify_single_units(result: Result, audit: Audit, fleet: Fleet, offered: Array) -> Array:
     """Returns the hours in its state before each period."""
-    table, timeline, single = fleet.asset.table, fleet.timeline, ~fleet.counted
+    table, timeline, single = fleet.asset.table, fleet.timeline, ~fleet.summed
     on, output = result.array(table, "on") > 0.5, result.array(table, fleet.asset.flow.name)
     hours, stopped = np.empty_like(output), result.array(table, "stop") > 0.5
     for chain in timeline.chains:
@@ -92,14 +94,42 @@ def _verify_counts(result: Result, audit: Audit, fleet: Fleet) -> None:
     audit.equal("minimum down time of units", too_soon, 0.0, table)
 
 
-def _verify_counted_ramps(result: Result, audit: Audit, fleet: Fleet, offered: Array) -> None:
+def _switched_within(switches: Array, fleet: Fleet, hours: Array) -> Array:
+    """Period x row: the sum over this period and those that began less than `hours` before it."""
+    sums, hours = np.empty_like(switches), np.broadcast_to(np.maximum(hours - ROUNDING, ROUNDING), switches.shape)
+    for chain in fleet.timeline.chains:
+        start, so_far = fleet.timeline.start[chain], np.pad(switches[chain].cumsum(axis=0), ((1, 0), (0, 0)))
+        earliest = np.searchsorted(start[:, 0], start - hours[chain], side="right")
+        sums[chain] = so_far[1:] - np.take_along_axis(so_far, earliest, axis=0)
+    return sums
+
+
+def _verify_shares(result: Result, audit: Audit, fleet: Fleet) -> None:
+    """What has started within the minimum up time is still on, and likewise what has stopped is still off."""
+    table, timeline, rows = fleet.asset.table, fleet.timeline, fleet.committable
+    on, starts, stops = (result.array(table, name) for name in ("on", "start", "stop"))
+    # A row of size 0 has no unit that could have been on.
+    count = np.where(fleet.absent & ~(on + stops > _SHARE).any(axis=0), 0.0, fleet.units)
+    initial = np.where(fleet.free_start, on, initially(count, fleet, lambda hours: hours > 0))
+    change = on - np.where(timeline.is_first, initial, on[timeline.previous])
+    audit.equal("starts and stops of shares", starts - stops, change, table, where=rows, tolerance=_SHARE)
+    most = np.where(rows & ~fleet.free_start, np.inf, 0.0)
+    for name, switches in (("starts", starts), ("stops", stops)):
+        audit.between(f"shares of {name}", switches, 0.0, most, table)
+    held_on, held_off = held(count, fleet)
+    held_on += _switched_within(starts, fleet, np.minimum(fleet.min_up, fleet.since_outage))
+    held_off += _switched_within(stops, fleet, fleet.min_down)
+    audit.at_most("minimum up time of shares", held_on, on, table, where=rows, tolerance=_SHARE)
+    audit.at_most("minimum down time of shares", held_off, count - on, table, where=rows, tolerance=_SHARE)
+
+
+def _verify_summed_ramps(result: Result, audit: Audit, fleet: Fleet, offered: Array) -> None:
     """Each limit is the sum of those of the units that stay on, start and stop."""
-    table, timeline, rows = fleet.asset.table, fleet.timeline, fleet.counted
+    table, timeline, rows = fleet.asset.table, fleet.timeline, fleet.summed
     on, starts, stops, output = (result.array(table, name) for name in ("on", "start", "stop", fleet.asset.flow.name))
     first, previous, staying = timeline.is_first, timeline.previous, 1.0 * on - starts
     before = np.where(first, fleet.initial_output, output[previous])
-    least_before = np.where(first, fleet.minimum, fleet.minimum[previous])
-    most_before = np.where(first, np.fmax(fleet.maximum, fleet.initial_unit_output), fleet.maximum[previous])
+    least_before, most_before = range_before(fleet)
     at_start = np.minimum(fleet.startup_limit, fleet.maximum) * starts
     stop_limit = np.where(first, fleet.initial_shutdown_limit, fleet.shutdown_limit[previous])
     at_stop, known = np.minimum(stop_limit, most_before) * stops, rows & ~np.isnan(before)
@@ -112,7 +142,7 @@ def _verify_counted_ramps(result: Result, audit: Audit, fleet: Fleet, offered: A
         limit = np.minimum(rate, span) * staying + by_switching
         audit.at_most(f"{name} of units", change, limit, table, where=known & (rate < span))
     audit.at_most("start-up limit of units", offered, fleet.maximum * staying + at_start, table, where=rows)
-    offered_before = np.where(first, before, offered[previous])
+    offered_before = np.where(first, before + fleet.initial_reserve, offered[previous])
     is_limited = known & (stops > 0) & (stop_limit < most_before)
     audit.at_most("shut-down limit of units", offered_before, most_before * staying + at_stop, table, where=is_limited)
 
@@ -125,13 +155,13 @@ def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
     audit.between("must run", on, fleet.always_on * fleet.units, fleet.units, table)
     audit.between("output while on", output, on * fleet.minimum + below, on * fleet.maximum - reserve, table)
     hours = _verify_single_units(result, audit, fleet, offered)
-    if fleet.counted.any():
-        _verify_counts(result, audit, fleet)
-        _verify_counted_ramps(result, audit, fleet, offered)
+    if fleet.summed.any():
+        (_verify_shares if fleet.options.linear else _verify_counts)(result, audit, fleet)
+        _verify_summed_ramps(result, audit, fleet, offered)
     for chain in timeline.chains[1:] if fleet.options.one_commitment else ():
         audit.equal(
             f"one commitment, {case.column('periods', 'scenario')[chain[0]]}",
-            np.sum(on[chain] != on[timeline.chains[0]]),
+            np.sum(np.abs(on[chain] - on[timeline.chains[0]]) > _SHARE),
             0,
         )
 

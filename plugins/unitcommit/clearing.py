@@ -45,6 +45,8 @@ def _schedule(run: Run, model: Model, program: Program) -> Answer:
 
 def clear(run: Run, model: Model) -> Solution | None:
     options = run.options["unitcommit"]
+    if options.linear:
+        return None
     if model.extend_scip:
         if options.method == "staged" or options.prices != "fixed":
             raise GridclearError(

@@ -8,6 +8,9 @@ from gridclear.arrays import Array
 from gridclear.plugins.market import is_set
 from gridclear.reader import to_numbers
 
+COHORT_HOURS, COHORT_SIZES = "initial_cohort_hours", "initial_cohort_sizes"
+"""Under linear commitment a window is given these lists, in place of `initial_unit_hours`."""
+
 
 def with_standing_units(case: Case, table: str) -> Case:
     """With the `units` that `unit_size` implies for sizes that stay as they stand. `investment` need not be there."""
@@ -30,18 +33,27 @@ def with_standing_units(case: Case, table: str) -> Case:
     return case.with_columns(table, units=np.where(rows, np.round(count), given)) if rows.any() else case
 
 
-def listed_hours(asset: Asset) -> Array:
-    """Row x unit, from `initial_unit_hours`. NaN beyond a row's list, and 0 for what is no number."""
-    texts = asset.column("initial_unit_hours", "")
+def _numbers(texts: Array) -> Array:
+    """Row x position. NaN beyond a row's list, and 0 for what is no number."""
     if not any(texts):
         return np.empty((len(texts), 0))
     cells = pd.Series(texts, dtype=object).str.split(expand=True)
     return np.where(cells.isna(), np.nan, cells.apply(pd.to_numeric, errors="coerce").fillna(0).to_numpy(dtype=float))
 
 
-def as_listed(hours: Array) -> Array:
-    """The cells of `initial_unit_hours` for row x unit."""
-    return np.array([" ".join(f"{value:.12g}" for value in row[~np.isnan(row)]) for row in hours], dtype=object)
+def listed_units(asset: Asset) -> tuple[Array, Array]:
+    """Row x position: the initial hours that are listed, and for how many units each holds."""
+    frame = asset.case.table(asset.table)
+    if COHORT_HOURS in frame:
+        hours, sizes = (_numbers(frame[name].fillna("").to_numpy()) for name in (COHORT_HOURS, COHORT_SIZES))
+        return hours, np.nan_to_num(sizes)
+    hours = _numbers(asset.column("initial_unit_hours", ""))
+    return hours, 1.0 * ~np.isnan(hours)
+
+
+def as_listed(values: Array) -> Array:
+    """A cell of text for each row."""
+    return np.array([" ".join(f"{value:.15g}" for value in row[~np.isnan(row)]) for row in values], dtype=object)
 
 
 def unit_hours(initial: Array, starts: Array, stops: Array, duration: Array) -> Array:
@@ -60,7 +72,7 @@ def unit_hours(initial: Array, starts: Array, stops: Array, duration: Array) -> 
 
 def problems(asset: Asset, counted: Array, units: Array) -> list[Problem]:
     """`units` are the most that each row can have."""
-    origin, listed = asset.case.origin(asset.table), listed_hours(asset)
+    origin, listed = asset.case.origin(asset.table), _numbers(asset.column("initial_unit_hours", ""))
     has_curve = asset.case.positions("cost_curves", "generator") if asset.table == "generators" else np.empty(0, int)
     by_unit = "needs a row for each unit, as it depends on what each one does"
     is_curved = np.any([np.broadcast_to(q.quadratic_cost, asset.shape).any(axis=0) for q in asset.quantities], axis=0)

@@ -12,6 +12,7 @@ from gridclear.schemas import COMMITMENT_COLUMNS
 
 
 class UnitCommitOptions(Options):
+    linear: bool = Field(False, description="Any share of a unit may be on, start or stop, so there are no integers")
     method: Literal["auto", "exact", "staged"] = Field(
         "auto",
         description=(

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from gridclear import Asset, Case, Expression, Run, Timeline
 from gridclear.arrays import Array
 from gridclear.plugins.market import ChosenSize, of_size_zero, per_unit, switchable
-from gridclear.plugins.unitcommit.counts import listed_hours
+from gridclear.plugins.unitcommit.counts import listed_units
 from gridclear.plugins.unitcommit.declarations import UnitCommitOptions
 
 ROUNDING = 1e-9
@@ -66,7 +66,9 @@ class Fleet:
     units: Array
     """The most that a row can have. Infinite where whole units are still to be built."""
     listed: Array
-    """Row x unit: the `initial_hours` of the units that have their own, else NaN."""
+    """Row x position: the `initial_hours` of the units that have their own, else NaN."""
+    listed_sizes: Array
+    """For how many units each of those holds."""
     absent: Array
     """The rows of size 0, which have no unit."""
     initial_hours: Array
@@ -103,7 +105,8 @@ class Fleet:
         maximum = np.minimum(np.where(committable & (cut_back >= minimum), cut_back, maximum), _UNLIMITED)
         tripped = column("trips") & np.where(committable, asset.commitment.forced_off, (maximum == 0) & (minimum == 0))
         hours = _initial_hours(column("initial_hours"), column("initial_output"), minimum[0])
-        listed = np.where(committable[:, None], listed_hours(asset), np.nan)
+        listed, listed_sizes = listed_units(asset)
+        listed = np.where(committable[:, None], listed, np.nan)
         is_listed = ~np.isnan(listed).all(axis=1)
         hours = np.where(is_listed & np.isnan(column("initial_hours")), -np.inf, hours)
         absent = committable & column("trips") & of_size_zero(asset)
@@ -128,6 +131,7 @@ class Fleet:
             min_down=np.where(column("must_run"), 0.0, column("min_down")),
             units=units,
             listed=listed,
+            listed_sizes=listed_sizes * committable[:, None],
             absent=absent,
             initial_hours=np.where(committable, hours, np.inf),
             initial_output=np.where(absent | (committable & (hours < 0) & ~is_listed), 0.0, column("initial_output")),
@@ -144,14 +148,19 @@ class Fleet:
     @property
     def counted(self) -> Array:
         """A mask of the rows whose states are counts of units."""
-        mask: Array = (self.units > 1) | ~np.isnan(self.listed).all(axis=1)
+        mask: Array = (self.units > 1) | (self.committable & (self.column("initial_unit_hours") != ""))
         return mask
+
+    @property
+    def summed(self) -> Array:
+        """A mask of the rows whose limits hold for a sum: of like units, or of the shares of one."""
+        return self.committable if self.options.linear else self.counted
 
     @property
     def initial_unit_output(self) -> Array:
         """The mean of the units that were on."""
-        others = np.where(self.initial_hours > 0, self.units - (~np.isnan(self.listed)).sum(axis=1), 0)
-        mean: Array = self.initial_output / np.maximum((self.listed > 0).sum(axis=1) + others, 1)
+        others = np.where(self.initial_hours > 0, self.units - self.listed_sizes.sum(axis=1), 0)
+        mean: Array = self.initial_output / np.maximum((self.listed_sizes * (self.listed > 0)).sum(axis=1) + others, 1)
         return mean
 
     def initial_unit_hours(self, first_on: Array) -> Array:

@@ -8,7 +8,7 @@ from gridclear.errors import refuse
 from gridclear.plugins.market import kink_names
 from gridclear.plugins.unitcommit.blocks import Blocks
 from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet, lagged_sum
-from gridclear.plugins.unitcommit.ramps import allowed_fall, allowed_rise
+from gridclear.plugins.unitcommit.ramps import allowed_fall, allowed_rise, range_before
 
 
 def _shortfall(level: Array, reach: Array) -> Array:
@@ -51,26 +51,30 @@ def _ceiling(blocks: Blocks, fleet: Fleet, level: Array, units: Array) -> Expres
 
 def move_kinks(blocks: Blocks, fleet: Fleet) -> None:
     """A cost's kinks lie lower while the unit starts or stops, and at 0 while it is off."""
-    if (kinks := fleet.asset.flow.kinks) is not None:
+    if (kinks := fleet.asset.flow.kinks) is not None and not fleet.options.linear:
         positions = np.broadcast_to(kinks.position, (len(blocks.hours), len(kinks.row)))
         blocks.model.define(kink_names(fleet.asset.flow)[1], _ceiling(blocks, fleet, positions, kinks.row))
 
 
 def add_output_limits(blocks: Blocks, fleet: Fleet) -> None:
-    timeline = fleet.timeline
-    available = fleet.maximum
-    everyone = np.arange(len(fleet.committable))
-    output = blocks.flow
-    on = blocks["on"]
+    available, output, on = fleet.maximum, blocks.flow, blocks["on"]
     above, below = blocks.reserve
     offered, has_floor = output + blocks.ramped_reserve, (fleet.minimum != 0) | below.holds_variables
     blocks.add_constraints("min_output", output - below >= fleet.minimum * on, where=fleet.committable & has_floor)
-    blocks.add_constraints(
-        "max_output", offered <= _ceiling(blocks, fleet, available, everyone), where=fleet.committable
-    )
+    if fleet.options.linear:
+        ceiling = available * on - _shortfall(available, fleet.startup_limit) * blocks["start"]
+    else:
+        ceiling = _ceiling(blocks, fleet, available, np.arange(len(fleet.committable)))
+    blocks.add_constraints("max_output", offered <= ceiling, where=fleet.committable)
     holds_more = fleet.committable & above.holds_variables & (not fleet.options.reserve_in_ramps)
     blocks.add_constraints("headroom", output + above <= available * on, where=holds_more)
+    if not fleet.options.linear:
+        _add_paths_to_stops(blocks, fleet, offered)
 
+
+def _add_paths_to_stops(blocks: Blocks, fleet: Fleet, offered: Expression) -> None:
+    timeline, available, output, on = fleet.timeline, fleet.maximum, blocks.flow, blocks["on"]
+    everyone = np.arange(len(fleet.committable))
     starting = _shortfall(available, fleet.startup_limit)
     stopping = _shortfall(available, fleet.shutdown_limit)
     single = (
@@ -111,7 +115,7 @@ def add_output_limits(blocks: Blocks, fleet: Fleet) -> None:
 
 def refuse_summed_ramps(blocks: Blocks, fleet: Fleet) -> None:
     """A start or a stop makes like units unequal. Limits on their sum then allow more than each can do."""
-    if fleet.options.summed_ramps or not fleet.counted.any():
+    if fleet.options.summed_ramps or fleet.options.linear or not fleet.counted.any():
         return
     ramp = np.minimum(fleet.ramp_up, fleet.ramp_down)
     is_slow = ramp * fleet.timeline.duration < fleet.maximum - fleet.minimum
@@ -135,10 +139,7 @@ def add_ramps(blocks: Blocks, fleet: Fleet) -> None:
     known = ~first | ~np.isnan(fleet.initial_output)
     before = output.at_periods(previous) + first * initial
     staying_on = blocks["on"] - start
-    # Of several units, only their sum is known.
-    each, is_single = np.nan_to_num(fleet.initial_unit_output), ~fleet.counted
-    least_before = np.where(first, np.where(is_single, each, fleet.minimum), fleet.minimum[previous])
-    most_before = np.where(first, np.where(is_single, each, np.maximum(available, each)), available[previous])
+    least_before, most_before = range_before(fleet)
 
     widest = np.maximum(available - least_before, 0.0)
     rise = np.minimum(allowed_rise(fleet), widest)
@@ -147,10 +148,18 @@ def add_ramps(blocks: Blocks, fleet: Fleet) -> None:
 
     widest = np.maximum(most_before - fleet.minimum, 0.0)
     fall = np.minimum(allowed_fall(fleet), widest)
-    first_limit = np.where(is_single, np.inf, fleet.initial_shutdown_limit)
+    first_limit = np.where(fleet.summed, fleet.initial_shutdown_limit, np.inf)
     stop_limit = np.minimum(np.where(first, first_limit, fleet.shutdown_limit[previous]), most_before)
     blocks.add_constraints(
         "ramp_down",
         before - output <= fall * staying_on + stop_limit * stop - fleet.minimum * start,
-        where=known & ((fall < widest) | (first & (stop_limit < most_before))),
+        where=known & (fall < widest),
+    )
+
+    # Whole units have tighter rows for this, in each period that the model holds.
+    offered_before = before + blocks.ramped_reserve.at_periods(previous) + first * fleet.initial_reserve
+    blocks.add_constraints(
+        "shutdown_limit",
+        offered_before <= most_before * staying_on + stop_limit * stop,
+        where=known & fleet.summed & (first | fleet.options.linear) & (stop_limit < most_before),
     )

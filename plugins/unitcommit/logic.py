@@ -11,17 +11,17 @@ from gridclear.plugins.unitcommit.blocks import Blocks
 from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet, lagged_sum
 
 
-def _initially(count: Any, fleet: Fleet, is_so: Callable[[Array], Array]) -> Any:
+def initially(count: Any, fleet: Fleet, is_so: Callable[[Array], Array]) -> Any:
     """How many of a row's `count` units had hours before the first period for which `is_so` holds."""
     usual = 1.0 * is_so(fleet.initial_hours)
-    own = (np.where(np.isnan(hours), 0.0, is_so(hours) - usual) for hours in fleet.listed.T)
+    own = (size * (is_so(hours) - usual) for hours, size in zip(fleet.listed.T, fleet.listed_sizes.T, strict=True))
     return usual * count + sum(own) * ~fleet.absent
 
 
-def _held(count: Any, fleet: Fleet) -> tuple[Any, Any]:
+def held(count: Any, fleet: Fleet) -> tuple[Any, Any]:
     """Period x row: how many units the state before the first period keeps on, and off."""
     start, offered = fleet.timeline.start, fleet.initial_unit_output + fleet.initial_reserve
-    cannot_stop = fleet.timeline.is_first & ~fleet.counted & (offered > fleet.initial_shutdown_limit + 1e-4)
+    cannot_stop = fleet.timeline.is_first & ~fleet.summed & (offered > fleet.initial_shutdown_limit + 1e-4)
 
     def stays_on(hours: Array) -> Array:
         return np.asarray(
@@ -31,26 +31,30 @@ def _held(count: Any, fleet: Fleet) -> tuple[Any, Any]:
     def stays_off(hours: Array) -> Array:
         return np.asarray((hours < 0) & (start - hours < fleet.min_down - ROUNDING))
 
-    return _initially(count, fleet, stays_on), _initially(count, fleet, stays_off)
+    return initially(count, fleet, stays_on), initially(count, fleet, stays_off)
 
 
 def add_variables(blocks: Blocks, fleet: Fleet) -> None:
     """Only `integer` makes the counts whole. Every row holds for fractions of units too."""
-    count = blocks.count
+    count, is_whole = blocks.count, not fleet.options.linear
     is_known, can_run = ~count.holds_variables, ~(fleet.forced_off & (fleet.trips | (fleet.maximum < fleet.minimum)))
-    held_on, held_off = _held(count.constant, fleet)
+    # For shares, such bounds would take over the duals of the minimum times.
+    held_on, held_off = (units * is_whole for units in held(count.constant, fleet))
     least = np.where(fleet.always_on, count.constant, held_on) * is_known
     most = np.where(can_run, np.where(is_known, count.constant - held_off, fleet.units), 0.0)
-    whole: dict[str, Any] = {"where": fleet.committable, "integer": True}
-    committed = blocks.add_choices("committed", lower=least, upper=most, **whole)
+    kind: dict[str, Any] = {"where": fleet.committable, "integer": is_whole}
+    # Other plugins take the variables `committed` for whole choices, which prices need not support.
+    committed = blocks.add_choices("committed" if is_whole else "share_on", lower=least, upper=most, **kind)
+    if not is_whole:
+        blocks.model.define(fleet.asset.named("committed"), committed)
     for switch in ("start", "stop"):
-        blocks.add_choices(switch, upper=np.where(fleet.free_start, 0.0, fleet.units), **whole)
+        blocks.add_choices(switch, upper=np.where(fleet.free_start, 0.0, fleet.units), **kind)
     blocks.model.define(fleet.asset.named("on"), committed + ~fleet.committable)
 
 
 def add_transitions(blocks: Blocks, fleet: Fleet) -> None:
     timeline, on = fleet.timeline, blocks["committed"]
-    initial = _initially(blocks.count, fleet, lambda hours: hours > 0)
+    initial = initially(blocks.count, fleet, lambda hours: hours > 0)
     before = on.at_periods(timeline.previous) + timeline.is_first * initial
     blocks.add_constraints(
         "transition",
@@ -72,7 +76,7 @@ def add_minimum_times(blocks: Blocks, fleet: Fleet) -> None:
     """The convex hull of (3.17) and (3.18)."""
     on, count, min_up = blocks["committed"], blocks.count, np.minimum(fleet.min_up, fleet.since_outage)
     # For one given unit, the bounds of `on` say all that its earlier state does.
-    held_on, held_off = (held * (fleet.counted | count.holds_variables) for held in _held(count, fleet))
+    held_on, held_off = (units * (fleet.summed | count.holds_variables) for units in held(count, fleet))
     up, down = _recent(blocks["start"], fleet, min_up), _recent(blocks["stop"], fleet, fleet.min_down)
     blocks.add_constraints("min_up_time", up + held_on <= on, where=fleet.decided)
     blocks.add_constraints("min_down_time", down + held_off <= count - on, where=fleet.decided)

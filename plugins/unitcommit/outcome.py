@@ -50,8 +50,9 @@ def restate_make_whole(result: Result, tables: list[str]) -> None:
 
 def tabulate_commitment(solution: Solution, result: Result, fleet: Fleet) -> None:
     asset = fleet.asset
-    kind = int if fleet.counted.any() else bool
-    states = {name: solution.value(asset.named(name)).round().astype(kind) for name in ("on", "start", "stop")}
+    states = {name: solution.value(asset.named(name)) + 0.0 for name in ("on", "start", "stop")}
+    if not fleet.options.linear:
+        states = {name: state.round().astype(int if fleet.counted.any() else bool) for name, state in states.items()}
     result.add(asset.table, **states)
     flow = solution.value(asset.flow.variable)
     for cut, given in ((fleet.minimum, asset.commitment.minimum), (fleet.maximum, asset.commitment.maximum)):
@@ -60,10 +61,10 @@ def tabulate_commitment(solution: Solution, result: Result, fleet: Fleet) -> Non
 
 def tabulate_payments(run: Run, solution: Solution, result: Result) -> None:
     options, fleets = run.options["unitcommit"], solution.model.shared["unitcommit"]
-    committable = np.concatenate([fleet.committable for fleet in fleets.values()])
+    is_whole = np.concatenate([fleet.committable for fleet in fleets.values()]) & (not options.linear)
     tabulate_make_whole(result, list(fleets))
     result.summary.update(solution.model.shared.get(PRICED, {}))
-    if options.prices != "fixed" and PRICED not in solution.model.shared and committable.any():
+    if options.prices != "fixed" and PRICED not in solution.model.shared and is_whole.any():
         run.warn_if_set("unitcommit", "prices", because="the algorithm prices the market with the commitment fixed")
     if options.lost_opportunity and not run.provisional:
-        uplift.tabulate(result, *uplift.lost_opportunities(solution, committable, run.control))
+        uplift.tabulate(result, *uplift.lost_opportunities(solution, is_whole, run.control))

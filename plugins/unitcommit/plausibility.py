@@ -34,6 +34,9 @@ def warn(run: Run) -> None:
         if (fleet.column("initial_reserve") != fleet.initial_reserve).any():
             run.warn(f"{origin.name}: initial_reserve has no effect without unitcommit.reserve_in_ramps")
     if not any(fleet.committable.any() for fleet in fleets):
-        run.warn_if_set("unitcommit", "method", "prices", "one_commitment", because="no generator is committable")
+        options = ("linear", "method", "prices", "one_commitment")
+        run.warn_if_set("unitcommit", *options, because="no generator is committable")
     elif len(run.case.timeline.chains) == 1:
         run.warn_if_set("unitcommit", "one_commitment", because="the periods have only one scenario")
+    if run.options["unitcommit"].linear:
+        run.warn_if_set("unitcommit", "method", "prices", because="unitcommit.linear leaves no whole units to commit")

@@ -5,7 +5,7 @@ import numpy as np
 from gridclear.arrays import Array
 from gridclear.plugins.unitcommit.fleet import Fleet
 
-LOWEST, HIGHEST = "initial_lowest_output", "initial_highest_output"
+LOWEST, HIGHEST, MINIMUM = "initial_lowest_output", "initial_highest_output", "initial_minimum"
 
 
 def _earlier(fleet: Fleet, name: str) -> Array:
@@ -15,6 +15,19 @@ def _earlier(fleet: Fleet, name: str) -> Array:
 
 def _before(fleet: Fleet, bound: Array, name: str) -> Array:
     return np.where(fleet.timeline.is_first, _earlier(fleet, name), bound[fleet.timeline.previous])
+
+
+def range_before(fleet: Fleet) -> tuple[Array, Array]:
+    """Period x row: the least and the most that a unit can have given in the period before, if it was on."""
+    timeline, each, summed = fleet.timeline, np.nan_to_num(fleet.initial_unit_output), fleet.summed
+    if MINIMUM in fleet.asset.case.table(fleet.asset.table):
+        least, most = fleet.column(MINIMUM), fleet.column(HIGHEST)
+    else:  # Of several units, only their sum is known.
+        least, most = np.minimum(fleet.minimum, each), np.maximum(fleet.maximum, each + fleet.initial_reserve)
+    return (
+        np.where(timeline.is_first, np.where(summed, least, each), fleet.minimum[timeline.previous]),
+        np.where(timeline.is_first, np.where(summed, most, each), fleet.maximum[timeline.previous]),
+    )
 
 
 def _nominal_fall(fleet: Fleet) -> Array:

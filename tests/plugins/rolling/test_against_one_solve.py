@@ -10,6 +10,7 @@ import gridclear
 
 LOST_LOAD = 3000
 MARKET = {"market": {"value_of_lost_load": LOST_LOAD}}
+LINEAR = MARKET | {"unitcommit": {"linear": True}}
 SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed != 1)) for seed in range(20)]
 
 
@@ -66,18 +67,18 @@ def random_case(seed, commitment=False, ramps=True, scarce=False):
     return case(series, periods=periods, demands="id;d", **tables), rng
 
 
-def feasible_case(seed, **kind):
+def feasible_case(seed, options=MARKET, **kind):
     for attempt in range(20):
         market, rng = random_case(100 * seed + attempt, **kind)
-        if (once := gridclear.solve(market, options=MARKET, gap=0)).solved:
+        if (once := gridclear.solve(market, options=options, gap=0)).solved:
             return market, once, rng
     raise AssertionError("no feasible case")
 
 
-def rolled(market, **rolling):
+def rolled(market, options=MARKET, **rolling):
     if not (market.count("storages") or market.count("limits")):
         rolling.pop("guide_periods", None)
-    return solved(market, add=["rolling"], options=MARKET | {"rolling": rolling}, gap=0)
+    return solved(market, add=["rolling"], options=options | {"rolling": rolling}, gap=0)
 
 
 class Dispatched(gridclear.Plugin):
@@ -88,7 +89,7 @@ class Dispatched(gridclear.Plugin):
 
     @gridclear.hookimpl(trylast=True)
     def gridclear_add_constraints(self, model):
-        held = {"output": "generators", "on": "generators", "charge": "storages", "discharge": "storages"}
+        held = dict.fromkeys(["output", "on", "start"], "generators") | {"charge": "storages", "discharge": "storages"}
         for name, table in held.items():
             if name in model and model.case.count(table):
                 value = self.result.array(table, name)
@@ -122,6 +123,16 @@ def test_windows_that_see_the_end_are_one_solve(seed):
         market = market.with_columns("limits", maximum=1e6)
         once = solved(market, options=MARKET, gap=0)
     assert_is_one_solve(rolled(market, window=int(rng.integers(1, 4)), lookahead=99), once)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3, 7))
+def test_shares_of_units_carry_over(seed):
+    market, once, rng = feasible_case(3000 + seed, LINEAR, commitment=True)
+    assert_is_one_solve(rolled(market, LINEAR, window=int(rng.integers(1, 4)), lookahead=99), once)
+    result = rolled(market, LINEAR, window=int(rng.integers(1, 3)), lookahead=int(rng.integers(2)))
+    held = gridclear.solve(market, add=[type("Held", (Dispatched,), {"result": result})], options=LINEAR)
+    assert held.total_cost == approx(result.total_cost, rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -64,6 +64,13 @@ def test_a_count_costs_what_separate_units_do(seed):
 
 
 @slow
+def test_units_above_their_shutdown_ramp_cannot_stop_in_the_first_period():
+    unit = {"capacity": 100, "min_output": 40, "shutdown_ramp": 40, "marginal_cost": 10, "no_load_cost": 500}
+    unit |= {"committable": True, "initial_hours": 5, "initial_output": 100}
+    assert values(solved(market([100], together(unit, 2))), "generators", "on", "u") == [2]
+
+
+@slow
 @pytest.mark.parametrize("seed", [0, 2, 4, 6])
 def test_brute_force_over_the_schedules_of_two_units(seed):
     unit, load = random_unit(seed)
