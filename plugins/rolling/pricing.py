@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridclear import Run, Solution
-from gridclear.algorithm import Answer, Control, Program, linearised, solve_continuous, typical
+from gridclear.algorithm import Answer, Control, Program, column_components, linearised, solve_continuous, typical
 from gridclear.arrays import Array, membership, widened
 
 _ROUNDING = 1e-7
@@ -40,11 +40,36 @@ def _tangent_cone(program: Program, x: Array, duals: Array) -> Program:
     )
 
 
-def _priced_in_cone(solution: Solution, duals: Array, rows: Array, targets: Array, control: Control) -> Answer:
-    """Each of the rows may buy or sell one unit at its target."""
-    trade = sp.csr_array(membership(rows, solution.program.rows).T)
-    cone = _tangent_cone(solution.program, solution.answer.point, duals)
-    return solve_continuous(cone.with_columns(len(rows), -1.0, 1.0, targets, entries=trade), control.unhurried())
+def _rows_that_can_move(cone: Program, answer: Answer, cuts: Array) -> Array:
+    """A mask of the rows that are joined to the cuts, other than through a period whose prices are all unique."""
+    pattern, is_balance = cone.pattern, cone.price_group >= 0
+    period = np.append(cone.period[pattern.indices], -1)[pattern.indptr[:-1]]
+    is_settled = is_balance & ~np.isin(period, period[_open_prices(answer)])
+    rows = np.union1d(np.flatnonzero(cone.has_limit & ~is_settled), cuts)
+    joining = sp.csr_array(pattern[rows][:, cone.lower < cone.upper].T)
+    part, can_move = column_components(joining, np.arange(len(rows))), np.zeros(cone.rows, dtype=bool)
+    can_move[rows] = np.isin(part, part[np.isin(rows, cuts)])
+    return can_move
+
+
+def _priced_in_cone(solution: Solution, duals: Array, cuts: Array, targets: Array, control: Control) -> Answer:
+    """Each row at a cut may buy or sell one unit at its target. Rows that cannot move keep their duals."""
+    answer = solution.answer
+    cone = _tangent_cone(solution.program, answer.point, duals)
+    can_move = _rows_that_can_move(cone, answer, cuts)
+    rows, columns = np.flatnonzero(can_move), np.flatnonzero(cone.pattern.T @ can_move)
+    cone = cone.replace(cost=cone.cost - cone.matrix.T @ (duals * ~can_move), dependent=None, defining=None)
+    trade = sp.csr_array(membership(np.searchsorted(rows, cuts), len(rows)).T)
+    trading = cone.part(rows, columns).with_columns(len(cuts), -1.0, 1.0, targets, entries=trade)
+    priced = solve_continuous(trading, control.unhurried()).in_rows(rows, cone.rows)
+    if priced.duals is None:
+        return priced
+
+    def merged(name: str, nothing: object) -> Array:
+        new, old = (nothing if getattr(one, name) is None else getattr(one, name) for one in (priced, answer))
+        return np.where(can_move, new, old)
+
+    return priced.replace(duals=merged("duals", 0), unpriced=merged("unpriced", False), price_rule=merged("price_rule", 0))
 
 
 def _priced_again(solution: Solution, rows: Array, targets: Array, run: Run) -> Answer:
@@ -87,5 +112,11 @@ def with_nearest_duals(solution: Solution, targets: dict[str, Array], run: Run) 
     return replace(solution, answer=answer.priced_by(priced))
 
 
+def _open_prices(answer: Answer) -> Array:
+    """The rows whose price is not unique."""
+    masks = [mask for mask in (answer.price_rule, answer.unpriced) if mask is not None]
+    return np.flatnonzero(np.any(masks, axis=0))
+
+
 def has_open_prices(answer: Answer) -> bool:
-    return any(mask is not None and mask.any() for mask in (answer.price_rule, answer.unpriced))
+    return len(_open_prices(answer)) > 0

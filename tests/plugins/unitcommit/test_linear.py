@@ -85,7 +85,8 @@ def test_cost_and_prices_are_those_of_the_linear_program(seed):
     units = [unit | {"initial_hours": -1 - seed % 2, "shutdown_cost": 10 * seed} for unit in units]
     result = solved(market(load, map(row_of, units, counts)), options=LINEAR)
     assert (result.status, result.prices_support_dispatch, result.total_lost_opportunity) == ("optimal", True, 0)
-    assert result.total_cost == approx(cost := by_hand(load, units, counts))
+    cost = by_hand(load, units, counts)
+    assert result.total_cost == approx(cost)
     slopes = [(by_hand(load + 1e-3 * hour, units, counts) - cost) / 1e-3 for hour in np.eye(len(load))]
     assert values(result, "nodes", "price") == approx(slopes, abs=1e-3)
     assert (result.generators["on"].round(6) % 1 != 0).any()
@@ -155,7 +156,7 @@ def test_verify_rechecks_the_shares(halves, columns, check, monkeypatch):
 def test_what_shares_cannot_say_is_refused():
     message = refused(with_backup([50], cold_startup_cost=90, cold_after=4), options=LINEAR)
     assert "row 1, column cold_startup_cost: needs to know when each unit stopped" in message
-    with pytest.raises(gridclear.InputError, match="row 1, column id: .* needs a unit_size"):
+    with pytest.raises(gridclear.InputError, match=r"row 1, column id: .* needs a unit_size"):
         gridclear.solve(with_backup([50], invest=True, annuity=5, max_size=300), options=LINEAR)
 
 
