@@ -37,6 +37,6 @@ class Rolling(Plugin):
             return run.inner().drive()
         run.require_blocks("rolling")
         try:
-            return RollingHorizon(run.inner(), windows, options).solve()
+            return RollingHorizon(run.inner(), windows, options, run.workspace()).solve()
         except Indivisible as reason:
             raise PluginError(f"rolling cannot divide the horizon, because {reason}") from reason

@@ -1,6 +1,7 @@
 """Solves the windows in turn. An infeasible one is solved again together with earlier ones."""
 
-from dataclasses import dataclass
+from contextlib import closing
+from typing import Any
 
 import numpy as np
 
@@ -9,22 +10,18 @@ from gridclear.algorithm import KeptResult, Workspace
 from gridclear.arrays import Array
 from gridclear.plugins.horizon import Declared, Indivisible, Relaxation, budget_terms, stage_path
 from gridclear.plugins.rolling.budgets import with_shared_totals
+from gridclear.plugins.rolling.checkpoints import Checkpoint, Checkpoints, Start
 from gridclear.plugins.rolling.guide import make_guides
 from gridclear.plugins.rolling.joining import WindowJoiner
 from gridclear.plugins.rolling.reach import Reach, make_reach
 from gridclear.plugins.rolling.window_solve import InitialState, WindowSolve, window_case
 from gridclear.plugins.rolling.windows import RollingOptions, Window
+from gridclear.schemas import SOLVED
 
 _PROBED = 3  # Periods.
 _COLUMNS = 60_000  # Of a model that is built beside the windows, unless one window has more.
 _LONGEST = 8  # Times a window's length: so much may always be solved as one.
-
-
-@dataclass(frozen=True)
-class _Step:
-    window: Window
-    states: dict[str, InitialState]
-    """The state that each stage starts from."""
+_LEAST_SHARE = 0.2  # Of a window's time. No step of its solve is stopped sooner.
 
 
 def _probe(run: Run, declared: Declared) -> Model:
@@ -42,7 +39,7 @@ def _probe(run: Run, declared: Declared) -> Model:
 
 
 class RollingHorizon:
-    def __init__(self, run: Run, windows: list[Window], options: RollingOptions) -> None:
+    def __init__(self, run: Run, windows: list[Window], options: RollingOptions, workspace: Workspace) -> None:
         """`run` is the inner one, on the whole case."""
         self.run, self.windows = run, windows
         declared = Declared.of(run)
@@ -61,49 +58,53 @@ class RollingHorizon:
             if start not in by_start:
                 by_start[start] = make_reach(run, self.declared, guide.stocks, windows, length, self.longest)
             self.reaches[stage] = by_start[start]
-        self._done: list[_Step] = []
+        self._checkpoints = Checkpoints(run, workspace, self.guides.values())
+        self._recent: list[Start] = []
+        """The last windows of the present scenario, as far back as a step may go."""
 
     def _later(self, window: Window) -> Array:
         """A mask of the periods that no window has kept, and that this one does not see."""
-        later = np.ones(len(self.run.case.timeline), dtype=bool)
-        later[np.concatenate([window.periods, *(step.window.kept for step in self._done)])] = False
+        chains, later = self.run.case.timeline.chains, np.zeros(len(self.run.case.timeline), dtype=bool)
+        following = chains[[chain[0] for chain in chains].index(window.chain[0]) + 1 :]
+        later[np.concatenate([window.chain[window.seen_until :], *following])] = True
         return later
 
-    def _attempt(self, step: _Step, windows_left: int) -> tuple[WindowSolve, Result]:
-        window_solve = WindowSolve(
-            self.run, self.declared, self.guides, self.reaches, step.window, self._later(step.window), step.states
-        )
-        control = self.run.control.share(min(1.0, 2 / (windows_left + 1))).replace(progress=None)
-        result = window_solve.solve(control)
+    def _attempt(self, start: Start, windows_left: int) -> Checkpoint | Result:
+        """A result is a failure."""
+        if (found := self._checkpoints.find(start)) is not None:
+            return found
+        control = self.run.control.share(min(1.0, 2 / (windows_left + 1))).replace(progress=None, workspace=None)
+        window, early = start.window, control.share(_LEAST_SHARE)
+        later = self._later(window)
+        with closing(
+            WindowSolve(self.run, self.declared, self.guides, self.reaches, window, later, start.states)
+        ) as one:
+            if (result := one.solve(control)).solved:
+                is_cut_short = control.expired or (early.expired and result.status != "optimal")
+                facts = self._checkpoints.facts(one.states_after(), one.continued, is_cut_short)
+                return self._checkpoints.keep(start, one.packed(result, one.case, facts, len(window.kept)))
         if result.status == "no_solution" and control.expired and not self.run.control.expired and windows_left > 1:
-            return self._attempt(step, windows_left // 4)  # Its share of the time was too short for any solution.
-        return window_solve, result
+            return self._attempt(start, windows_left // 4)  # Its share of the time was too short for any solution.
+        return result
 
-    def _steps_back(self, failed: Window) -> list[int]:
-        """The numbers of the earlier windows of its scenario from which to try again, each time in one solve."""
-        opening = max((number for number, step in enumerate(self._done) if step.window.opens), default=0)
-        if failed.opens or not self.declared.carries_anything:
-            return []
-        earliest = failed.seen_until - self.longest
-        numbers = [number for number in range(opening, len(self._done)) if self._done[number].window.first >= earliest]
-        doubling = [numbers[-(2**power)] for power in range(len(numbers).bit_length())]
-        return list(dict.fromkeys([*doubling, *numbers[:1]]))
-
-    def _solve_with_backtracking(self, step: _Step, windows_left: int) -> tuple[_Step, WindowSolve, Result]:
-        window_solve, result = self._attempt(step, windows_left)
-        window, ids = step.window, self.run.case.timeline.ids
-        for number in self._steps_back(window):
-            if result.status != "infeasible":
+    def _solve_with_backtracking(self, start: Start, windows_left: int) -> tuple[Start, Checkpoint | Result]:
+        """An infeasible window is tried again in one solve with the last 1, 2, 4 and at last all recent ones."""
+        window, ids, outcome = start.window, self.run.case.timeline.ids, self._attempt(start, windows_left)
+        can_step_back = self.declared.carries_anything and not window.opens
+        recent = [one for one in self._recent if can_step_back and one.window.first >= window.seen_until - self.longest]
+        steps, back = [2**power for power in range(len(recent).bit_length())], 0
+        for step in dict.fromkeys([*steps, len(recent)] if recent else []):
+            if not isinstance(outcome, Result) or outcome.status != "infeasible":
                 break
-            step = _Step(self._done[number].window.through(window), self._done[number].states)
-            del self._done[number:]
-            window_solve, result = self._attempt(step, windows_left)
-        if result.solved and step.window is not window:
+            start, back = Start(recent[-step].window.through(window), recent[-step].encoded_states), step
+            outcome = self._attempt(start, windows_left)
+        if back and isinstance(outcome, Checkpoint):
             self.run.note(
                 f"the window from period {ids[window.periods[0]]} had no solution by itself, "
-                f"so all from period {ids[step.window.periods[0]]} was solved as one"
+                f"so all from period {ids[start.window.periods[0]]} was solved as one"
             )
-        return step, window_solve, result
+        self._recent = [*recent[: len(recent) - back], start]
+        return start, outcome
 
     def _failure(self, window: Window, result: Result) -> Result:
         """A window's status holds for the horizon only if neither earlier windows nor the guide constrained it."""
@@ -117,36 +118,33 @@ class RollingHorizon:
         result.stages = {}
         return result
 
-    def _refuse_shared_states(self, result: Result, parent: str, continued: set[str]) -> None:
+    def _refuse_shared_states(self, result: Result | KeptResult, parent: str, continued: set[str]) -> None:
         """A stage that started from another's state would be joined into a schedule that was never run."""
         for name, stage in result.stages.items():
-            if stage.solved and stage_path(parent, name) not in continued:
+            if stage.summary["status"] in SOLVED and stage_path(parent, name) not in continued:
                 raise Indivisible(
                     f"the stage {name!r} has no state; its algorithm must solve it on run.stage({name!r})"
                 )
             self._refuse_shared_states(stage, stage_path(parent, name), continued)
 
     def solve(self) -> Result:
-        workspace, parts, states = Workspace(), list[KeptResult](), dict[str, InitialState]()
-        is_linked, continued = self.declared.carries_anything, list[set[str]]()
+        parts, states, is_linked = dict[int, KeptResult](), dict[str, Any](), self.declared.carries_anything
+        continued = list[set[str]]()
         for number, window in enumerate(self.windows):
             if self.run.control.expired:
                 return self._failure(window, Result(self.run.case, {"status": "no_solution"}))
             self.run.control.say(f"window {number + 1} of {len(self.windows)}")
-            step, window_solve, result = self._solve_with_backtracking(
-                _Step(window, states), len(self.windows) - number
-            )
-            if not result.solved:
-                return self._failure(step.window, result)
+            start, outcome = self._solve_with_backtracking(Start(window, states), len(self.windows) - number)
+            if isinstance(outcome, Result):
+                return self._failure(start.window, outcome)
             if is_linked and number == 0:  # Most such faults show at once.
-                self._refuse_shared_states(result, "", window_solve.continued)
-            # After a step back, the window replaces those that it was solved with.
-            packed, done = window_solve.packed(result, window_solve.case, kept=len(step.window.kept)), len(self._done)
-            parts[done:], continued[done:] = [workspace.keep(workspace.key(done), packed)], [window_solve.continued]
-            self._done.append(step)
-            states = window_solve.states_after()
+                self._refuse_shared_states(outcome.part, "", outcome.continued)
+            for period in start.window.kept:  # After a step back, it replaces those that it was solved with.
+                parts.pop(period, None)
+            parts[start.window.kept[0]], states = outcome.part, outcome.encoded_states
+            continued.append(outcome.continued)
         transfers = [name for name, term in self.probe.costs.items() if term.is_transfer]
-        result = WindowJoiner(self.run, is_linked, transfers).joined(parts)
+        result = WindowJoiner(self.run, is_linked, transfers).joined(list(parts.values()))
         if is_linked:
             self._refuse_shared_states(result, "", set.intersection(*continued))
         return result

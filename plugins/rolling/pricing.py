@@ -65,11 +65,13 @@ def _priced_in_cone(solution: Solution, duals: Array, cuts: Array, targets: Arra
     if priced.duals is None:
         return priced
 
-    def merged(name: str, nothing: object) -> Array:
+    def merged(name: str, nothing: int) -> Array:
         new, old = (nothing if getattr(one, name) is None else getattr(one, name) for one in (priced, answer))
         return np.where(can_move, new, old)
 
-    return priced.replace(duals=merged("duals", 0), unpriced=merged("unpriced", False), price_rule=merged("price_rule", 0))
+    return priced.replace(
+        duals=merged("duals", 0), unpriced=merged("unpriced", False), price_rule=merged("price_rule", 0)
+    )
 
 
 def _priced_again(solution: Solution, rows: Array, targets: Array, run: Run) -> Answer:

@@ -157,3 +157,7 @@ class WindowSolve(Part):
     def states_after(self) -> dict[str, InitialState]:
         solved = {stage: boundary for stage, boundary in self.boundaries.items() if boundary.solution is not None}
         return {stage: boundary.state_after(boundary.solution) for stage, boundary in solved.items()}
+
+    def close(self) -> None:
+        """The boundaries refer back to this, so their models would stay in memory until a full collection."""
+        self.boundaries.clear()

@@ -27,6 +27,7 @@ from gridclear.plugins.unitcommit import (
 from gridclear.plugins.unitcommit.blocks import Blocks
 from gridclear.plugins.unitcommit.declarations import TABLES, UnitCommitOptions, commitment_columns, problems
 from gridclear.plugins.unitcommit.fleet import Fleet, fleet_tables, is_in_use
+from gridclear.plugins.unitcommit.stretches import fleets_in_stretches
 from gridclear.plugins.unitcommit.summary import FIGURES
 from gridclear.reader import to_booleans, to_numbers
 
@@ -91,11 +92,11 @@ class UnitCommit(HoldsReserve):
         if run.options["unitcommit"].prices != "convex_hull":
             run.warn_if_set("unitcommit", "dual_gap", because="unitcommit.prices is not convex_hull")
         found = problems(run)
-        for fleet in (Fleet.of(run, table) for table in fleet_tables(run)):
+        for fleet in (fleet for table in fleet_tables(run) for fleet in fleets_in_stretches(run, table)):
             most = np.where(fleet.asset.column("invest", False) & (fleet.units == 1), np.inf, fleet.units)
             found += counts.problems(fleet.asset, fleet.counted, most)
             found += linear.problems(fleet) if fleet.options.linear else []
-        return found
+        return list(dict.fromkeys(found))
 
     @hookimpl
     def gridclear_state(self, run: Run) -> list[State]:
@@ -118,9 +119,11 @@ class UnitCommit(HoldsReserve):
             model.define("reserve", np.zeros(run.assets["generators"].shape))
 
     @hookimpl
-    def gridclear_add_constraints(self, model: Model) -> None:
+    def gridclear_add_constraints(self, run: Run, model: Model) -> None:
         for table, fleet in model.shared["unitcommit"].items():
             blocks = Blocks(model, fleet)
+            if fleet.options.linear:
+                linear.refuse_open_capacities(run, fleet, chosen_sizes(model, table))
             limits.refuse_summed_ramps(blocks, fleet)
             logic.add_transitions(blocks, fleet)
             logic.add_minimum_times(blocks, fleet)
@@ -128,8 +131,6 @@ class UnitCommit(HoldsReserve):
             limits.add_ramps(blocks, fleet)
             startup.add_costs(blocks, fleet)
             for chosen in chosen_sizes(model, table):
-                if fleet.options.linear:
-                    linear.refuse_divisible_sizes(fleet, chosen)
                 sizes.add_limits(blocks, fleet, chosen)
 
     @hookimpl
@@ -164,7 +165,7 @@ class UnitCommit(HoldsReserve):
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         for table in fleet_tables(run):
-            checks.verify(result, audit, Fleet.of(run, table))
+            checks.verify(run, result, audit, table)
         checks.verify_make_whole(result, audit, fleet_tables(run))
         # Each window has a hull of its own, which includes the periods that it only looks ahead to.
         if "hull_value" in result.summary and not {"windows", "chunks"} & result.tables.keys():

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from gridclear import Audit, Result
+from gridclear import Audit, Result, Run
 from gridclear.arrays import Array
 from gridclear.plugins.reserves import held_beyond_flow
+from gridclear.plugins.unitcommit.carried import columns_after, hours_in_state
 from gridclear.plugins.unitcommit.counts import unit_hours
-from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet
+from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet, Schedule
 from gridclear.plugins.unitcommit.logic import held, initially
 from gridclear.plugins.unitcommit.outcome import make_whole_table
 from gridclear.plugins.unitcommit.ramps import allowed_fall, allowed_rise, range_before
 from gridclear.plugins.unitcommit.startup import part_load_factor, startup_cost
+from gridclear.plugins.unitcommit.stretches import is_long, stretches
 
 _UNFORESEEN = "unforeseen_outage"
 _SHARE = 1e-4  # Of a unit: the tolerance of linear commitment.
@@ -25,14 +27,6 @@ def mark_unforeseen_outages(result: Result, fleet: Fleet) -> None:
     cut = (output >= fleet.maximum - 1e-3) & (-rise > allowed_fall(fleet) + 1e-4)
     if (unforeseen := fleet.trips & (lifted | cut)).any():
         result.add(table, **{_UNFORESEEN: unforeseen})
-
-
-def hours_in_state(on: Array, duration: Array, initial: Array) -> Array:
-    """Hours on (positive) or off (negative) before each period of one scenario, and after its last."""
-    hours = [np.where(np.isnan(initial), np.where(on[0], np.inf, -np.inf), initial)]
-    for running, length in zip(on, duration, strict=True):
-        hours.append(np.where(running, np.maximum(hours[-1], 0) + length, np.minimum(hours[-1], 0) - length))
-    return np.array(hours)
 
 
 def verify_make_whole(result: Result, audit: Audit, tables: list[str]) -> None:
@@ -147,7 +141,8 @@ def _verify_summed_ramps(result: Result, audit: Audit, fleet: Fleet, offered: Ar
     audit.at_most("shut-down limit of units", offered_before, most_before * staying + at_stop, table, where=is_limited)
 
 
-def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
+def _verify_stretch(result: Result, audit: Audit, fleet: Fleet) -> tuple[Schedule, dict[str, float]]:
+    """Returns what it has read, and the costs of commitment."""
     case, asset, table, timeline = result.case, fleet.asset, fleet.asset.table, fleet.timeline
     on, starts, stops, output = (1.0 * result.array(table, name) for name in ("on", "start", "stop", asset.flow.name))
     reserve, below = held_beyond_flow(result, asset)
@@ -170,5 +165,32 @@ def verify(result: Result, audit: Audit, fleet: Fleet) -> None:
         "no_load": case.timeline.hours * asset.flow.fixed_cost * (on - fleet.always_on),
         "part_load": case.timeline.hours * part_load_factor(fleet) * (fleet.maximum * on - output) ** 2,
     }
-    stated = [result.summary.get("costs", {}).get(asset.named(name), 0.0) for name in costs]
-    audit.equal("commitment costs", stated, [values.sum() for values in costs.values()], list(costs), tolerance=0.01)
+    schedule = Schedule(on, starts, stops, output, offered - output)
+    return schedule, {asset.named(name): float(values.sum()) for name, values in costs.items()}
+
+
+def _verify_in_stretches(run: Run, result: Result, audit: Audit, table: str) -> list[dict[str, float]]:
+    """Each starts from the state in which the result's own schedule leaves the last. Returns the costs of each."""
+    audits, costs = [], []
+    for chain in run.case.timeline.chains:
+        columns: dict[str, Array] = {}
+        for periods in stretches(run.case, table, chain):
+            part = result.part(slice(periods[0], periods[-1] + 1))
+            fleet = Fleet.of(run.variant(part.case.part(range(len(periods)), {table: columns})), table)
+            audits.append(Audit(part.case, is_part=True))
+            schedule, own_costs = _verify_stretch(part, audits[-1], fleet)
+            columns = columns_after(fleet, schedule, fleet.units * ~fleet.absent)
+            costs.append(own_costs)
+    audit.take(audits)
+    return costs
+
+
+def verify(run: Run, result: Result, audit: Audit, table: str) -> None:
+    are_apart = all((np.diff(chain) == 1).all() for chain in run.case.timeline.chains)
+    if is_long(run.case, table) and are_apart and not run.options["unitcommit"].one_commitment:
+        parts = _verify_in_stretches(run, result, audit, table)
+    else:
+        parts = [_verify_stretch(result, audit, Fleet.of(run, table))[1]]
+    costs = {name: sum(part[name] for part in parts) for name in parts[0]}
+    stated = [result.summary.get("costs", {}).get(name, 0.0) for name in costs]
+    audit.equal("commitment costs", stated, list(costs.values()), list(costs), tolerance=0.01)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -225,6 +225,16 @@ class Fleet:
             apart = np.where(partner[:, None] >= 0, np.abs(start[partner] - start), np.inf)
             if not (apart < hours - ROUNDING).any():
                 return
+
+
+class Schedule(NamedTuple):
+    """What a fleet did in some periods from its first on, as period x row."""
+
+    on: Array
+    start: Array
+    stop: Array
+    output: Array
+    ramped_reserve: Array
 
 
 def lagged_sum(expression: Expression, terms: Iterable[tuple[Array, Array]]) -> Expression:

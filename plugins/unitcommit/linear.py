@@ -3,15 +3,16 @@
 This is the clustered form of Palmintier and Webster with continuous counts. Its rows are those of `logic` and `limits`.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from gridclear import Problem, Solution
+from gridclear import Problem, Run
 from gridclear.arrays import Array
 from gridclear.errors import refuse
-from gridclear.plugins.market import ChosenSize
-from gridclear.plugins.unitcommit.blocks import Blocks
+from gridclear.plugins.market import ChosenSize, switchable
 from gridclear.plugins.unitcommit.counts import COHORT_HOURS, COHORT_SIZES, as_listed
-from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet
+from gridclear.plugins.unitcommit.fleet import ROUNDING, Fleet, Schedule
 
 
 def problems(fleet: Fleet) -> list[Problem]:
@@ -26,13 +27,16 @@ def problems(fleet: Fleet) -> list[Problem]:
     ]
 
 
-def refuse_divisible_sizes(fleet: Fleet, chosen: ChosenSize) -> None:
-    """What is on would be the product of two variables: the share and the size."""
-    rows = chosen.rows & np.isnan(chosen.unit) & fleet.committable & ~fleet.column("must_run") & (chosen.largest > 0)
-    message = (
-        "is committable and its size is chosen, so unitcommit.linear needs a unit_size, and room for several units"
-    )
-    refuse(fleet.asset.case.origin(fleet.asset.table).problems(rows, "id", message))
+def refuse_open_capacities(run: Run, fleet: Fleet, sizes: Sequence[ChosenSize]) -> None:
+    """What is on is a share times a unit's capacity, so that must be a number."""
+    origin, most = run.case.origin(fleet.asset.table), fleet.asset.commitment.maximum
+    switched, is_open = fleet.committable & ~fleet.column("must_run"), (switchable(run, most) != most).any(axis=0)
+    for chosen in sizes:
+        message = "is committable and its size is chosen, so unitcommit.linear needs a unit_size and room for two units"
+        refuse(origin.problems(switched & chosen.rows & np.isnan(chosen.unit) & (chosen.largest > 0), "id", message))
+        is_open &= ~chosen.rows
+    message = "is committable, so unitcommit.linear needs its real capacity and not a placeholder"
+    refuse(origin.problems(switched & is_open, "id", message))
 
 
 def _within(sizes: Array, total: Array) -> Array:
@@ -40,15 +44,15 @@ def _within(sizes: Array, total: Array) -> Array:
     return np.diff(np.minimum(np.cumsum(sizes, axis=1), total[:, None]), axis=1, prepend=0.0)
 
 
-def state_after(solution: Solution, fleet: Fleet, last: int) -> dict[str, Array]:
+def state_after(fleet: Fleet, schedule: Schedule, count: Array) -> dict[str, Array]:
     """The columns that start the next window. A cohort is the units that switched in one period.
 
     Only those within their minimum time are listed, beside one that has long been off. The others have long been on.
     """
-    blocks, timeline = Blocks(solution.model, fleet), fleet.timeline
-    on, starts, stops = (np.maximum(solution.value(blocks[name])[: last + 1].T, 0) for name in ("on", "start", "stop"))
-    count, now = solution.value(blocks.count), timeline.start[last] + timeline.duration[last]
-    on, ages = np.minimum(on[:, last], count), np.broadcast_to(now - timeline.start[: last + 1, 0], starts.shape)
+    timeline, last = fleet.timeline, len(schedule.on) - 1
+    on, now = np.clip(schedule.on[last], 0, count), timeline.start[last] + timeline.duration[last]
+    starts, stops = np.maximum(schedule.start.T, 0), np.maximum(schedule.stop.T, 0)
+    ages = np.broadcast_to(now - timeline.start[: last + 1, 0], starts.shape)
     first = np.column_stack([fleet.listed, fleet.initial_hours])
     first_sizes = np.column_stack([fleet.listed_sizes, count - fleet.listed_sizes.sum(axis=1)])
     hours = np.hstack([first + np.sign(first) * now, ages, -ages])
@@ -59,12 +63,12 @@ def state_after(solution: Solution, fleet: Fleet, last: int) -> dict[str, Array]
     sizes = np.column_stack([kept_on + kept_off, count - on - kept_off.sum(axis=1)])
     hours = np.column_stack([hours, np.full(len(on), -np.inf)])
     is_listed, most = (sizes > 0) & fleet.committable[:, None], fleet.maximum[last] * on
-    output = np.clip(solution.value(blocks.flow)[last], np.minimum(fleet.minimum[last] * on, most), most)
+    output = np.clip(schedule.output[last], np.minimum(fleet.minimum[last] * on, most), most)
     return {
         "initial_hours": np.full(len(on), np.inf),
         "initial_unit_hours": np.full(len(on), None, dtype=object),
         "initial_output": output,
-        "initial_reserve": np.clip(solution.value(blocks.ramped_reserve)[last], 0.0, most - output),
+        "initial_reserve": np.clip(schedule.ramped_reserve[last], 0.0, most - output),
         COHORT_HOURS: as_listed(np.where(is_listed, hours, np.nan)),
         COHORT_SIZES: as_listed(np.where(is_listed, sizes, np.nan)),
     }

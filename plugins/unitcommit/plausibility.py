@@ -1,21 +1,32 @@
 """Warnings about commitment data that is valid, but hardly meant."""
 
+import numpy as np
+
 from gridclear import Run
+from gridclear.arrays import Array
 from gridclear.errors import listed
 from gridclear.plugins.unitcommit.fleet import Fleet, fleet_tables
+from gridclear.plugins.unitcommit.stretches import fleets_in_stretches
 
 _TOLERANCE = 1e-6
 
 
-def _check_switching(run: Run, fleet: Fleet) -> None:
+def _abilities(fleet: Fleet) -> Array:
+    """Whether in any period each row has capacity, can run, need not run, can start, and can stop."""
     least, can_run = fleet.minimum - _TOLERANCE, ~fleet.forced_off
-    switchable = fleet.committable & (fleet.maximum != 0).any(axis=0)
-    stays_on = fleet.always_on.all(axis=0) & ~(fleet.initial_hours < 0)
-    free = switchable & can_run.any(axis=0) & ~stays_on
+    can_start, can_stop = can_run & (fleet.startup_limit >= least), fleet.shutdown_limit >= least
+    return np.array([mask.any(axis=0) for mask in (fleet.maximum != 0, can_run, ~fleet.always_on, can_start, can_stop)])
+
+
+def _check_switching(run: Run, fleet: Fleet) -> None:
+    abilities = [_abilities(part) for part in fleets_in_stretches(run, fleet.asset.table)]
+    has_capacity, can_run, can_rest, can_start, can_stop = np.any(abilities, axis=0)
+    switchable = fleet.committable & has_capacity
+    free = switchable & can_run & (can_rest | (fleet.initial_hours < 0))
     stuck = {
-        "start: capacity times availability is always below min_output": switchable & ~can_run.any(axis=0),
-        "start: startup_ramp is below min_output": free & ~(can_run & (fleet.startup_limit >= least)).any(axis=0),
-        "stop: shutdown_ramp is below min_output": free & ~(fleet.shutdown_limit >= least).any(axis=0),
+        "start: capacity times availability is always below min_output": switchable & ~can_run,
+        "start: startup_ramp is below min_output": free & ~can_start,
+        "stop: shutdown_ramp is below min_output": free & ~can_stop,
     }
     for reason, units in stuck.items():
         if units.any():
@@ -24,9 +35,10 @@ def _check_switching(run: Run, fleet: Fleet) -> None:
 
 
 def warn(run: Run) -> None:
-    fleets = [Fleet.of(run, table) for table in fleet_tables(run)]
+    fleets = [next(fleets_in_stretches(run, table)) for table in fleet_tables(run)]
     for fleet in fleets:
-        _check_switching(run, fleet)
+        if fleet.committable.any():
+            _check_switching(run, fleet)
         origin, has_units = run.case.origin(fleet.asset.table), fleet.column("units") > 1
         if (idle := ~fleet.committable & (has_units | (fleet.column("initial_unit_hours") != ""))).any():
             names = listed(run.case.ids(fleet.asset.table)[idle])

@@ -158,6 +158,8 @@ def test_what_shares_cannot_say_is_refused():
     assert "row 1, column cold_startup_cost: needs to know when each unit stopped" in message
     with pytest.raises(gridclear.InputError, match=r"row 1, column id: .* needs a unit_size"):
         gridclear.solve(with_backup([50], invest=True, annuity=5, max_size=300), options=LINEAR)
+    with pytest.raises(gridclear.InputError, match="needs its real capacity"):
+        gridclear.solve(with_backup([50], capacity=1e9), options=LINEAR)
 
 
 @slow
