@@ -1,13 +1,14 @@
 """Investment in any asset that has a size. See docs/investment.md."""
 
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gridclear import Audit, Case, InputError, Model, Problem, Result, Run, Solution, Table, hookimpl
 from gridclear.arrays import Array, positions_in
-from gridclear.plugins.investment import cases, checks, outcome, unbuilt
+from gridclear.plugins.investment import cases, checks, earlier, outcome, unbuilt
 from gridclear.plugins.investment.cases import edited
 from gridclear.plugins.investment.checks import NeedsSizes
 from gridclear.plugins.investment.declarations import (
@@ -68,6 +69,9 @@ def _as_solved(run: Run) -> Case:
 def _with_initial_states(run: Run) -> Case:
     edits = cases.Edits()
     for table in (table for table in marked_tables(run) if table not in run.options["investment"].fixed):
+        outline = run.assets.outline[table]
+        if outline.level is None and np.isnan(outline.column("initial_output", np.nan)).all():
+            continue
         least = np.maximum(np.nan_to_num(run.case.column(table, "min_size")), 0.0)
         edits |= unbuilt.initial_state(run, cases.at_size(run, table, least).assets[table], marked(run.case, table))
     return edited(run.case, edits)
@@ -119,6 +123,7 @@ class Investment(ChoosesSizes):
     figures = FIGURES
     takes_chunks = True
     priced = ("investments",)
+    input_options = ("sizes",)
 
     def columns_for(self, table: Table) -> list[Table]:
         return [size_columns(table)] if table.size else []
@@ -154,6 +159,11 @@ class Investment(ChoosesSizes):
             for name, amounts in outcome.money(result, sizing, self.sizes_in(result, sizing)).items():
                 frame.loc[own, name] = amounts[rows]
         return {"investments": frame}
+
+    @hookimpl(specname="gridclear_prepare", tryfirst=True)
+    def gridclear_prepare_sizes(self, run: Run) -> None:
+        if path := run.options["investment"].sizes:
+            run.case = earlier.with_sizes_of(Path(path), run)
 
     @hookimpl(trylast=True)
     def gridclear_prepare(self, run: Run) -> None:

@@ -8,7 +8,14 @@ import pandas as pd
 
 from gridclear import Case, Column, InputError, Problem, Run
 from gridclear.arrays import Array
-from gridclear.plugins.investment.declarations import KEEPS_UNBUILT, is_like_size, limits_of, marked, per_size
+from gridclear.plugins.investment.declarations import (
+    KEEPS_UNBUILT,
+    is_like_size,
+    limits_of,
+    marked,
+    per_size,
+    values_of,
+)
 from gridclear.plugins.investment.sizing import OPEN
 
 _OPEN_RAMP = 1e12  # Beyond any unit's range, so that it needs no row.
@@ -45,13 +52,16 @@ def edited(case: Case, edits: Edits, rows: Array | None = None, checked: bool = 
 
 
 def existing_sizes(case: Case, table: str) -> Array:
-    given, standing = case.column(table, "existing_size"), case.values(table, limits_of(case.schemas[table])[0].name)
+    given, standing = (
+        case.column(table, "existing_size"),
+        values_of(case, table, limits_of(case.schemas[table])[0].name),
+    )
     return np.where(np.isnan(given), np.maximum(standing.max(axis=0), 0.0), given)
 
 
 def _share(case: Case, table: str, limit: Column, existing: Array) -> Array:
     """The limit for each unit of size: as given, or today's ratio. NaN where nothing stands that could tell."""
-    standing, given = case.values(table, limit.name), case.values(table, per_size(limit))
+    standing, given = values_of(case, table, limit.name), values_of(case, table, per_size(limit))
     like_size = is_like_size(case.schemas[table], limit)
     from_nothing = 1.0 if limit.sized == "size" else 0.0 if like_size else np.nan
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -64,8 +74,8 @@ def _may_be_negative(case: Case, table: str, shares: list[tuple[Column, Array]])
     first, declared = shares[0][1], case.schemas[table].by_name
     fits = [share == first if limit.at_least is None else (share == 0) | ~np.isfinite(share) for limit, share in shares]
     plain = {"availability": 1, "committable": False, "must_take": False}
-    fits += [case.values(table, name) == value for name, value in plain.items() if name in declared]
-    mask: Array = np.all(fits, axis=(0, 1))
+    fits += [values_of(case, table, name) == value for name, value in plain.items() if name in declared]
+    mask: Array = np.all([fit.all(axis=0) for fit in fits], axis=0)
     return mask
 
 
@@ -83,7 +93,7 @@ def _problems(case: Case, table: str, existing: Array, shares: list[tuple[Column
     found = []
     for limit, share in shares:
         message = f"is needed, since the size that stands does not tell how `{limit.name}` grows"
-        is_open = np.isnan(share) & ~np.isnan(case.values(table, limit.name))
+        is_open = np.isnan(share) & ~np.isnan(values_of(case, table, limit.name))
         found += origin.problems(rows & is_open.any(axis=0), per_size(limit), message)
         if limit.sized == "lower" and is_like_size(case.schemas[table], limit):
             crossed = rows & (share > first).any(axis=0) & ~_states_outages_by_size(case, table)
@@ -116,9 +126,9 @@ def spelt_out(case: Case, tables: list[str]) -> Case:
 
 
 def shares_of(case: Case, table: str) -> list[tuple[Column, Array]]:
-    """Of a case that is spelt out, as period x row. 0 for the rows that are not marked."""
+    """Of a case that is spelt out, as `values_of` gives them. 0 for the rows that are not marked."""
     limits = limits_of(case.schemas[table])
-    return [(limit, np.where(marked(case, table), case.values(table, per_size(limit)), 0.0)) for limit in limits]
+    return [(limit, np.where(marked(case, table), values_of(case, table, per_size(limit)), 0.0)) for limit in limits]
 
 
 def limits_at(case: Case, table: str, size: Array | float) -> Edits:
@@ -140,7 +150,9 @@ def opened(run: Run, tables: Iterable[str]) -> Case:
     for table in tables:
         shares, either_sign = shares_of(case, table), case.column(table, "min_size") < 0
         # Where too little of a committable unit is available for it to run, that is so at any size.
-        forced_off = at_size(run, table, 1.0).assets[table].commitment.forced_off & (shares[0][1] > 0)
+        forced_off: Any = False
+        if (marked(case, table) & run.assets.outline[table].column("committable", False)).any():
+            forced_off = at_size(run, table, 1.0).assets[table].commitment.forced_off & (shares[0][1] > 0)
         for limit, share in shares:
             side = -1.0 if limit.sized == "lower" else 1.0
             far: Any = np.where((side * share > 0) | (either_sign & (share != 0)), side * OPEN, 0.0)

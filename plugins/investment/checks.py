@@ -15,12 +15,16 @@ from gridclear.plugins.investment.declarations import (
     marked,
     marked_tables,
     per_size,
+    values_of,
     yearly_cost,
 )
 from gridclear.plugins.investment.finance import warn_of_finance
 from gridclear.plugins.investment.sizing import OPEN, Sizing
 
-_AS_THEY_STAND = "--without investment takes the capacities as they stand, and investment.solved=true the optimal ones"
+_AS_THEY_STAND = (
+    "--without investment takes the capacities as they stand, and investment.solved=true the optimal ones; "
+    "investment.sizes takes those of another run"
+)
 
 
 @runtime_checkable
@@ -42,7 +46,7 @@ def _refuse_others(run: Run, tables: list[str]) -> None:
 
 def _contradicts_its_share(case: Case, table: str, limit: Column, is_fixed: bool) -> Array:
     """A mask of the rows whose limit is stated twice, and fits neither the existing nor the optimal size."""
-    standing, share = case.values(table, limit.name), case.values(table, per_size(limit))
+    standing, share = values_of(case, table, limit.name), values_of(case, table, per_size(limit))
     existing = existing_sizes(case, table) if is_fixed else case.column(table, "existing_size")
     with np.errstate(invalid="ignore"):
         implied = [
@@ -54,15 +58,15 @@ def _contradicts_its_share(case: Case, table: str, limit: Column, is_fixed: bool
     frame = case.table(table)
     is_given = frame[limit.name].notna().to_numpy() if limit.name in frame else False
     is_stated = (is_given | (is_fixed & (existing > 0))) & ~np.isnan(existing)
-    is_opened = case.values(table, limits_of(case.schemas[table])[0].name).max(axis=0) == OPEN
+    is_opened = values_of(case, table, limits_of(case.schemas[table])[0].name).max(axis=0) == OPEN
     mask: Array = marked(case, table) & is_stated & ~is_opened & ~fits
     return mask
 
 
 def _warn_of_two_sizes(run: Run, table: str) -> None:
     case, size = run.case, limits_of(run.case.schemas[table])[0]
-    standing, existing = case.values(table, size.name).max(axis=0), case.column(table, "existing_size")
-    is_implied = marked(case, table) & np.isnan(case.values(table, per_size(size))).all(axis=0) & (existing > 0)
+    standing, existing = values_of(case, table, size.name).max(axis=0), case.column(table, "existing_size")
+    is_implied = marked(case, table) & np.isnan(values_of(case, table, per_size(size))).all(axis=0) & (existing > 0)
     if (differs := is_implied & ~np.isclose(standing, existing)).any():
         run.warn(
             f"{case.origin(table).name}: `{size.name}` of {listed(case.ids(table)[differs])} is not its existing_size, "

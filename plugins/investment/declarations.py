@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from gridclear import Case, Column, Rule, Run, Table
 from gridclear.arrays import Array
@@ -28,12 +28,25 @@ KEEPS_UNBUILT = Column(
 
 class InvestmentOptions(FinanceOptions):
     solved: bool = Field(False, description="Build nothing, and take each `optimal_size` as it stands")
+    sizes: str | None = Field(
+        None, description="The file of a result's table `investments`. Its sizes are held, as under `solved`"
+    )
     fixed: list[str] = Field([], description="Tables, apart by commas, whose sizes stay as they stand")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sizes_are_solved(cls, given: Any) -> Any:
+        return given | {"solved": True} if isinstance(given, dict) and given.get("sizes") else given
 
     @field_validator("fixed", mode="before")
     @classmethod
     def _split(cls, given: Any) -> Any:
         return [name.strip() for name in given.split(",") if name.strip()] if isinstance(given, str) else given
+
+
+def values_of(case: Case, table: str, column: str) -> Array:
+    """Period x row, or 1 x row without a series. Arithmetic on a year's periods would take gigabytes."""
+    return case.values(table, column, slice(None if f"{table}.{column}" in case.series else 1))
 
 
 def limits_of(table: Table) -> list[Column]:

@@ -5,6 +5,7 @@ declare that state. A coarse solve of the whole horizon, the guide, gives each w
 """
 
 from gridclear import Plugin, PluginError, Result, Run, hookimpl
+from gridclear.algorithm import Workspace
 from gridclear.plugins.horizon import Declared, Indivisible
 from gridclear.plugins.rolling.horizon import RollingHorizon
 from gridclear.plugins.rolling.windows import RollingOptions, windows_of
@@ -36,7 +37,9 @@ class Rolling(Plugin):
         if len(windows) == 1:
             return run.inner().drive()
         run.require_blocks("rolling")
+        # The windows of an outer search's many trials would fill the disk.
+        workspace = Workspace() if run.provisional else run.workspace()
         try:
-            return RollingHorizon(run.inner(), windows, options, run.workspace()).solve()
+            return RollingHorizon(run.inner(), windows, options, workspace).solve()
         except Indivisible as reason:
             raise PluginError(f"rolling cannot divide the horizon, because {reason}") from reason

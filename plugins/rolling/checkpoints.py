@@ -69,6 +69,8 @@ class Checkpoints:
         self._run, self._workspace, self._guides = run, workspace, _digest(guides)
         self._ids: dict[str, list[str] | None] = {}
         self._told = self._messages()
+        self.resumed = 0
+        """How many windows an earlier run had solved."""
 
     def _messages(self) -> set[str]:
         return {*self._run.notes, *self._run.warnings}
@@ -96,7 +98,10 @@ class Checkpoints:
 
     def find(self, start: Start) -> Checkpoint | None:
         part = self._workspace.kept(self._key(start), with_tables=True)
-        return None if part is None or part.facts["is_cut_short"] else self._opened(part)
+        if part is None or part.facts["is_cut_short"]:
+            return None
+        self.resumed += 1
+        return self._opened(part)
 
     def facts(self, states: dict[str, InitialState], continued: set[str], is_cut_short: bool) -> dict[str, Any]:
         """What to pack with a window's result. One that time or Ctrl-C cut short serves only the present run."""

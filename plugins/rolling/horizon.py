@@ -143,6 +143,8 @@ class RollingHorizon:
                 parts.pop(period, None)
             parts[start.window.kept[0]], states = outcome.part, outcome.encoded_states
             continued.append(outcome.continued)
+        if resumed := self._checkpoints.resumed:
+            self.run.note(f"resumed from {resumed} window{'s' * (resumed > 1)} that an earlier run had solved")
         transfers = [name for name, term in self.probe.costs.items() if term.is_transfer]
         result = WindowJoiner(self.run, is_linked, transfers).joined(list(parts.values()))
         if is_linked:
