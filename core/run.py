@@ -41,6 +41,8 @@ class Run:
         self.seconds: dict[str, float] = {}
         self.provisional = False
         """Whether its result is only a step of an outer algorithm, and so needs no costly extras."""
+        self.solves_whole = False
+        """Whether it is being solved, and no algorithm is left that could divide its horizon."""
         self.staging: Callable[[Run, str], Run] | None = None
         """What `stage` calls. An algorithm sets it on a run that covers only a part of the horizon."""
         self.installed_tables: frozenset[str] = frozenset()
@@ -161,9 +163,11 @@ class Run:
 
     def drive(self) -> Result:
         """Solve by the outermost algorithm that is left, or without one."""
+        driven = self.variant()
+        driven.solves_whole = all(self.plugins[name].algorithm_level != "horizon" for name in self.algorithms)
         if not self.algorithms:
-            return self.solve()
-        algorithm, driven = self.plugins[self.algorithms[0]], self.variant()
+            return driven.solve()
+        algorithm = self.plugins[self.algorithms[0]]
         driven._driving = self._driving | {algorithm.name}
         result = Hooks([algorithm]).call("gridclear_algorithm", run=driven)
         if result is None:

@@ -28,6 +28,7 @@ from gridclear.plugins.market.demand import Demands
 from gridclear.plugins.market.formulation import kink_names
 from gridclear.plugins.market.generation import Units
 from gridclear.plugins.market.marginal_costs import cost_with_fuel, marginal_cost, power_rate
+from gridclear.plugins.market.memory import ModelTooLarge, refuse_too_large
 from gridclear.plugins.market.options import MarketOptions
 from gridclear.plugins.market.participants import book_undeclared, node_prices, sold_beyond_output, undeclared_variables
 from gridclear.plugins.market.plausibility import could_be_placeholder, peak_load
@@ -66,6 +67,7 @@ __all__ = [
     "Market",
     "MarketOptions",
     "MarketRule",
+    "ModelTooLarge",
     "TradesByZone",
     "Units",
     "accounts",
@@ -182,6 +184,10 @@ class Market(Plugin):
         for asset in (asset for asset in run.assets.outline if asset.has_delays):
             raise refusal(run.case.origin(asset.table).file, "a `delay` needs the horizon whole")
         return [formulation.stock(asset) for asset in run.assets.select(stored=True)]
+
+    @hookimpl(specname="gridclear_add_variables", tryfirst=True)
+    def gridclear_check_memory(self, run: Run) -> None:
+        refuse_too_large(run)
 
     @hookimpl
     def gridclear_add_variables(self, run: Run, model: Model) -> None:

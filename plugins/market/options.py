@@ -21,6 +21,11 @@ class MarketOptions(Options):
     energy_loops: Literal["refuse", "warn"] = Field(
         "refuse", description="What to do about converters that make energy by running in a loop"
     )
+    memory: float | None = Field(
+        None,
+        gt=0,
+        description="GB that one model may take; empty is what the machine, a container or `ulimit -v` leaves",
+    )
 
     @property
     def price_floor(self) -> float | None:
