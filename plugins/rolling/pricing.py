@@ -29,15 +29,13 @@ def _directions(values: Array, lower: Array, upper: Array, multiplier: Array, no
     return np.where(at_lower, 0, -np.inf), np.where(at_upper, 0, np.inf), multiplier
 
 
-def _tangent_cone(program: Program, x: Array, duals: Array) -> Program:
-    """The linear program of small changes of `x`. Its feasible duals are exactly those that support `x`."""
+def _tangent_cone(program: Program, x: Array, duals: Array) -> tuple[Program, Array]:
+    """The linear program of small changes of `x` at their reduced costs, and the duals without rounding errors."""
     noise, program = 1e-4 * typical(program.cost), linearised(program.with_choices_of(x), x)
     lower, upper, reduced = _directions(x, program.lower, program.upper, program.reduced_costs(x, duals), noise)
     least, most, duals = _directions(program.activity(x), program.row_lower, program.row_upper, duals, noise)
-    cost = reduced + program.matrix.T @ duals
-    return program.replace(
-        cost=cost, quadratic=0 * cost, offset=0.0, lower=lower, upper=upper, row_lower=least, row_upper=most
-    )
+    bounds = {"lower": lower, "upper": upper, "row_lower": least, "row_upper": most}
+    return program.replace(cost=reduced, quadratic=0 * reduced, offset=0.0, **bounds), duals
 
 
 def _rows_that_can_move(cone: Program, answer: Answer, cuts: Array) -> Array:
@@ -55,10 +53,11 @@ def _rows_that_can_move(cone: Program, answer: Answer, cuts: Array) -> Array:
 def _priced_in_cone(solution: Solution, duals: Array, cuts: Array, targets: Array, control: Control) -> Answer:
     """Each row at a cut may buy or sell one unit at its target. Rows that cannot move keep their duals."""
     answer = solution.answer
-    cone = _tangent_cone(solution.program, answer.point, duals)
+    cone, duals = _tangent_cone(solution.program, answer.point, duals)
     can_move = _rows_that_can_move(cone, answer, cuts)
     rows, columns = np.flatnonzero(can_move), np.flatnonzero(cone.pattern.T @ can_move)
-    cone = cone.replace(cost=cone.cost - cone.matrix.T @ (duals * ~can_move), dependent=None, defining=None)
+    # At these costs, the feasible duals of those rows are exactly the ones that support the dispatch.
+    cone = cone.replace(cost=cone.cost + cone.matrix.T @ (duals * can_move), dependent=None, defining=None)
     trade = sp.csr_array(membership(np.searchsorted(rows, cuts), len(rows)).T)
     trading = cone.part(rows, columns).with_columns(len(cuts), -1.0, 1.0, targets, entries=trade)
     priced = solve_continuous(trading, control.unhurried()).in_rows(rows, cone.rows)

@@ -1,6 +1,7 @@
 """What lies beyond a window's sight: the limits that it must leave within reach, and the prices of other periods."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import gridclear
 from gridclear import Budget, Column, Memory, Plugin, Table, hookimpl
 from gridclear.plugins.rolling import horizon
+from gridclear.plugins.rolling.pricing import with_nearest_duals
 from gridclear.plugins.rolling.propagation import tighten
 from gridclear.testing import assert_check_fails
 
@@ -241,3 +243,14 @@ def test_a_ramp_that_was_prepared_for_is_priced_as_in_one_solve():
         series={"generators.availability": {"wind": [1, 0]}},
     )
     assert values(rolled(market, options=VOLL, window=1, lookahead=1), "nodes", "price") == approx([5, 55])
+
+
+def test_what_an_interior_point_leaves_on_slack_rows_does_not_reach_the_prices():
+    run = gridclear.prepare(loaded([50, 55], generators="id,capacity,marginal_cost,ramp_up,ramp_down;g,100,20,30,30"))
+    exact = run.clear(run.build())
+    duals = exact.answer.duals.copy()
+    duals[exact.model.constraints["ramp_up"].index[1]] = -1e-4
+    noisy = replace(exact, answer=exact.answer.replace(duals=duals))
+    priced = with_nearest_duals(noisy, {"ramp_down": np.array([[np.nan], [-5.0]])}, run)
+    assert (priced.answer.notes, priced.dual("balance").ravel().tolist()) == ((), approx([20, 20]))
+    assert priced.dual("ramp_down")[1] == approx(0)
