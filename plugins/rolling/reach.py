@@ -140,7 +140,7 @@ def _stretches(
     Once the first has shown that overlap, the workers build the others ahead.
     """
     overlap = 0
-    while end > 1 and size <= longest:
+    while end > 1 and size <= longest and not run.control.expired:
         ends = [end, *(range(end - size + overlap, overlap, overlap - size) if overlap else ())]
         spans = [range(max(last - size, 0), last) for last in ends]
         workers = run.control.workers if len(spans) >= _IN_WORKERS_FROM else 1
@@ -151,7 +151,7 @@ def _stretches(
                 break
             yield span, overlap, stretch
             end = span.start + overlap
-            if overlap != planned:
+            if overlap != planned or run.control.expired:
                 break
 
 
@@ -165,8 +165,6 @@ def make_reach(
     for chain in run.case.timeline.chains if declared.stocks or declared.memories else ():
         build, later = partial(_stretch, run, declared, plans, chain), Bounds()
         for span, overlap, stretch in _stretches(run, build, len(chain), length, longest):
-            if run.control.expired:
-                return reach
             stretch.take(later)
             for period in range(len(span) - 1, overlap - 1, -1):
                 stretch.propagate(period)
