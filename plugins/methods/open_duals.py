@@ -11,9 +11,12 @@ import scipy.sparse as sp
 
 from gridclear.algorithm import Program
 from gridclear.arrays import Array, Sparse
+from gridclear.plugins.methods.condensed import Condensed
 from gridclear.plugins.methods.pieces import column_components
 
 _SINGULAR = 1e-9  # Singular values below it count as zero.
+_SAMPLED = 0.2
+_NO_CHANGE = 1e-18  # Far below what counts as a move. Periods without a change need no solve.
 _SMALL_GRID = 300  # Rows. Up to them the linear program is so cheap that no quicker test is needed.
 
 
@@ -150,3 +153,26 @@ def rows_in_doubt(program: Program, holds: Sparse, binding: Array, free: Array) 
         change = indifferent_change(sp.csr_array(program.matrix[open_rows][:, free]))
         open_rows[open_rows] = moved_rows(change, balance[open_rows])
     return open_rows
+
+
+def _indifferent_change_on_grid(grid: Condensed, rows: Array, limits: Array, free: Array) -> Array:
+    """For all duals of the whole program, given the binding rows and limits."""
+    program, by_limits = grid.program, grid.sensitivities.matrix(grid.sensitivities.of_columns(limits), free)
+    change, binding = np.zeros(program.rows + len(limits)), np.append(rows, program.rows + np.arange(len(limits)))
+    change[binding] = indifferent_change(sp.vstack([program.matrix[:, free][rows], by_limits], format="csr"))
+    return grid.expanded_duals(np.where(np.abs(change) > _NO_CHANGE, change, 0.0), limits)
+
+
+def rows_in_doubt_on_grid(grid: Condensed, x: Array, duals: Array, reduced: Array, near: float) -> Array:
+    """Likewise, and quicker without flows and angles. Only `x` is the whole program's."""
+    program = grid.program
+    optimum = Optimum.of(program, x[grid.columns], duals[: program.rows], reduced, prices=duals)
+    free, rows = np.flatnonzero(optimum.columns.free), np.flatnonzero(~optimum.rows.free)
+    limits = grid.beyond(x[grid.dependent], rows[:0], near, len(grid.dependent))
+    # Elastic demand is marginal at every node, and a sample of it mostly fixes all prices.
+    sample = free[(program.quadratic[free] == 0) | (np.random.default_rng(0).random(len(free)) < _SAMPLED)]
+    for columns in (sample, free) if len(sample) < len(free) else (free,):
+        moved = moved_rows(_indifferent_change_on_grid(grid, rows, limits, columns), grid.full.price_group >= 0)
+        if not moved.any():
+            break
+    return moved

@@ -15,9 +15,9 @@ from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array, membership, rank_within
 from gridclear.engine import Engine, Hints, Limits
 from gridclear.plugins.methods.condensed import Condensed
-from gridclear.plugins.methods.lazy_rows import LazyRows
+from gridclear.plugins.methods.lazy_rows import LazyRows, ramp_rows
 from gridclear.plugins.methods.merit_order import first_guess
-from gridclear.plugins.methods.open_duals import Optimum, indifferent_change, moved_rows
+from gridclear.plugins.methods.open_duals import rows_in_doubt_on_grid
 from gridclear.plugins.methods.pieces import column_components
 from gridclear.plugins.methods.resolving import Resolving
 from gridclear.plugins.methods.scaling import typical
@@ -29,8 +29,6 @@ _DENSEST_HOUR = 10  # Times the whole grid's entries. Beyond that an interior po
 _LONG_FROM = 5_000  # Rows from which a solve is long enough to need Ctrl-C.
 _PENALTY = 10.0  # Times the highest cost.
 _PERIODS_OF_A_SHORT_GRID = 48
-_SAMPLED = 0.2
-_NO_CHANGE = 1e-18  # Far below what counts as a move. Periods without a change need no solve.
 _CURVED_FROM = 4  # Periods. Fewer are solved as quickly by an interior point on the whole grid.
 
 
@@ -87,10 +85,16 @@ class _WorkingSet:
     A balance or a new limit may be violated at a penalty. Its dual then shows which excluded units can relieve it.
     """
 
-    def __init__(self, condensed: Condensed, load: Callable[[Program], LazyRows | Resolving], rules: _Rules) -> None:
+    def __init__(
+        self, condensed: Condensed, load: Callable[[Program, Array], LazyRows | Resolving], rules: _Rules
+    ) -> None:
         self.condensed, program = condensed, condensed.program
         self.rules, self.rounds, self.periods = rules, 0, np.unique(program.period)
-        guess, free = first_guess(program, rules.near_margin)
+        self._ramps = ramp_rows(program) if rules.is_vertex else np.empty(0, dtype=int)
+        """Those that are held back."""
+        others = np.delete(np.arange(program.rows), self._ramps)
+        unramped = program.part(others, np.arange(program.columns)) if len(self._ramps) else program
+        guess, free = first_guess(unramped, rules.near_margin)
         self._movable = program.lower < program.upper
         self._free = free & self._movable
         self._guess, self._base = guess, np.where(self._free, 0.0, guess)
@@ -106,7 +110,7 @@ class _WorkingSet:
         shifted = program.replace(row_lower=program.row_lower - fixed, row_upper=program.row_upper - fixed)
         first = shifted.part(np.arange(program.rows), self._columns)
         self.entries = first.matrix.nnz
-        self.simplex, self._excess_period = load(first), np.empty(0, dtype=int)
+        self.simplex, self._excess_period = load(first, self._ramps), np.empty(0, dtype=int)
         balances = np.flatnonzero((program.price_group >= 0) & (np.diff(program.matrix.indptr) > 0))
         self._allow_excess(balances, program.period[program.matrix.indices[program.matrix.indptr[balances]]])
 
@@ -173,6 +177,20 @@ class _WorkingSet:
         self._allow_excess(first + np.arange(count), self.condensed.full.period[self.condensed.dependent[violated]])
         self.entries += entries.nnz
 
+    def add_violated_rows(self, moves: Array, x: Array) -> bool:
+        """Whether any was. A ramp brings its columns along, and their other ramps, which would be the next."""
+        if not isinstance(self.simplex, LazyRows):
+            return False
+        has_cliques, program, ramps = self.simplex.add_violated(moves), self.condensed.program, self._ramps
+        rise = (matrix := program.matrix[ramps]) @ x
+        added = np.maximum(program.row_lower[ramps] - rise, rise - program.row_upper[ramps]) > 1e-9 * (1 + np.abs(rise))
+        if added.any():
+            added = abs(matrix) @ (abs(matrix).T @ added) > 0
+            self.add_columns(np.intersect1d(matrix[added].indices, self.excluded))
+            self.simplex.add_ramps(ramps[added])
+            self._ramps = ramps[~added]
+        return has_cliques or bool(added.any())
+
     def candidates(self, dependent: Array, reduced: Array, price: float | None = None) -> tuple[Array, Array]:
         """The limits and columns that this round calls for. Given the usual `price`, also those that it nearly does."""
         rules, early = self.rules, price is not None
@@ -214,28 +232,6 @@ class _WorkingSet:
         """Adds the limits that the first guess violates, which saves a round."""
         self.add_limits(self.condensed.beyond(self.dependent_values(self._guess), self.limited, 0.0, _FORESEEN))
 
-    def _indifferent_change(self, rows: Array, limits: Array, free: Array) -> Array:
-        """As `indifferent_change`, for all duals of the whole program, given the binding rows and limits."""
-        condensed, program = self.condensed, self.condensed.program
-        by_limits = condensed.sensitivities.matrix(condensed.sensitivities.of_columns(limits), free)
-        change, binding = np.zeros(program.rows + len(limits)), np.append(rows, program.rows + np.arange(len(limits)))
-        change[binding] = indifferent_change(sp.vstack([program.matrix[:, free][rows], by_limits], format="csr"))
-        return condensed.expanded_duals(np.where(np.abs(change) > _NO_CHANGE, change, 0.0), limits)
-
-    def rows_in_doubt(self, x: Array, dependent: Array, duals: Array, reduced: Array, near: float) -> Array:
-        """The whole program's rows whose duals may not be unique. Without flows and angles the test is quicker."""
-        condensed, program = self.condensed, self.condensed.program
-        optimum = Optimum.of(program, x, duals[: program.rows], reduced, prices=duals)
-        free, rows = np.flatnonzero(optimum.columns.free), np.flatnonzero(~optimum.rows.free)
-        limits = condensed.beyond(dependent, self.limited[:0], near, len(dependent))
-        # Elastic demand is marginal at every node, and a sample of it mostly fixes all prices.
-        sample = free[(program.quadratic[free] == 0) | (np.random.default_rng(0).random(len(free)) < _SAMPLED)]
-        for columns in (sample, free) if len(sample) < len(free) else (free,):
-            moved = moved_rows(self._indifferent_change(rows, limits, columns), condensed.full.price_group >= 0)
-            if not moved.any():
-                break
-        return moved
-
     def worst_excess(self, moves: Array, noticeable: float) -> int | None:
         """The period in which a row is missed by most, if any is."""
         excess = moves[self._columns < 0]
@@ -265,7 +261,7 @@ def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: A
     condensed, x = working.condensed, working.point(answer.point)
     whole, duals = condensed.expanded(x, dependent), condensed.expanded_duals(answer.duals, working.limited)
     has_prices, near = (condensed.full.price_group >= 0).any(), 1e-6 if is_vertex else 1e-4
-    in_doubt = working.rows_in_doubt(x, dependent, answer.duals, reduced, near) if has_prices else None
+    in_doubt = rows_in_doubt_on_grid(condensed, whole, answer.duals, reduced, near) if has_prices else None
     return answer.at(condensed.full, whole, gap_factor=0 if is_vertex else 1).replace(duals=duals, in_doubt=in_doubt)
 
 
@@ -284,9 +280,9 @@ def _solve(
         x = working.point(answer.x)
         dependent, reduced = working.dependent_values(x), working.reduced_costs(x, answer.duals)
         violated, entering = working.candidates(dependent, reduced)
-        has_new_rows = isinstance(working.simplex, LazyRows) and working.simplex.add_violated(answer.x)
-        is_done = not (len(entering) or len(violated) or has_new_rows)
         missing = working.worst_excess(answer.x, rules.noticeable)
+        has_new_rows = working.add_violated_rows(answer.x, x)
+        is_done = not (len(entering) or len(violated) or has_new_rows)
         if is_done and missing is None:
             return _finished(working, answer, dependent, reduced, rules.is_vertex)
         # Proving infeasibility on all periods and units takes long. One that no excluded unit helps mostly suffices.
@@ -319,9 +315,9 @@ def solve(engine: Engine, program: Program, limits: Limits, solve_small: Callabl
     if (condensed := Condensed.of(program)) is None:
         return Answer("no_solution")
 
-    def load(first: Program) -> LazyRows:
+    def load(first: Program, ramps: Array) -> LazyRows:
         hints = Hints(presolve=False, scaling=False, long=first.rows > _LONG_FROM)
-        return LazyRows(first, lambda loaded: engine.simplex(loaded, limits, hints))
+        return LazyRows(first, lambda loaded: engine.simplex(loaded, limits, hints), ramps)
 
     working = _WorkingSet(condensed, load, _WARM)
     working.add_first_limits()
@@ -338,5 +334,5 @@ def solve_curved(program: Program, limits: Limits, solve_small: Callable[[Progra
         return Answer("no_solution")
     # Under heavy congestion the working set is denser than the whole grid. That pays only on a long horizon.
     most_entries = min(program.matrix.nnz * max(np.ptp(program.period) / _PERIODS_OF_A_SHORT_GRID, 1.0), _MOST_ENTRIES)
-    working = _WorkingSet(condensed, lambda first: Resolving(first, solve_small), _ANEW)
+    working = _WorkingSet(condensed, lambda first, _: Resolving(first, solve_small), _ANEW)
     return _solve(working, most_entries, limits, solve_small)
