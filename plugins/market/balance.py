@@ -33,7 +33,11 @@ def mark_copper_plates(model: Model, imports: str, sums: str, plate: Array) -> N
     """
     others = np.setdiff1d(np.flatnonzero(plate >= 0), np.unique(plate, return_index=True)[1])
     rows = model.constraints["balance"].index[:, others], model.constraints[sums].index
-    model.dependent = model.variables[imports].index[:, plate >= 0].ravel(), np.hstack(rows).ravel()
+    columns, defining = model.dependent or (np.empty(0, dtype=int),) * 2
+    model.dependent = (
+        np.append(columns, model.variables[imports].index[:, plate >= 0]),
+        np.append(defining, np.hstack(rows)),
+    )
 
 
 def tabulate(solution: Solution, result: Result) -> Array:

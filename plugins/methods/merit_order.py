@@ -76,7 +76,12 @@ def first_guess(program: Program, near_margin: float) -> tuple[Array, Array]:
     offers, x = Offers.of(program, is_balance), np.clip(0.0, program.lower, program.upper)
     is_curved, free = program.quadratic[offers.column] > 0, np.ones(program.columns, dtype=bool)
     free[offers.column] = False
-    swing = abs(program.matrix) @ np.where(free, np.minimum(program.upper - program.lower, 1e12), 0.0)
+    # What has no limit of its own, as a zone's net position, would leave every offer free.
+    swing = abs(program.matrix) @ np.where(
+        free & (np.isfinite(program.lower) | np.isfinite(program.upper)),
+        np.minimum(program.upper - program.lower, 1e12),
+        0.0,
+    )
     curves, offers = offers.where(is_curved), offers.where(~is_curved)
     unused, used = offers.ends(program)
     x[offers.column], x[curves.column], free[curves.column] = unused, 0.0, True

@@ -36,8 +36,8 @@ def _spared(program: Program, pattern: Sparse, keep_shape: bool) -> Array:
 
 class Presolved:
     def __init__(self, original: Program, keep_shape: bool = False) -> None:
-        """`keep_shape` spares the fixed columns of the defining rows, so that all periods look alike."""
-        self.original = original
+        """`keep_shape` spares the defining rows with their fixed columns, so that all periods look alike."""
+        self.original, self._keeps_shape = original, keep_shape
         self._passes: list[_Pass] = []
         self._lower, self._upper = original.lower.copy(), original.upper.copy()
         self._live = original.has_limit
@@ -68,6 +68,8 @@ class Presolved:
         """A new bound can fix a column, and so leave another row with a single one."""
         # A balance keeps its row, so that its dual is settled with its group.
         removable = ~self.original.curved_rows & (self.original.price_group < 0)
+        if self._keeps_shape and self.original.defining is not None:
+            removable &= ~self.original.defining
         self._count_free()
         for _ in range(_MOST_PASSES):
             single = np.flatnonzero(self._live & (self._free_in_row == 1) & removable)

@@ -29,7 +29,7 @@ from gridclear import (
 from gridclear.arrays import Array, Sparse, membership
 from gridclear.plugins.dcflow import Grid, lines
 from gridclear.plugins.investment import as_it_stands
-from gridclear.plugins.market import electric_nodes, market_rules
+from gridclear.plugins.market import electric_nodes, mark_copper_plates, market_rules
 from gridclear.plugins.zonal.design import ZonalDesign, ZoneOptions, Zones, grid_plugins
 from gridclear.plugins.zonal.ties import EqualLoading
 
@@ -120,6 +120,7 @@ class FlowBased(ZonalDesign):
 
     name = "flowbased"
     Options = FlowBasedOptions
+    takes_chunks = True
     tables = (
         Table(
             "nodes",
@@ -182,6 +183,7 @@ class FlowBased(ZonalDesign):
         law = np.where(grid.conducts, grid.reactance, 0.0) * flow == angle[:, grid.start] - angle[:, grid.end]
         model.add_constraints("market_kirchhoff", law, "lines", where=grid.conducting)
         lines.mark_dependent(model, grid, ("market_flow", "market_angle"), ("market_kirchhoff", "shift_keys"))
+        mark_copper_plates(model, "grid_import", "zonal_balance", zones.of_node)
 
     def tabulate(self, run: Run, solution: Solution, result: Result, zones: Zones) -> None:
         value = -run.case.timeline.per_hour(solution.reduced_cost("market_flow"))
