@@ -84,6 +84,8 @@ class Hints:
     dual_tolerance: float | None = None
     scaling: bool = True
     """False for a program in per unit that grows between solves, where scaling it anew would not pay."""
+    start: Array | None = None
+    """A point whose columns off their bounds are most of an optimal basis."""
 
 
 class Simplex(Protocol):

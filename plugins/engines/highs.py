@@ -13,6 +13,7 @@ from gridclear.plugins.engines.shared import unsolved
 _INTERRUPTIBLE_FROM = 20_000  # Columns. Smaller programs end sooner than a person can press Ctrl-C.
 _FAILED = unsolved("highs", "the solve ended with an error")
 _DEVEX = 1
+_AT_BOUND = 1e-9
 _BRIEF_SEARCH = {
     "mip_allow_restart": False,
     "mip_max_nodes": 200,
@@ -116,6 +117,22 @@ class _Loaded:
         self._highs = load(program, limits, **_options_for(hints))
         if hints.long:
             self._highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(limits.interrupted))
+        if hints.start is not None:
+            self._start_at(program, hints.start)
+
+    def _start_at(self, program: Program, x: Array) -> None:
+        """HiGHS makes a basis of an `alien` one, which may be singular or have too few members."""
+        basis, status = self._highs.library.HighsBasis(), self._highs.library.HighsBasisStatus
+
+        def statuses(values: Array, lower: Array, upper: Array) -> list[Any]:
+            near = _AT_BOUND * (1 + np.abs(values))
+            codes = np.select([values - lower <= near, upper - values <= near], [0, 1], 2)
+            return list(np.array([status.kLower, status.kUpper, status.kBasic])[codes])
+
+        basis.col_status = statuses(x, program.lower, program.upper)
+        basis.row_status = statuses(program.activity(x), program.row_lower, program.row_upper)
+        basis.alien = True
+        self._highs.setBasis(basis)
 
     def change_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(len(columns), _positions(columns), lower, upper)

@@ -7,7 +7,7 @@ import numpy as np
 from gridclear.algorithm import Answer, Control, Program, in_workers
 from gridclear.arrays import Array
 from gridclear.engine import Kind, continuous_kind
-from gridclear.plugins.methods import narrowing, working_set
+from gridclear.plugins.methods import narrowing, warm_start, working_set
 from gridclear.plugins.methods.convex import solve_convex
 from gridclear.plugins.methods.pieces import SMALLEST_PIECE, Piece, independent_pieces, joined
 from gridclear.plugins.methods.presolve import Presolved
@@ -28,7 +28,9 @@ def _solve_part(task: Task, control: Control) -> Answer:
     part, start, start_duals, bound = task
     scaled = ScaledCosts.of(part)
     if part.squares is None:
-        answer = solve_convex(scaled.program, control)
+        duals = scaled.duals_for(start_duals)
+        answer = None if start is None or duals is None else warm_start.solve(scaled.program, control, start, duals)
+        answer = answer if answer and answer.solved else solve_convex(scaled.program, control)
     else:
         answer = solve_curved(scaled.program, control, start, scaled.duals_for(start_duals), bound)
     return scaled.restored(settled(scaled.program, answer, control))

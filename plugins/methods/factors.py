@@ -27,7 +27,7 @@ def _block(matrix: Sparse, first: int, stop: int) -> tuple[Array, Array, Array]:
 def _distinct_blocks(matrix: Sparse, starts: Array) -> tuple[list[Sparse], Array]:
     """Also which of them each period has."""
     count, known = len(starts) - 1, dict[bytes, int]()
-    compared = starts[:2] if _is_repeated(matrix, count) else starts
+    compared = starts[:2] if count and _is_repeated(matrix, count) else starts
     blocks, kinds = list[Sparse](), []
     for first, stop in pairwise(compared.tolist()):
         arrays = _block(matrix, first, stop)
@@ -52,7 +52,7 @@ class Factors:
         sizes = np.bincount(self.column_period)
         if not np.array_equal(sizes, np.bincount(self.row_period)):
             raise RuntimeError("a period has more rows than columns")
-        starts, self.width = np.append(0, np.cumsum(sizes)), int(sizes.max())
+        starts, self.width = np.append(0, np.cumsum(sizes)), int(sizes.max(initial=1))
         rows, columns = (np.argsort(period, kind="stable") for period in (self.row_period, self.column_period))
         self.row_place, self.column_place = np.empty((2, len(rows)), dtype=np.int32)
         self.row_place[rows] = self.column_place[columns] = np.arange(len(rows)) - np.repeat(starts[:-1], sizes)
