@@ -36,7 +36,7 @@ class Stock(State):
     retained: Array | float = 1.0
     """Period x row: a level is the share `retained` of the one before, and differs from that within the other two.
 
-    They tell `chunks` which levels can follow each other, and `rolling` how far a window can move one.
+    They tell `chunks` which stores are seasonal, and `rolling` how far a window can move one.
     """
 
 

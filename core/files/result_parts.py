@@ -37,22 +37,24 @@ class PackedResult:
     files: list[bytes]
 
     @classmethod
-    def of(cls, result: Result, facts: Any = None, kept: int | None = None) -> PackedResult:
+    def of(cls, result: Result, facts: Any = None, kept: int | slice | None = None) -> PackedResult:
         """`facts` are the algorithm's own: numbers, texts, arrays, and lists or mappings of them.
 
-        With `kept`, only that many periods are packed. The others were a lookahead.
+        With `kept`, only that many periods are packed, or that slice of them. The others were a lookahead.
         """
-        files: list[bytes] = []
-        return cls(as_json(_packed_into(files, result, kept) | {"facts": facts}), files)
+        files, span = list[bytes](), kept if isinstance(kept, slice) else slice(0, kept)
+        return cls(as_json(_packed_into(files, result, span) | {"facts": facts}), files)
 
 
-def _packed_into(files: list[bytes], result: Result, kept: int | None) -> dict[str, Any]:
+def _packed_into(files: list[bytes], result: Result, kept: slice) -> dict[str, Any]:
     tables: dict[str, dict[str, Any]] = {}
-    periods = result.case.timeline.ids[:kept]
+    periods = result.case.timeline.ids[kept]
     looks_ahead = len(periods) < len(result.case.timeline)
     for name, frame in result.tables.items():
         if (ids := result.grid_ids(name)) is not None:
-            frame = frame.iloc[: len(periods) * len(ids)].drop(columns=["period", name.removesuffix("s")])
+            frame = frame[kept.start * len(ids) :][: len(periods) * len(ids)].drop(
+                columns=["period", name.removesuffix("s")]
+            )
         elif looks_ahead and "period" in frame:
             frame = frame[frame["period"].isin(periods) | frame["period"].isna()]
         arrays = [as_arrow(values) if ids is None else pa.array(values.to_numpy()) for _, values in frame.items()]

@@ -1,4 +1,4 @@
-"""A long horizon in chunks of time, solved in parallel by Benders decomposition. See docs/long-runs.md."""
+"""A long horizon in chunks of time, solved in parallel and joined by a master problem. See docs/long-runs.md."""
 
 from gridclear import Case, Plugin, Result, Run, hookimpl
 from gridclear.plugins.chunks.layout import ChunkOptions, cells_per_period
@@ -10,7 +10,7 @@ _LARGE_FROM = 1_200_000  # Periods times rows of the tables.
 
 
 class Chunks(Plugin):
-    """Solves a long horizon in chunks, which agree on stored energy and budgets until the optimum is proven."""
+    """Solves a long horizon in chunks, and joins them to the optimum and the prices of one model."""
 
     name = "chunks"
     Options = ChunkOptions

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from gridclear import Expression, Model
 from gridclear.arrays import Array, widened
-from gridclear.plugins.horizon import Indivisible
+from gridclear.plugins.horizon import Indivisible, column_periods
 
 
 def rows_of(model: Model, name: str) -> list[object]:
@@ -92,19 +92,24 @@ class Budgets:
         allowance: Array = self._allowances(model)[1]
         return allowance
 
-    def use_in(self, model: Model) -> Expression:
-        terms = sp.diags_array(1 / self.unit) @ _terms(model, list(self.rows))
-        return Expression(sp.csr_array(terms), -self.allowance_in(model))
+    def use_in(self, model: Model, periods: Array) -> Expression:
+        """By the variables of the masked periods, less the allowance of all."""
+        counted = sp.diags_array(1.0 * np.append(periods, True)[column_periods(model)])
+        terms = sp.csr_array(sp.diags_array(1 / self.unit) @ _terms(model, list(self.rows)) @ counted)
+        terms.eliminate_zeros()
+        return Expression(terms, -self.allowance_in(model))
 
     def prices_in(self, model: Model, duals: Array) -> Array:
         blocks = [model.constraints[name] for name in self.rows]
         prices: Array = 0.0 - np.concatenate([[], *(duals[block.start :][: len(block.lower)] for block in blocks)])
         return prices * self.unit
 
-    def replace_rows(self, model: Model, zero: Expression) -> None:
-        """Rewrites the plugins' own rows as `zero == 0`, so that their duals remain the budgets' prices."""
-        first, zero = 0, self.unit * zero
-        for block in (model.constraints[name] for name in self.rows):
-            rows = zero[first : first + len(block.lower)]
-            block.linear, block.lower, block.upper = rows.linear, -rows.constant, -rows.constant
-            first += len(block.lower)
+    def replace_rows(self, model: Model, zero: Expression, is_held: Array) -> Array:
+        """Rewrites the plugins' own rows as `zero == 0`, so that their duals remain the prices. Returns those rows."""
+        first, zero, slack = 0, self.unit * is_held * zero, np.where(is_held, 0.0, np.inf)
+        blocks = [model.constraints[name] for name in self.rows]
+        for block in blocks:
+            own = slice(first, first := first + len(block.lower))
+            block.linear, limit = zero[own].linear, -zero[own].constant
+            block.lower, block.upper = limit - slack[own], limit + slack[own]
+        return np.concatenate([np.empty(0, dtype=int), *(b.start + np.arange(len(b.lower)) for b in blocks)])

@@ -1,88 +1,68 @@
 """What the user is told of the chunks: the bound and the gap, the table `seams`, or why there is no result."""
 
+import json
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from gridclear import Result, Run
-from gridclear.algorithm import SOLVER_PRECISION, KeptResult, infeasibility_notes, joined_engines
+from gridclear.algorithm import KeptResult, infeasibility_notes, joined_engines
 from gridclear.errors import listed
-from gridclear.plugins.chunks.iterates import Iterate
-from gridclear.plugins.chunks.master_problem import LowerBound
+from gridclear.plugins.chunks.coupling import Coupling
 from gridclear.plugins.horizon import Joiner, merged_notes, state_bound, state_bound_of_parts
+from gridclear.schemas import SOLVED
 
-_NOTICEABLE = 3e-4  # A difference between two values of a unit, as a share of a usual cost.
 _NO_BOUND = "the chunks are not convex, so their agreement on levels and budgets is not proven to be the best"
+_INEXACT = "the chunks value what they hand over differently (table `seams`), so some prices are not the optimum's"
 
 
-def _seam_table(run: Run, iterate: Iterate) -> pd.DataFrame:
-    case, space = run.case, iterate.space
-    stocks, layout, (before, after) = space.survey.stocks, space.layout, iterate.values
-    lasts = [layout.chunks[seam.left][-1] for seam in layout.seams]
-    weight = case.timeline.weight[lasts]
+def _seam_table(run: Run, coupling: Coupling) -> pd.DataFrame:
+    """Of the stocks' levels."""
+    count, tables = len(coupling.survey.budgets), {stock.level: stock.table for stock in coupling.survey.stocks.stocks}
+    links = pd.DataFrame(list(map(json.loads, coupling.keys[count:])), columns=["variable", "period", "id"])
+    periods, before = links["period"].to_numpy(dtype=int), coupling.of_owner(coupling.duals)
+    weight = run.case.timeline.weight[periods, 0]
     table = {
-        "after_period": np.repeat(case.timeline.ids[lasts], len(stocks)),
-        "table": np.tile(np.repeat([stock.table for stock in stocks.stocks], stocks.counts), len(lasts)),
-        "id": np.tile(np.concatenate([case.ids(stock.table) for stock in stocks.stocks]), len(lasts)),
-        "level": iterate.point.levels.ravel(),
-        "value_before": (before / weight).ravel(),
-        "value_after": (after / weight).ravel(),
+        "after_period": run.case.timeline.ids[periods],
+        "table": links["variable"].map(tables),
+        "id": links["id"],
+        "level": coupling.of_owner(coupling.amounts)[count:],
+        "value_before": before[count:] / weight,
+        "value_after": (before - coupling.total(coupling.duals))[count:] / weight,
     }
-    return pd.DataFrame(table)[space.joined.ravel()].reset_index(drop=True)
-
-
-def _disagreeing(run: Run, table: pd.DataFrame, iterate: Iterate) -> pd.DataFrame:
-    """At a limit the two values may differ, as they would in one model."""
-    space, levels = iterate.space, iterate.point.levels
-    can_fall, can_rise = (
-        (room > 50 * space.survey.slip)[space.joined] for room in (levels - space.lower, space.upper - levels)
-    )
-    difference = table["value_before"] - table["value_after"]
-    noticeable = _NOTICEABLE * space.survey.usual_cost / np.median(run.case.timeline.hours)
-    apart = ((difference > noticeable) & can_fall) | ((difference < -noticeable) & can_rise)
-    return table[apart]
+    return pd.DataFrame(table).iloc[np.argsort(periods, kind="stable")].dropna(subset="table").reset_index(drop=True)
 
 
 class ChunkJoiner(Joiner):
     part = "chunk"
-    shown = ("first_period", "periods", "status", "solver")  # A chunk's own objective holds its boundary's prices.
+    shown = ("first_period", "periods", "status", "solver")  # A chunk's own objective holds its links' prices.
     is_one_solve = True
 
-    def __init__(
-        self, run: Run, is_linked: bool, outcomes: Mapping[str, tuple[Iterate, LowerBound]], rounds: int
-    ) -> None:
-        """`outcomes` are each stage's best round, with its bound. There are none if nothing links the chunks."""
+    def __init__(self, run: Run, is_linked: bool, couplings: Mapping[str, Coupling]) -> None:
+        """`couplings` are by stage. There are none if nothing links the chunks."""
         super().__init__(run, is_linked)
-        self.outcomes, self.rounds = outcomes, rounds
+        self.couplings = couplings
 
     def conclude(self, result: Result, log: pd.DataFrame, stage: str) -> None:
         if not self.is_linked:
             objective = result.summary["objective"]
             state_bound_of_parts(result, log["objective"].sum() if objective is None else objective, log)
-        if stage not in self.outcomes:
-            return
-        (iterate, bound), control = self.outcomes[stage], self.run.control
-        state_bound(result, iterate.cost, bound.proven, gap := iterate.gap_to(bound.proven))
-        if not bound.is_proven:
-            result.notes.append(_NO_BOUND)
-        elif gap > max(control.gap, SOLVER_PRECISION):
-            result.summary["status"] = "feasible"
-            if not control.expired:
-                result.notes.append(f"the chunks did not close the gap in {self.rounds} rounds (chunks.rounds)")
-        if seams := iterate.space.layout.seams:
-            table = result.tables["seams"] = _seam_table(self.run, iterate)
-            if len(apart := _disagreeing(self.run, table, iterate)):
-                result.notes.append(
-                    f"at {apart['after_period'].nunique()} of {len(seams)} seams the chunks value "
-                    "what is stored differently (table `seams`), so some prices are not those of the exact optimum; "
-                    "a smaller --gap narrows that"
-                )
+        # A stage that has no result of its own, as a base case, counts towards the one that rests on it.
+        inner = [one for path, one in self.couplings.items() if path.startswith(f"{stage}/" * bool(stage))]
+        if (coupling := self.couplings.get(stage)) is not None:
+            state_bound(result, coupling.cost, coupling.bound, coupling.gap_to(coupling.bound))
+            result.notes.extend([_NO_BOUND] * (not coupling.is_convex))
+            if len(seams := _seam_table(self.run, coupling)):
+                result.tables["seams"] = seams
+        if not all(one.has_exact_prices for one in (*inner, *filter(None, [coupling]))):
+            result.summary.update(status="feasible", prices_support_dispatch=False)
+            result.notes.append(_INEXACT)
 
 
 def failure(run: Run, chunks: Sequence[range], parts: Mapping[int, KeptResult]) -> Result:
     """A chunk may start and end at any level, so if it is infeasible, so is the horizon."""
-    failed = {at: parts[at] for at in sorted(parts) if parts[at].summary["objective"] is None}
+    failed = {at: parts[at] for at in sorted(parts) if parts[at].summary["status"] not in SOLVED}
     infeasible = [part for part in failed.values() if part.summary["status"] == "infeasible"]
     tables = [part.table("infeasibility") for part in infeasible if "infeasibility" in part.entries]
     own = {note for table in tables for note in infeasibility_notes(table)}
@@ -101,13 +81,11 @@ def failure(run: Run, chunks: Sequence[range], parts: Mapping[int, KeptResult]) 
     return result
 
 
-def disagreement(run: Run, iterates: list[Iterate], rounds: int) -> str:
-    """Why no round was feasible."""
-    iterate = next(iterate for iterate in iterates if not iterate.is_feasible)
-    survey, after = iterate.space.survey, f"after {rounds} round{'s' * (rounds > 1)}"
-    if iterate.missed.any():
-        missed = _seam_table(run, iterate)[iterate.missed[iterate.space.joined]]
-        places = listed(missed["after_period"].unique())
-        return f"{after} the chunks still miss the levels of {listed(missed['id'].unique())} after {places}"
-    beyond = np.abs(survey.budgets.unit * survey.budgets.overrun(iterate.uses.sum(axis=0))).max()
-    return f"{after} the chunks still miss {listed(map(repr, survey.budgets.rows))} by {beyond:,.6g}"
+def disagreement(run: Run, coupling: Coupling) -> str:
+    """Why the chunks' solutions do not fit together."""
+    if coupling.missed.any():
+        _, periods, ids = zip(*map(json.loads, coupling.keys[np.unique(coupling.key[coupling.missed])]), strict=True)
+        places = listed(run.case.timeline.ids[sorted(set(periods))])
+        return f"the chunks do not agree on the state of {listed(dict.fromkeys(map(str, ids)))} after {places}"
+    budgets = coupling.survey.budgets
+    return f"the chunks miss {listed(map(repr, budgets.rows))} by {np.abs(budgets.unit * coupling.overrun).max():,.6g}"

@@ -1,6 +1,7 @@
 """Where the horizon is cut."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +12,7 @@ from gridclear.arrays import Array
 from gridclear.plugins.horizon import Indivisible
 
 _CELLS = 580_000  # Periods times rows in a chunk: a week of Germany, which a worker solves in 0.4 GB.
-_SHORTEST_LINKED = 96  # Periods.
+_SHORTEST_LINKED, _LONGEST_LINKED = 96, 336  # Periods. The simplex method slows with the square of linked ones.
 
 
 class ChunkOptions(Options):
@@ -21,9 +22,9 @@ class ChunkOptions(Options):
         description="The most periods in a chunk (the first may have one more); empty goes by the case's size",
     )
     detail: float = Field(
-        0.6, gt=0, le=2, description="Periods in the first coarse solve across a seam, as a share of a chunk's"
+        0.6, gt=0, le=2, description="Sets the periods of the coarse solve that plans budgets and seasonal stores"
     )
-    rounds: int = Field(30, ge=1, description="The most times that the chunks are solved")
+    rounds: int = Field(30, ge=1, description="The most sweeps in which the chunks of a stage are joined")
 
 
 def cells_per_period(case: Case) -> int:
@@ -42,21 +43,46 @@ class Seam:
 
 
 @dataclass(frozen=True)
+class Span:
+    """The periods of a chunk's model, as positions in the horizon."""
+
+    periods: Array
+    is_own: Array
+    is_cut: Array
+    """At an end of the span where its scenario goes on."""
+
+    @property
+    def kept(self) -> slice:
+        own = np.flatnonzero(self.is_own)
+        return slice(int(own[0]), int(own[-1]) + 1)
+
+
+@dataclass(frozen=True)
 class Layout:
     chunks: list[range]
     seams: list[Seam]
 
-    def opening(self, chunk: int) -> int | None:
-        """The number of the seam at which the chunk starts."""
-        return next((number for number, seam in enumerate(self.seams) if seam.right == chunk), None)
+    @cached_property
+    def _by_side(self) -> tuple[dict[int, Seam], dict[int, Seam]]:
+        return {seam.right: seam for seam in self.seams}, {seam.left: seam for seam in self.seams}
 
-    def closing(self, chunk: int) -> int | None:
-        return next((number for number, seam in enumerate(self.seams) if seam.left == chunk), None)
+    def opening(self, chunk: int) -> Seam | None:
+        return self._by_side[0].get(chunk)
 
-    def around(self, seam: Seam) -> tuple[range, range]:
-        """The periods before and after a seam. Each chunk's farthest period is left out, unless it has only one."""
-        left, right = self.chunks[seam.left], self.chunks[seam.right]
-        return left[1:] or left, right[:-1] or right
+    def closing(self, chunk: int) -> Seam | None:
+        return self._by_side[1].get(chunk)
+
+    def span(self, chunk: int, reach: int) -> Span:
+        """With so many periods on each side, as far as the scenario goes."""
+        own, first, last = self.chunks[chunk], chunk, chunk
+        while (seam := self.opening(first)) and not seam.wraps:
+            first = seam.left
+        while (seam := self.closing(last)) and not seam.wraps:
+            last = seam.right
+        start, stop = self.chunks[first].start, self.chunks[last].stop
+        periods = np.arange(max(own.start - reach, start), min(own.stop + reach, stop))
+        is_cut = np.isin(periods, [periods[0], periods[-1]]) & ~np.isin(periods, [start, stop - 1])
+        return Span(periods, (own.start <= periods) & (periods < own.stop), is_cut)
 
 
 def _even_parts(periods: range, size: int) -> list[range]:
@@ -87,5 +113,6 @@ def _linked_layout(case: Case, size: int, cyclic: Array) -> Layout:
 
 def layout_of(case: Case, options: ChunkOptions, is_linked: bool, cyclic: Array) -> Layout:
     """`cyclic` has an entry for each row of each stock."""
-    size = options.periods or max(_CELLS // cells_per_period(case), _SHORTEST_LINKED if is_linked else 2)
+    fitting = _CELLS // cells_per_period(case)
+    size = options.periods or (min(max(fitting, _SHORTEST_LINKED), _LONGEST_LINKED) if is_linked else max(fitting, 2))
     return _linked_layout(case, size, cyclic) if is_linked else Layout(_even_parts(range(len(case.timeline)), size), [])

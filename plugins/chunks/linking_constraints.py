@@ -1,7 +1,6 @@
-"""A subproblem's boundary conditions as constraints, and the duals from which its cut is made.
+"""Holds a chunk's links at the master problem's amounts, and reads off what that problem needs.
 
-The conditions are elastic: a chunk may miss a level at a penalty. It thus has a solution at any point of the master
-problem, and no feasibility cuts are needed.
+The constraints are elastic: a chunk may miss an amount at a penalty, and so always has a solution if the horizon has.
 """
 
 from dataclasses import dataclass
@@ -10,193 +9,204 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear import Expression, Model, Solution
+from gridclear import Expression, Model, Run, Solution, hookimpl
+from gridclear.algorithm import Program
 from gridclear.arrays import Array, widened
+from gridclear.plugins.chunks import links
+from gridclear.plugins.chunks.conditions import Conditions, Outcome, budget_key
+from gridclear.plugins.chunks.known_duals import KnownDuals
+from gridclear.plugins.chunks.layout import Span
+from gridclear.plugins.chunks.links import PREFIX
 from gridclear.plugins.chunks.probing import Survey
-from gridclear.plugins.chunks.stocks import Link
+from gridclear.plugins.chunks.stocks import Opening
+from gridclear.plugins.chunks.subproblem import Pieces, Subproblem, arrays_in, convex_model, is_without_curvature
 from gridclear.plugins.horizon import Boundary
 
-PREFIX = "chunks_"
+_SLIP, _LEVELS, _OTHERS = f"{PREFIX}slip", f"{PREFIX}levels", f"{PREFIX}links"
 
 
 @dataclass(frozen=True)
-class BoundaryLevel:
-    """The condition at one end of a stretch. Arrays have an entry for each row of the stocks."""
+class Place:
+    """Where a chunk lies in the horizon."""
 
-    level: Array
-    value: Array
-    joined: Array
-    lower: Array | float = -np.inf
-    upper: Array | float = np.inf
-    link: Link | None = None
-    """At an opening. Without it the level is simply given."""
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """The boundary conditions of one stage of a stretch."""
-
-    opening: BoundaryLevel | None
-    closing: BoundaryLevel | None
-    penalty: float
-    """For each unit by which a level or a share is missed."""
-    prices: Array
-    """Of the budgets' rows."""
-    shares: Array | None = None
-    """If given, the use is held to them, give or take `leeway`."""
-    leeway: Array | float = 0.0
-    seam_at: int | None = None
-    """For a window: the position of the first period after its seam."""
-    wraps: bool = False
+    span: Span
+    opening: Opening | None
+    closing: Array | None
+    """A mask of the stocks' rows. Both are None where the span has the neighbour's periods, or no neighbour."""
+    allowance: Array
+    """The neighbouring periods' part of the budgets' limits."""
+    is_linked: bool
+    """Whether any chunk of the horizon has a link."""
 
 
 @dataclass(frozen=True)
-class ChunkSolution:
-    """What the master problem needs of a chunk's solution. `levels` and `values` are period x row.
+class _Links:
+    """Those of one model: its linking variables, and then its uses of the budgets."""
 
-    A value is what one more unit left after a period would save. In the last period it is what leaving one costs.
-    """
-
-    cost: float
-    bound: float
-    """The proven lower bound on the cost, at these boundary levels and this use."""
-    is_convex: bool
-    levels: Array
-    values: Array
-    opening: Array
-    opening_value: Array
-    missed: Array
-    """By row, at the opening and at the closing."""
-    use: Array
-    prices: Array
-    outlay: float
-    """The positive terms of `cost`, which leaves out what buyers gain."""
-
-    @classmethod
-    def read(cls, facts: dict[str, Any]) -> "ChunkSolution":
-        fields = {
-            name: np.array(value, dtype=float) if isinstance(value, list) else value for name, value in facts.items()
-        }
-        return cls(**fields)  # type: ignore[arg-type]
+    keys: list[str]
+    expression: Expression
+    is_own: Array
+    lower: Array
+    upper: Array
+    rows: Array
+    """The row that holds each at its amount, or -1."""
+    given_duals: Array
+    factors: Array
+    """What each row is written as a multiple of."""
+    own_rows: Array
+    own_columns: Array
+    """Masks of the subproblem's among those that the model was built with. All that are added later are its too."""
 
 
 class LinkingConstraints(Boundary):
-    def __init__(self, survey: Survey, conditions: Conditions, columns: dict[str, dict[str, Any]]) -> None:
-        super().__init__(survey.declared, columns)
-        self.survey, self.stocks, self.conditions = survey, survey.stocks, conditions
-        self.seam: dict[str, Any] | None = None
-        """A window's link, and the bounds of the levels at its seam."""
-
-    def _deviation(
-        self, model: Model, name: str, period: int, price: Array, slip: Any, room: tuple[Any, Any], present: Any
-    ) -> Expression:
-        """The deviation from a given amount. Within the slip it costs `price`, and beyond that the penalty."""
-        labels = [str(cell) for cell in range(len(price))]
-        where = (np.arange(len(model.hours)) == period)[:, None] & present
-        down, up = (np.maximum(side, 0.0) for side in room)
-        near = np.minimum(down, slip), np.minimum(up, slip)
-
-        def variables(part: str, lower: Any, upper: Any) -> Expression:
-            label, needed = f"{PREFIX}{name}_{part}", where & (np.asarray(upper) > lower)
-            return model.add_variables(label, labels, lower=lower, upper=upper, where=needed)[period]
-
-        slipped = variables("slip", -near[0], near[1])
-        above, below = variables("above", 0.0, up - near[1]), variables("below", 0.0, down - near[0])
-        penalty = self.conditions.penalty + 2 * np.abs(price)
-        model.add_incentive(f"{PREFIX}{name}", price * slipped + penalty * (above + below))
-        model.define(f"{PREFIX}{name}_missed", above + below)
-        return model.define(f"{PREFIX}{name}", slipped + above - below)
-
-    def _add_to_opening(self, model: Model, period: int, link: Link, amount: Expression) -> None:
-        for name, matrix in self.stocks.link_matrices(model, period, link).items():
-            block = model.constraints[name]
-            block.linear = sp.csr_array(
-                widened(block.linear, model.columns) + matrix @ widened(amount.linear, model.columns)
+    def __init__(self, survey: Survey, place: Place, conditions: Conditions, start: Pieces | None) -> None:
+        self.survey, self.place, self.conditions, self._start = survey, place, conditions, start
+        stocks, opening = survey.stocks, place.opening
+        self._initial = stocks.initial.copy()
+        if opening is not None:
+            levels = np.nan_to_num(conditions.at(stocks.keys(opening.after, opening.joined))[0])
+            self._initial[opening.joined] = np.clip(
+                levels, *(b[opening.joined] for b in (opening.lower, opening.upper))
             )
+        super().__init__(survey.declared, {} if opening is None else stocks.starting_at(self._initial))
+        self._links: dict[Model, _Links] = {}
+        self._methods: dict[Model, KnownDuals] = {}
 
-    def _open(self, model: Model, end: BoundaryLevel) -> None:
-        if end.link is not None:
-            room = end.level - end.lower, end.upper - end.level
-            self._add_to_opening(
-                model, 0, end.link, self._deviation(model, "opening", 0, end.value, self.survey.slip, room, end.joined)
-            )
+    def _deviation(self, model: Model, duals: Array, is_held: Array, slip: Array) -> Expression:
+        """Within the slip it costs the master problem's dual, so a chunk with many optimal duals takes that one."""
+        labels, penalty = [str(link) for link in range(len(duals))], self.survey.penalty + 2 * np.abs(duals)
+        slipped = model.add_variables(_SLIP, labels, lower=-slip, upper=slip, where=is_held, per_period=False)
+        above, below = (
+            model.add_variables(PREFIX + side, labels, where=is_held, per_period=False) for side in ("above", "below")
+        )
+        model.add_incentive(f"{PREFIX}deviation", penalty * (above + below) - duals * slipped)
+        return slipped + above - below
 
-    def _close(self, model: Model, end: BoundaryLevel) -> None:
-        last = len(model.hours) - 1
-        deviation = self._deviation(model, "closing", last, -end.value, self.survey.slip, (np.inf, np.inf), end.joined)
-        pinned = self.stocks.levels_in(model)[last] - deviation == end.level
-        model.add_constraints(f"{PREFIX}closing", pinned, self.stocks.labels, where=end.joined)
-
-    def _look_at_seam(self, model: Model, period: int) -> None:
-        """Where a scenario wraps, the final levels hold, and the rows that are not cyclic start afresh."""
-        stocks, link = self.stocks, self.stocks.link_in(model, period)
-        lower, upper = (bounds[period - 1] for bounds in stocks.bounds_in(model))
-        if self.conditions.wraps:
-            last, lower = stocks.levels_in(model)[period - 1], np.maximum(lower, stocks.final)
-            model.add_constraints(f"{PREFIX}final", last >= stocks.final, stocks.labels)
-            where = (np.arange(len(model.hours)) == period)[:, None] & ~stocks.cyclic
-            jump = model.add_variables(f"{PREFIX}jump", stocks.labels, lower=-np.inf, where=where)[period]
-            model.add_constraints(f"{PREFIX}afresh", last + jump == stocks.initial, stocks.labels, where=~stocks.cyclic)
-            self._add_to_opening(model, period, link, jump)
-        self.seam = {"after": period - 1, "link": link, "lower": lower, "upper": upper}
-
-    def _share_budgets(self, model: Model) -> None:
-        budgets, conditions = self.survey.budgets, self.conditions
-        use = model.define(f"{PREFIX}use", budgets.use_in(model))
-        if conditions.shares is None:
-            # Priced in the objective, a sum over all periods leaves them as independent as they were.
-            model.add_incentive(f"{PREFIX}use", conditions.prices * use)
-            budgets.replace_rows(model, -self._deviation(model, "share", 0, conditions.prices, 1.0, (1.0, 1.0), True))
-        else:
-            deviation = self._deviation(model, "share", 0, conditions.prices, conditions.leeway, (np.inf, np.inf), True)
-            budgets.replace_rows(model, use - conditions.shares - deviation)
+    def _linked_columns(self, model: Model) -> tuple[links.LinkedColumns, Array, Array]:
+        place, stocks = self.place, self.survey.stocks
+        linked, own_rows, own_columns = links.cut_neighbours(model, place.span, list(self.survey.budgets.rows))
+        if place.opening is not None:
+            linked += links.add_opening_levels(model, stocks, place.opening, self._initial)
+        if place.closing is not None:
+            linked += links.closing_levels(model, stocks, place.span, place.closing)
+        return linked, own_rows, np.pad(own_columns, (0, model.columns - len(own_columns)), constant_values=True)
 
     def constrain(self, model: Model) -> None:
-        conditions = self.conditions
-        if conditions.seam_at is not None:
-            self._look_at_seam(model, conditions.seam_at)
-        if conditions.opening is not None:
-            self._open(model, conditions.opening)
-        if conditions.closing is not None:
-            self._close(model, conditions.closing)
-        if len(conditions.prices):
-            self._share_budgets(model)
-        # A bound for these ends alone would say nothing about the horizon.
-        model.wants_bound &= conditions.opening is None and conditions.closing is None and not len(conditions.prices)
+        survey, budgets = self.survey, self.survey.budgets
+        linked, own_rows, own_columns = self._linked_columns(model)
+        count, use = len(linked.keys), budgets.use_in(model, self.place.span.is_own) + self.place.allowance
+        if not self.place.is_linked:
+            return
+        matrix = sp.vstack([links.as_expression(linked, model.columns).linear, use.linear], format="csr")
+        expression = Expression(matrix, np.pad(use.constant, (count, 0)))
+        keys, no_limit = [*linked.keys, *map(budget_key, range(len(budgets)))], np.full(len(budgets), np.inf)
+        lower, upper = (bound[linked.columns] for bound in links.column_bounds(model))
+        lower, upper = np.append(lower, -no_limit), np.append(upper, no_limit)
+        amounts, duals = self.conditions.at(keys)
+        is_held, amounts = ~np.isnan(amounts), np.clip(np.nan_to_num(amounts), lower, upper)
+        # Priced in the objective, a sum over all periods leaves them as independent as they were.
+        model.add_incentive(f"{PREFIX}prices", -duals * ~is_held * expression)
+        missed = expression - amounts - self._deviation(model, duals, is_held, survey.slip(upper - lower))
+        labels, rows = [str(link) for link in range(count)], np.full(len(keys), -1)
+        is_level = np.isin(linked.columns, survey.stocks.columns_in(model))
+        for name, chosen in ((_LEVELS, is_level), (_OTHERS, ~is_level)):
+            model.add_constraints(name, missed[:count] == 0, labels, where=chosen & is_held[:count])
+            rows[:count] = np.maximum(rows[:count], model.constraints[name].index)
+        model.bounding.add(_LEVELS)  # They stand for a store's balance in the next period, and charge nothing else.
+        budget_rows = budgets.replace_rows(model, missed[count:], is_held[count:])
+        rows[count:], own_rows[budget_rows] = np.where(is_held[count:], budget_rows, -1), False
+        is_own, factors = np.append(linked.is_own, np.ones(len(budgets), bool)), np.append(np.ones(count), budgets.unit)
+        own_rows, own_columns = (
+            np.pad(own, (0, size - len(own))) for own, size in ((own_rows, model.rows), (own_columns, model.columns))
+        )
+        self._links[model] = _Links(keys, expression, is_own, lower, upper, rows, duals, factors, own_rows, own_columns)
+        model.wants_bound = False  # One for these amounts alone would say nothing about the horizon.
 
-    def _opening(self, solution: Solution, duals: Array) -> tuple[Array, Array]:
-        """The level that it started from, and the value of one more unit then."""
-        end, model, nothing = self.conditions.opening, solution.model, np.zeros(len(self.stocks))
-        if end is None or end.link is None:
-            return nothing, nothing
-        value = nothing.copy()
-        for name, matrix in self.stocks.link_matrices(model, 0, end.link).items():
-            value += matrix.T @ duals[model.constraints[name].start :][: matrix.shape[0]]
-        return end.level + solution.value(f"{PREFIX}opening"), value * end.joined
+    def _master_solution(self, model: Model, program: Program) -> tuple[Array, Array] | None:
+        """In the model's columns and rows. Rows that the plugins have held back so far get no dual."""
+        if self._start is None or (found := self._links.get(model)) is None:
+            return None
+        values, duals = arrays_in(self._start["x"])["x"], arrays_in(self._start["duals"])["dual"]
+        columns, rows, is_held = np.flatnonzero(found.own_columns), np.flatnonzero(found.own_rows), found.rows >= 0
+        if len(values) != len(columns) or len(duals) < len(rows) + len(found.keys):
+            return None
+        x, all_duals = np.clip(0.0, program.lower, program.upper), np.zeros(program.rows)
+        x[columns], all_duals[rows] = values, duals[: len(rows)]
+        factors = found.factors[is_held] * model.row_factors()[found.rows[is_held]]
+        all_duals[found.rows[is_held]] = found.given_duals[is_held] / factors
+        return x, all_duals
 
-    def read_off(self, solution: Solution) -> ChunkSolution:
-        model, answer, conditions = solution.model, solution.answer, self.conditions
-        duals = np.zeros(solution.program.rows) if answer.duals is None else solution.row_duals
+    @hookimpl(tryfirst=True)
+    def gridclear_clear(self, run: Run, model: Model) -> Solution | None:
+        """Other plugins may clear the model in their own way, so the method is replaced and not the clearing."""
+        if self.conditions.engine is None or model not in self._links:
+            return None
+        program, slips = model.program(), model.variables[_SLIP].index[self._links[model].rows >= 0]
+        start = self._master_solution(model, program)
+        method = self._methods[model] = KnownDuals(run.control.method, program, slips, start, self.conditions.engine)
+        if not program.is_discrete:
+            run.control = run.control.replace(method=method)
+        elif (
+            start
+            and self.conditions.keeps_choices
+            and (answer := method.taken(program.with_choices_of(start[0]), run.control))
+        ):
+            return Solution(model, program, answer.replace(status="feasible", bound=-np.inf))
+        return None
 
-        def value(name: str, size: int) -> Array:
-            return solution.value(PREFIX + name) if PREFIX + name in model else np.zeros(size)
+    @hookimpl(specname="gridclear_add_violated", trylast=True)
+    def gridclear_add_what_the_links_keep(self, run: Run, model: Model, solution: Solution) -> None:
+        """The links may hold a lazy row at its limit, so that it is never violated. Their duals still rest on it."""
+        method = self._methods.get(model)
+        if method and method.cheaper and model.rows == solution.program.rows:
+            others, relaxed = run.variant(without=[self.name]), Solution(model, method.program, method.cheaper)
+            others.hooks.call("gridclear_add_violated", run=others, model=model, solution=relaxed)
 
-        terms = {name: solution.value(term.expression) for name, term in model.costs.items()}
+    def _link_duals(self, solution: Solution, found: _Links) -> Array:
+        return np.where(
+            found.rows >= 0, np.nan_to_num(solution.row_duals)[found.rows] * found.factors, found.given_duals
+        )
+
+    def subproblem(self, solution: Solution) -> Subproblem:
+        found, program, x = self._links[solution.model], solution.program, solution.answer.point
+        duals = np.zeros(program.rows) if solution.answer.duals is None else solution.answer.duals
+        prices, cost = solution.model.costs[f"{PREFIX}prices"].expression.linear, program.cost.copy()
+        cost -= np.bincount(prices.indices, prices.data, len(cost))
+        limit = -found.expression.constant
+        program = convex_model(program.replace(cost=cost), x, duals)
+        program = program.with_rows(widened(found.expression.linear, program.columns), limit, limit)
+        rows, columns = (
+            np.append(np.flatnonzero(own), np.arange(len(own), count))
+            for own, count in ((found.own_rows, program.rows), (found.own_columns, program.columns))
+        )
+        duals = np.append(duals, self._link_duals(solution, found))
+        return Subproblem(program.part(rows, columns), x[columns], duals[rows], len(found.keys))
+
+    @property
+    def has_links(self) -> bool:
+        """Whether its last solution is of a model that it has constrained."""
+        return self.solution is not None and self.solution.model in self._links
+
+    def outcome(self, solution: Solution) -> Outcome:
+        model, answer, found = solution.model, solution.answer, self._links[solution.model]
+        terms: dict[str, Any] = {name: solution.value(term.expression) for name, term in model.costs.items()}
         cost = answer.objective - sum(terms.pop(name).sum() for name in model.costs if name.startswith(PREFIX))
-        values, use = self.stocks.values_in(model, duals), value("use", 0)
-        if conditions.closing is not None:
-            values[-1] = model.constraints[f"{PREFIX}closing"].spread(duals)
-        missed = np.array([value(f"{end}_missed", len(self.stocks)) for end in ("opening", "closing")])
+        terms.pop(links.NEIGHBOURS, None)
         is_exact = answer.status == "optimal" and answer.duals is not None and answer.prices_support_dispatch
-        return ChunkSolution(
+        is_discrete = solution.program.is_discrete
+        return Outcome(
             cost,
-            cost - max(answer.objective - answer.bound, 0.0) if is_exact else cost,
-            is_exact and not solution.program.is_discrete,
-            np.clip(self.stocks.levels_in(model).evaluate(answer.point), *self.stocks.bounds_in(model)),
-            values,
-            *self._opening(solution, duals),
-            missed,
-            use,
-            conditions.prices if conditions.shares is None else self.survey.budgets.prices_in(model, duals),
             float(sum(np.maximum(term, 0.0).sum() for term in terms.values())),
+            cost - max(answer.objective - answer.bound, 0.0) if is_exact and not is_discrete else -np.inf,
+            answer.engine,
+            found.keys,
+            found.is_own,
+            solution.value(found.expression),
+            self._link_duals(solution, found),
+            found.lower,
+            found.upper,
+            not (model in self._methods and self._methods[model].took_start),
+            solution.program.rows - len(found.own_rows),
+            is_discrete,
+            is_without_curvature(solution.program),
         )

@@ -11,18 +11,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from gridclear import Budget, Case, GridclearError, Model, Run
+from gridclear import Budget, Case, GridclearError, Memory, Model, Run, Solution
 from gridclear.algorithm import typical
 from gridclear.arrays import Array, membership, widened
 from gridclear.errors import listed
 from gridclear.plugins.chunks.budgets import Budgets
-from gridclear.plugins.chunks.layout import Layout, cells_per_period
-from gridclear.plugins.chunks.stocks import Stocks
-from gridclear.plugins.horizon import Declared, Indivisible, budget_terms, column_periods, together, typical_cost
+from gridclear.plugins.chunks.layout import Layout, Seam, cells_per_period
+from gridclear.plugins.chunks.stocks import Opening, Stocks
+from gridclear.plugins.horizon import (
+    Declared,
+    Indivisible,
+    budget_terms,
+    column_periods,
+    constraint_names,
+    open_ends,
+    together,
+    typical_cost,
+)
 
 _PLACES = (0.0, 0.37, 1.0)  # In the horizon: where three periods in a row are taken.
+_PLACED = 3 * len(_PLACES)
 _SUBSETS = ([4], [1, 2, 7], [0, 3, 5, 6, 8])  # Of those nine.
 _BUILT_WHOLE = 1_300_000  # Periods times rows.
+_PENALTY = 10.0  # Times the largest cost.
 _LARGEST_SLIP = 2e-5  # Far within the checks' tolerance.
 
 
@@ -35,18 +46,19 @@ class Survey:
     stocks: Stocks
     budgets: Budgets
     is_discrete: bool
-    largest_cost: float
-    """The largest cost of one unit of anything, in one period."""
+    penalty: float
+    """For each unit by which a link is missed."""
     usual_cost: float
     usual_size: float
     level_range: tuple[Array, Array]
     """Of each row, in the periods that were built."""
-    slip: Array
-    """How far each level may deviate from its boundary condition, at the master problem's marginal value.
+    reach: int = 0
+    """How many periods of its neighbours a chunk's model needs on each side."""
 
-    With a level fixed exactly, a chunk's duals are often not unique, and its prices might not fit its neighbour's.
-    With the slip it takes the master problem's value wherever that supports its dispatch.
-    """
+    def slip(self, ranges: Array) -> Array:
+        """How far links with these ranges may deviate from their amounts without a penalty."""
+        sizes = np.where(ranges > 0, np.minimum(ranges, 10 * self.usual_size), self.usual_size)
+        return np.asarray(np.minimum(1e-6 * sizes, _LARGEST_SLIP))
 
 
 def _weights(model: Model) -> Array:
@@ -110,8 +122,8 @@ def _sample(count: int) -> list[int]:
     return [first + step for first in firsts for step in range(3)]
 
 
-def _opened(run: Run, stocks: Stocks, declared: Declared, periods: Sequence[int]) -> Case:
-    return run.case.part(periods, together(declared.constant_columns, stocks.case_columns(None, sees_end=False)))
+def _opened(run: Run, declared: Declared, periods: Sequence[int]) -> Case:
+    return run.case.part(periods, together(declared.constant_columns, open_ends(declared.stocks, sees_end=False)))
 
 
 def _built(run: Run, case: Case) -> Model:
@@ -140,31 +152,29 @@ def _compare(run: Run, survey: Survey, whole: Model, subsets: Sequence[Sequence[
     survey.budgets.refuse_other_limits(whole, allowances)
 
 
+def _no_columns(solution: Solution, last: int) -> dict[str, dict[str, Array]]:
+    """In place of a plugin's own function, which may hold the whole case."""
+    return {}
+
+
 def _survey_of(run: Run, whole: Model, declared: Declared, stocks: Stocks) -> Survey:
     declared.check_names(whole)
     sums = [name for name, rows in whole.constraints.items() if rows.periods is None and rows.squares is None]
     names = [n for n in sums if len(whole.constraints[n].lower) and n not in replace(declared, budgets=[]).constraints]
-    declared = replace(declared, stocks=stocks.stocks, budgets=[Budget(name) for name in names])
+    memories = [Memory(memory.constraints, _no_columns) for memory in declared.memories]
+    declared = Declared(stocks.stocks, [Budget(name) for name in names], memories, declared.constants)
     program, (lower, upper) = whole.program(), stocks.bounds_in(whole)
-    size, lower, upper = (
-        typical(np.append(program.upper, program.row_lower), 0.25),
-        lower.max(axis=0),
-        upper.min(axis=0),
-    )
-    noise, slip = (
-        np.minimum(1e-6 * sizes, _LARGEST_SLIP) for sizes in (size, np.where(upper > lower, upper - lower, size))
-    )
+    size = typical(np.append(program.upper, program.row_lower), 0.25)
     halves = [_built(run, whole.case.part(half)) for half in (range(4), range(4, len(whole.hours)))]
     return Survey(
         declared,
         stocks,
-        Budgets.of(whole, halves, names, float(noise)),
+        Budgets.of(whole, halves, names, min(1e-6 * size, _LARGEST_SLIP)),
         program.is_discrete,
-        float(np.abs(program.cost).max(initial=0)) or 1.0,
+        _PENALTY * (float(np.abs(program.cost).max(initial=0)) or 1.0),
         typical_cost(whole),
         size,
-        (lower, upper),
-        np.minimum(slip, 10 * noise),
+        (lower.max(axis=0), upper.min(axis=0)),
     )
 
 
@@ -176,12 +186,12 @@ def _compare_at_length(run: Run, survey: Survey, layout: Layout, undeclared: lis
     case, chunks = run.case, layout.chunks
     tried = [chunk for chunk in chunks if chunk.stop * cells_per_period(case) <= _BUILT_WHOLE]
     tried = max(tried, chunks[:2], key=len)
-    _compare(run, survey, _built(run, _opened(run, survey.stocks, survey.declared, range(tried[-1].stop))), tried)
+    _compare(run, survey, _built(run, _opened(run, survey.declared, range(tried[-1].stop))), tried)
     if len(tried) == len(chunks):
         return
     if len(survey.budgets):
         groups = np.repeat(np.arange(len(chunks)), list(map(len, chunks)))
-        coarse = _opened(run, survey.stocks, survey.declared, range(len(groups))).merge_periods(groups)
+        coarse = _opened(run, survey.declared, range(len(groups))).merge_periods(groups)
         halves = (_built(run, coarse.part(half)) for half in np.array_split(np.arange(len(chunks)), 2))
         survey.budgets.refuse_other_limits(_built(run, coarse), list(map(survey.budgets.allowance_in, halves)))
     run.note(
@@ -190,16 +200,78 @@ def _compare_at_length(run: Run, survey: Survey, layout: Layout, undeclared: lis
     )
 
 
+def _reach(run: Run, declared: Declared) -> int:
+    """One period more than any constraint spans. The model grows until it is twice as long as that."""
+    count, names = _PLACED, constraint_names(declared.memories)
+    while True:
+        model, span = _built(run, _opened(run, declared, range(count))), 0
+        period = column_periods(model)
+        for rows in (rows for name, rows in model.constraints.items() if name in names and rows.periods is not None):
+            entries = sp.coo_array(rows.linear)
+            lags = np.nonzero(rows.index >= 0)[0][entries.row] - period[entries.col]
+            span = max(span, int(np.abs(lags).max(initial=0)))
+        if 2 * span < count or count == len(run.case.timeline):
+            return span + 1
+        count = min(3 * count, len(run.case.timeline))
+
+
+def _remembering(run: Run) -> list[str]:
+    """The plugins that declare a `Memory`. They treat a model's first periods specially, and say so."""
+    names = []
+    for name in run.hooks.implementers("gridclear_state"):
+        answers = run.hooks.call("gridclear_state", run.plugins[name], run=run)
+        memories = [state for answer in answers for state in np.ravel(answer) if isinstance(state, Memory)]
+        if memories and not (run.plugins[name].takes_chunks and all(memory.before for memory in memories)):
+            raise Indivisible(f"{name} looks back on earlier periods, and lacks `takes_chunks` or a Memory's `before`")
+        names += [name] * bool(memories)
+    return names
+
+
 def surveyed(run: Run, declared: Declared, stocks: Stocks, layout: Layout) -> Survey:
     """Raises `Indivisible`."""
-    if len(run.case.timeline) < len(_PLACES) * 3:
+    if len(run.case.timeline) < _PLACED:
         raise Indivisible("it has too few periods")
-    nine = _built(run, _opened(run, stocks, declared, _sample(len(run.case.timeline))))
-    survey = _survey_of(run, nine, declared, stocks)
-    _compare(run, survey, nine, _SUBSETS)
+    run, stages = run.variant(), list[str]()
+    run.staging = lambda staged, name: stages.append(name) or staged  # type: ignore[func-returns-value]
+    case = _opened(run, declared, _sample(len(run.case.timeline)))
+    survey = _survey_of(run, nine := _built(run, case), declared, stocks)
+    _refuse_other_links(nine, survey)
+    if declared.memories and layout.seams:
+        survey = replace(survey, reach=_reach(run, declared))
+        run = run.variant(without=_remembering(run))
+        nine = _built(run, case)
     modelling = {
         name for hook in ("variables", "constraints") for name in run.hooks.implementers(f"gridclear_add_{hook}")
     }
-    if undeclared := sorted(name for name in modelling if not run.plugins[name].takes_chunks):
+    undeclared = sorted(name for name in modelling if not run.plugins[name].takes_chunks)
+    # A model that rests on the solution of a stage differs with the periods, and that stage is decomposed too.
+    if undeclared or not stages:
+        _compare(run, survey, nine, _SUBSETS)
+    if undeclared:
         _compare_at_length(run, survey, layout, undeclared)
     return survey
+
+
+def openings(run: Run, survey: Survey, layout: Layout, seams: list[Seam]) -> dict[int, Opening]:
+    """By the chunk after each seam. The pairs of periods are built together, as far as they differ and fit."""
+    found, waiting = dict[int, Opening](), seams * bool(len(survey.stocks))
+    while waiting:
+        periods, batch, rest = dict[int, None](), list[Seam](), list[Seam]()
+        for seam in waiting:
+            pair = dict.fromkeys([layout.chunks[seam.left][-1], layout.chunks[seam.right][0]])
+            fits = len(periods) < len(layout.chunks[0]) and periods.keys().isdisjoint(pair)
+            (batch if fits else rest).append(seam)
+            periods |= pair if fits else {}
+        model, waiting = _built(run, _opened(run, survey.declared, list(periods))), rest
+        lower, upper = survey.stocks.bounds_in(model)
+        for at, seam in zip(range(0, len(periods), 2), batch, strict=True):
+            link = survey.stocks.link_in(model, at + 1)
+            found[seam.right] = Opening(layout.chunks[seam.left][-1], seam.joined, link, lower[at], upper[at])
+    return found
+
+
+def allowance_of(run: Run, survey: Survey, periods: Array) -> Array:
+    """These periods' part of the budgets' limits."""
+    if not (len(periods) and len(survey.budgets)):
+        return np.zeros(len(survey.budgets))
+    return survey.budgets.allowance_in(_built(run, _opened(run, survey.declared, periods.tolist())))

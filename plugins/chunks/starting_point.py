@@ -1,55 +1,59 @@
-"""The first levels and budget prices, from a coarse solve of the whole horizon."""
-
-from dataclasses import dataclass
+"""The links' amounts and duals for the first round. A poor guess costs rounds, and does not change the optimum."""
 
 import numpy as np
 
-from gridclear import Run, Solution
+from gridclear import Run, Solution, Stock
 from gridclear.arrays import Array
+from gridclear.plugins.chunks.conditions import Conditions, budget_key
 from gridclear.plugins.chunks.layout import Layout
 from gridclear.plugins.chunks.probing import Survey
-from gridclear.plugins.chunks.stocks import Reach
-from gridclear.plugins.horizon import coarse_run, coarse_solution, groups_of, planned_levels
+from gridclear.plugins.horizon import Declared, coarse_run, coarse_solution, groups_of, planned_levels
 
-_FEWEST_GROUPS = 3  # For each chunk.
-
-
-@dataclass(frozen=True)
-class StartingPoint:
-    levels: Array
-    """Period x row."""
-    prices: Array
-    is_seasonal: Array
-    """The rows that take more than a quarter of a chunk to fill or to empty. No window can tell their level."""
+_FEWEST_GROUPS = 5  # For each chunk, at a `detail` of 1.
+_FILLED = 0.25  # Of a short-term store.
 
 
-def _coarse_solution(run: Run, survey: Survey, layout: Layout) -> tuple[Solution | None, Array]:
-    """Of the whole horizon, in about as many periods as a chunk has."""
-    count = max(len(layout.chunks[0]), _FEWEST_GROUPS * len(layout.chunks))
+def _is_seasonal(run: Run, stocks: list[Stock], survey: Survey, layout: Layout) -> Array:
+    """A mask of the stocks' rows that take more than a quarter of a chunk to fill or to empty."""
+    rates = [np.empty(0)]
+    for stock in stocks:
+        shape = len(run.case.timeline), run.case.count(stock.table)
+        gain, loss = (np.broadcast_to(room, shape).clip(0).mean(axis=0) for room in (stock.most_gain, stock.most_loss))
+        rates.append(np.minimum(gain, loss))
+    lower, upper = survey.level_range
+    return np.asarray((upper - lower > np.concatenate(rates) * len(layout.chunks[0]) / 4) & bool(layout.seams))
+
+
+def _coarse_solution(run: Run, survey: Survey, layout: Layout, detail: float) -> tuple[Solution | None, Array]:
+    count = round(detail * max(2 * len(layout.chunks[0]), _FEWEST_GROUPS * len(layout.chunks)))
     groups = groups_of(run.case, count, np.array([chunk[-1] for chunk in layout.chunks]))
     coarse = coarse_run(run, survey.declared, groups)
     coarse.seconds = {}  # The time counts as the chunks' already.
     return coarse_solution(coarse), groups
 
 
-def starting_point(run: Run, survey: Survey, layout: Layout, reach: Reach) -> StartingPoint:
-    """A short-term store is taken to be half full. That guess hardly changes what a window finds at its seam."""
-    stocks, lower, upper = survey.stocks, *survey.level_range
-    is_seasonal = (upper - lower > np.minimum(reach.gain, reach.loss).max(axis=0) / 4) & bool(layout.seams)
-    middle = np.where(
-        is_seasonal | np.isinf(upper - lower),
-        np.clip(stocks.initial, lower, upper),
-        np.nan_to_num(lower / 2 + upper / 2),
+def first_conditions(run: Run, declared: Declared, survey: Survey, layout: Layout, detail: float) -> list[Conditions]:
+    """For each chunk. Levels are held, budgets are priced, and other links are left free.
+
+    Seasonal levels and the budgets' prices come from a coarse solve of the whole horizon.
+    """
+    stocks, (lower, upper), count = survey.stocks, survey.level_range, len(survey.budgets)
+    is_seasonal = _is_seasonal(run, declared.stocks, survey, layout)
+    usual = np.where(
+        is_seasonal | np.isinf(upper - lower), stocks.initial, lower + _FILLED * np.nan_to_num(upper - lower)
     )
-    levels, prices = np.tile(middle, (len(run.case.timeline), 1)), np.zeros(len(survey.budgets))
-    solution, groups = _coarse_solution(run, survey, layout) if is_seasonal.any() or len(prices) else (None, None)
+    levels, prices = np.tile(usual, (len(run.case.timeline), 1)), np.zeros(count)
+    solution, groups = _coarse_solution(run, survey, layout, detail) if is_seasonal.any() or count else (None, None)
     if solution is not None and groups is not None:
         prices = survey.budgets.prices_in(solution.model, solution.row_duals)
         if is_seasonal.any():
             planned = np.hstack([planned_levels(run.case, stock, solution, groups)[1] for stock in stocks.stocks])
-            levels = np.where(is_seasonal, np.clip(planned, lower, upper), levels)
-    timeline, open_ended = run.case.timeline, ~stocks.cyclic
-    levels = np.where(timeline.is_first & open_ended, np.clip(stocks.initial, lower, upper), levels)
-    ending = timeline.is_last | timeline.is_last[timeline.following]
-    levels = np.where(ending & open_ended, np.clip(stocks.final, lower, upper), levels)
-    return StartingPoint(levels, prices, is_seasonal)
+            levels = np.where(is_seasonal, planned, levels)
+    conditions = []
+    for chunk in range(len(layout.chunks)):
+        keys, amounts = [*map(budget_key, range(count))], np.full(count, np.nan)
+        for seam in filter(None, (layout.opening(chunk), layout.closing(chunk))):
+            last = layout.chunks[seam.left][-1]
+            keys, amounts = keys + stocks.keys(last, seam.joined), np.append(amounts, levels[last, seam.joined])
+        conditions.append(Conditions(keys, amounts, np.pad(-prices, (0, len(keys) - count))))
+    return conditions

@@ -1,117 +1,109 @@
-"""Solves one subproblem in a worker: a chunk, or a window across a seam."""
+"""Runs the inner algorithm on one chunk, in a worker."""
 
+import traceback
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from gridclear import Result, Run, Solution
+from gridclear import Model, Result, Run, Solution, hookimpl
 from gridclear.algorithm import PackedResult
-from gridclear.plugins.chunks import opportunity
-from gridclear.plugins.chunks.linking_constraints import Conditions, LinkingConstraints
+from gridclear.plugins.chunks.conditions import Conditions
+from gridclear.plugins.chunks.linking_constraints import LinkingConstraints, Place
 from gridclear.plugins.chunks.probing import Survey
-from gridclear.plugins.horizon import Part, groups_of
+from gridclear.plugins.chunks.subproblem import Pieces, Subproblem
+from gridclear.plugins.horizon import INTERNAL, Part
 
-ConditionsByStage = dict[str, Conditions]
-"""By the stage's path. The empty path stands for all stages that are not listed."""
+
+def tables_of(stage: str) -> str:
+    """The prefix of its subproblem's tables."""
+    return f"{INTERNAL}subproblem.{stage}."
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Some periods with their boundary conditions."""
+    """A chunk with its conditions. A stage is named by its path."""
 
-    periods: list[int]
-    sees_end: bool
-    conditions: ConditionsByStage
-    merged_to: int | None = None
-    """For a window: the number of periods in which it is solved."""
-
-    @property
-    def is_window(self) -> bool:
-        return self.conditions[""].seam_at is not None
-
-    def columns(self, survey: Survey, stage: str) -> dict[str, dict[str, Any]]:
-        """The columns of the case that hold the stage's opening levels."""
-        conditions = self.conditions[stage]
-        if conditions.opening is None and conditions.closing is None:
-            return {}
-        end, stocks = conditions.opening, survey.stocks
-        levels = None if end is None else np.where(end.joined, end.level, stocks.initial)
-        return stocks.case_columns(levels, self.sees_end)
+    chunk: int
+    guess: Conditions
+    conditions: Mapping[str, Conditions]
+    """Those of the stages whose master problem has been solved."""
 
 
 @dataclass(frozen=True)
 class Task:
     run: Run
-    """On the stretch's case."""
+    """On the periods of the chunk's span."""
     survey: Survey
+    place: Place
     stretch: Stretch
+    starts: Mapping[str, Pieces]
+    earlier: Mapping[str, tuple[Pieces, int]]
+    """The stages' last subproblems that have lazy rows, with the number of those."""
     seconds: float
+
+
+class _Guessed(BaseException):
+    """A stage has been solved at a guess, so nothing that rests on it is of use yet. No plugin must catch this."""
+
+
+class _StageLinks(LinkingConstraints):
+    def __init__(self, task: Task, stage: str, guessed: list[LinkingConstraints]) -> None:
+        conditions = task.stretch.conditions.get(stage, task.stretch.guess)
+        super().__init__(task.survey, task.place, conditions, task.starts.get(stage))
+        self._guessed, self._is_guess = guessed, stage not in task.stretch.conditions
+
+    def constrain(self, model: Model) -> None:
+        if any(other is not self for other in self._guessed):
+            raise _Guessed
+        super().constrain(model)
+
+    def remember(self, solution: Solution) -> None:
+        super().remember(solution)
+        self._guessed += [self] * (self._is_guess and self.has_links)
+
+    @hookimpl(wrapper=True, tryfirst=True, specname="gridclear_results")
+    def gridclear_results_unless_guessed(self, solution: Solution) -> Any:
+        if self._guessed:
+            self.remember(solution)
+            raise _Guessed
+        return (yield)
 
 
 class _Stages(Part):
     def __init__(self, task: Task) -> None:
         super().__init__()
-        self.survey, self.stretch = task.survey, task.stretch
+        self.task, self._guessed = task, list[LinkingConstraints]()
 
     def new_boundary(self, stage: str) -> LinkingConstraints:
-        conditions = self.stretch.conditions
-        columns = self.stretch.columns(self.survey, stage) if stage in conditions else {}
-        return LinkingConstraints(self.survey, conditions.get(stage, conditions[""]), columns)
+        return _StageLinks(self.task, stage, self._guessed)
 
-    @property
-    def _solved(self) -> list[tuple[str, LinkingConstraints, Solution]]:
-        """In the order in which they were solved, since a stage may depend on the earlier ones."""
-        in_order = sorted(self.boundaries.items(), key=lambda item: item[1].solved_at)
-        return [(stage, linking, linking.solution) for stage, linking in in_order if linking.solution]
-
-    @property
-    def stock_programs(self) -> dict[str, pd.DataFrame]:
-        return {
-            f"{opportunity.TABLES}{stage}.{name}": table
-            for stage, linking, solution in self._solved
-            for name, table in opportunity.stock_program(linking, solution).items()
-        }
-
-    @property
-    def facts(self) -> dict[str, Any]:
-        return {
-            "solutions": {stage: asdict(linking.read_off(solution)) for stage, linking, solution in self._solved},
-            "seam": next((linking.seam for linking in self.boundaries.values() if linking.seam), None),
-        }
-
-
-def _coarsened(task: Task) -> Task:
-    """The two periods at the seam stay as they are, since the chunks need their link and their bounds."""
-    stretch, case = task.stretch, task.run.case
-    seam_at = stretch.conditions[""].seam_at
-    if seam_at is None or stretch.merged_to is None or stretch.merged_to >= len(stretch.periods):
-        return task
-    groups = groups_of(case, stretch.merged_to, seam_at + np.arange(-2, 1))
-    conditions = {
-        stage: replace(conditions, seam_at=int(groups[seam_at])) for stage, conditions in stretch.conditions.items()
-    }
-    return replace(
-        task, run=task.run.variant(case.merge_periods(groups)), stretch=replace(stretch, conditions=conditions)
-    )
+    def outcomes(self, result: Result) -> dict[str, Any]:
+        """In the order of their first solves, as a stage may rest on earlier ones. Subproblems go into the result."""
+        found = {}
+        for stage, links in sorted(self.boundaries.items(), key=lambda item: item[1].solved_at):
+            if links.has_links and (outcome := links.outcome(links.solution)).is_exported:
+                subproblem, (pieces, count) = links.subproblem(links.solution), self.task.earlier.get(stage, ({}, 0))
+                # Without the rows that earlier rounds needed, the master problem could return to where it was.
+                if count and len((earlier := Subproblem.read(pieces, subproblem.links)).x) == len(subproblem.x):
+                    subproblem = subproblem.with_rows_of(earlier, count)
+                    outcome = replace(outcome, lazy_rows=outcome.lazy_rows + count)
+                result.tables.update(subproblem.tables(tables_of(stage)))
+            if links.has_links:
+                found[stage] = asdict(outcome)
+        self._guessed.clear()
+        return found
 
 
 def solve_stretch(task: Task) -> PackedResult:
-    task = _coarsened(task)
-    stretch, stages = task.stretch, _Stages(task)
-    control = task.run.control.within(task.seconds)
-    run = stages.bounded(task.run.variant(control=replace(control, explains=not stretch.is_window)))
-    run.notes, run.warnings, run.seconds, run.provisional = [], [], {}, run.provisional or stretch.is_window
-    if control.expired:
-        result = Result(run.case, {"status": "no_solution"})
-    elif stretch.is_window and not run.algorithms:
-        result = Result(run.case, {"status": run.clear(run.build()).answer.status})
-    else:
-        result = run.drive()
-    if stretch.is_window:
-        result = Result(run.case, {"status": result.status})
-    elif result.solved:
-        result.tables.update(stages.stock_programs)
-    told = {"notes": run.notes, "warnings": run.warnings, "cut_short": control.expired}
-    return stages.packed(result, run.case, stages.facts | told)
+    stages, control, span = _Stages(task), task.run.control.within(task.seconds), task.place.span
+    case = task.run.case.part(range(len(span.periods)), stages.boundary("").columns)
+    run, is_whole = stages.bounded(task.run.variant(case, control=control)), True
+    run.notes, run.warnings, run.seconds, run.provisional = [], [], {}, run.provisional or task.survey.reach > 0
+    try:
+        result = Result(case, {"status": "no_solution"}) if control.expired else run.drive()
+    except _Guessed as stop:
+        traceback.clear_frames(stop.__traceback__)  # They refer to it in turn, and would keep the models alive.
+        result, is_whole = Result(case, {"status": "feasible"}), False
+    told = {"notes": run.notes, "warnings": run.warnings, "cut_short": control.expired, "is_whole": is_whole}
+    outcomes = stages.outcomes(result) if result.solved else {}
+    return stages.packed(result, case, told | {"outcomes": outcomes}, span.kept)

@@ -1,95 +1,96 @@
-"""Solves subproblems in the run's workers, unless the workspace has their results already."""
+"""Solves chunks in the run's workers, unless the workspace has their results already."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
 
-from gridclear import Result, Run
-from gridclear.algorithm import KeptResult, PackedResult, in_workers
+from gridclear import Run
+from gridclear.algorithm import KeptResult, in_workers
 from gridclear.plugins.chunks.layout import Layout
-from gridclear.plugins.chunks.opportunity import lost_opportunity
-from gridclear.plugins.chunks.probing import Survey
+from gridclear.plugins.chunks.linking_constraints import Place
+from gridclear.plugins.chunks.probing import Survey, allowance_of, openings
 from gridclear.plugins.chunks.stretch import Stretch, Task, solve_stretch
-from gridclear.plugins.horizon import together
-from gridclear.schemas import SOLVED
+from gridclear.plugins.chunks.subproblem import Pieces, pieces_of
+from gridclear.plugins.horizon import Declared, open_ends, together
+
+
+def _places(run: Run, survey: Survey, layout: Layout) -> list[Place]:
+    """Levels are handed over by themselves where the spans do not overlap."""
+    seams = [seam for seam in layout.seams if seam.wraps or not survey.reach]
+    opening, closing = openings(run, survey, layout, seams), {seam.left: seam.joined for seam in seams}
+    spans = [layout.span(chunk, survey.reach) for chunk in range(len(layout.chunks))]
+    is_linked = bool(layout.seams or len(survey.budgets))
+    return [
+        Place(
+            span,
+            opening.get(chunk),
+            closing.get(chunk),
+            allowance_of(run, survey, span.periods[~span.is_own]),
+            is_linked,
+        )
+        for chunk, span in enumerate(spans)
+    ]
 
 
 class SubproblemPool:
-    def __init__(self, run: Run, survey: Survey) -> None:
-        self.run, self.survey, self.workspace = run, survey, run.workspace()
-        self._known: dict[str, KeptResult] = {}
-        self._with_tables: set[str] = set()
+    def __init__(self, run: Run, declared: Declared, survey: Survey, layout: Layout) -> None:
+        self.run, self.survey, self.layout, self.workspace = run, survey, layout, run.workspace()
+        self._places = _places(run, survey, layout)
+        self.is_linked = self._places[0].is_linked
+        self._columns = [self._case_columns(declared, chunk) for chunk in range(len(layout.chunks))]
+        self.lazy_rows: dict[int, dict[str, tuple[Pieces, int]]] = {}
+        """By chunk: `Task.earlier`."""
         self.resumed = 0
-        """How many stretches an earlier run had solved."""
+        """How many chunks an earlier run had solved."""
+
+    def _case_columns(self, declared: Declared, chunk: int) -> Mapping[str, Mapping[str, object]]:
+        """A span that is cut from its scenario has no cycles, and may have any past."""
+        span = self._places[chunk].span
+        if not (self.layout.opening(chunk) or self.layout.closing(chunk)):
+            return declared.constant_columns
+        first, last = span.periods[[0, -1]]
+        has_past, sees_end = self.run.case.timeline.previous[first] >= 0, self.run.case.timeline.following[last] < 0
+        pasts = [memory.before(first) for memory in declared.memories if memory.before and has_past]
+        return together(declared.constant_columns, *pasts, open_ends(declared.stocks, sees_end))
 
     def key(self, stretch: Stretch) -> str:
         return self.workspace.key(asdict(stretch))
 
-    def has_tables(self, stretch: Stretch) -> bool:
-        return self.workspace.kept(self.key(stretch), with_tables=True) is not None
-
-    def keep_only(self, stretches: Sequence[Stretch]) -> None:
-        """The tables of all others go."""
-        keys = {self.key(stretch) for stretch in stretches}
-        self.workspace.drop_tables(keys)
-        self._with_tables &= keys
-
     def _task(self, stretch: Stretch, seconds: float) -> Task:
-        columns = together(self.survey.declared.constant_columns, stretch.columns(self.survey, ""))
-        control = self.run.control.replace(workers=1, progress=None, scheduler=None, workspace=None)
-        run = self.run.variant(self.run.case.part(stretch.periods, columns), control=control)
-        return Task(run, self.survey, stretch, seconds)
+        place, control = self._places[stretch.chunk], self.run.control
+        control = control.replace(workers=1, progress=None, scheduler=None, workspace=None)
+        run = self.run.variant(self.run.case.part(place.span.periods, self._columns[stretch.chunk]), control=control)
+        kept = {stage: one.start and self.workspace.kept(one.start) for stage, one in stretch.conditions.items()}
+        starts = {stage: pieces_of(start, "") for stage, start in kept.items() if start}
+        return Task(run, self.survey, place, stretch, starts, self.lazy_rows.get(stretch.chunk, {}), seconds)
 
-    def _earlier(self, key: str, with_tables: bool) -> KeptResult | None:
-        if key in self._known and (not with_tables or key in self._with_tables):
-            return self._known[key]
-        kept = self.workspace.kept(key, with_tables)
-        if kept is None or key in self._known:
-            return kept
-        if kept.facts["cut_short"] or kept.summary["status"] in ("no_solution", "infeasible"):
+    def _earlier(self, key: str) -> KeptResult | None:
+        kept = self.workspace.kept(key, with_tables=True)
+        if kept is None or kept.facts["cut_short"] or kept.summary["status"] in ("no_solution", "infeasible"):
             return None
         self.resumed += 1
         return kept
 
     def solved(
-        self,
-        stretches: Sequence[Stretch],
-        title: str,
-        later: int = 0,
-        with_tables: bool = False,
-        on_arrival: Callable[[dict[int, KeptResult]], None] | None = None,
+        self, stretches: Sequence[Stretch], title: str, on_arrival: Callable[[dict[int, KeptResult]], None]
     ) -> dict[int, KeptResult]:
-        """By position; those that time did not allow are missing. `later` periods will be solved after these."""
+        """By chunk; those that time did not allow are missing."""
         keys, control = [self.key(stretch) for stretch in stretches], self.run.control
-        found = {at: kept for at, key in enumerate(keys) if (kept := self._earlier(key, with_tables))}
-        waiting = [at for at in range(len(stretches)) if at not in found]
-        periods = sum(len(stretches[at].periods) for at in waiting)
-        advance = control.meter(title, periods + later, "periods")
+        found = {at: kept for at, key in enumerate(keys) if (kept := self._earlier(key))}
+        waiting, lengths = [at for at in range(len(keys)) if at not in found], list(map(len, self.layout.chunks))
+        periods = sum(lengths[at] for at in waiting)
+        advance = control.meter(title, periods, "periods")
         # A search takes all the time that it gets, and a linear program is of no use until it is done.
-        pace = control.remaining * control.workers / (periods + later + 1) if self.survey.is_discrete else np.inf
+        rounds = 3 if self.is_linked else 1
+        pace = control.remaining * control.workers / (rounds * periods + 1) if self.survey.is_discrete else np.inf
 
         def task(number: int) -> Task:
-            return self._task(stretches[waiting[number]], pace * len(stretches[waiting[number]].periods))
+            return self._task(stretches[waiting[number]], pace * lengths[waiting[number]])
 
         for number, packed in in_workers(solve_stretch, task, len(waiting), control):
             at = waiting[number]
             found[at] = self.workspace.keep(keys[at], packed)
-            self._with_tables.add(keys[at])
-            advance(len(stretches[at].periods))
-            if on_arrival:
-                on_arrival(found)
-        self._known |= {keys[at]: kept for at, kept in found.items()}
+            advance(lengths[at])
+            on_arrival(found)
         return found
-
-    def lost_opportunity(self, stretches: Sequence[Stretch], layout: Layout, stage: str) -> float:
-        """Of these chunks. It is kept too, since a resumed run no longer has the tables of earlier rounds."""
-        key = self.workspace.key([stage, *map(self.key, stretches)])
-        if (kept := self.workspace.kept(key)) is None:
-            chunks = self.solved(stretches, "chunks", with_tables=True)
-            if sum(chunk.summary["status"] in SOLVED for chunk in chunks.values()) < len(stretches):
-                return np.inf
-            self.run.control.say("finding what the stores could gain at these prices")
-            lost = lost_opportunity(layout, [chunks[at] for at in range(len(chunks))], stage, self.run.control)
-            kept = self.workspace.keep(key, PackedResult.of(Result(self.run.case, {"status": "optimal"}), lost))
-        return float(kept.facts)

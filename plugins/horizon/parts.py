@@ -50,10 +50,13 @@ class Boundary(Plugin, ABC):
     @hookimpl
     def gridclear_add_violated(self, solution: Solution) -> None:
         self._cleared[solution.model] = solution
-        self.gridclear_results(solution)
+        self.remember(solution)
 
     @hookimpl
     def gridclear_results(self, solution: Solution) -> None:
+        self.remember(solution)
+
+    def remember(self, solution: Solution) -> None:
         """A stage may report the prices of another program, as one without its tie-breaks.
 
         The other parts solve the program that was cleared, so only its duals can tell them what to do.
@@ -61,7 +64,7 @@ class Boundary(Plugin, ABC):
         cleared = self._cleared.get(solution.model, solution)
         if cleared.program is not solution.program:
             solution = Solution(cleared.model, cleared.program, solution.answer.priced_by(cleared.answer))
-        self.solution, self.solved_at = solution, time.perf_counter_ns()
+        self.solution, self.solved_at = solution, self.solved_at or time.perf_counter_ns()
 
 
 def _same_series(case: Case, other: Case) -> bool:
@@ -122,7 +125,7 @@ class Part(ABC):
         for stage in result.stages.values():
             self._add_edits(stage, given)
 
-    def packed(self, result: Result, given: Case, facts: Any = None, kept: int | None = None) -> PackedResult:
+    def packed(self, result: Result, given: Case, facts: Any = None, kept: int | slice | None = None) -> PackedResult:
         """`given` is the case that the inner run got. The other arguments are those of `PackedResult.of`."""
         if result.solved:
             self._add_edits(result, given)

@@ -7,7 +7,7 @@ from gridclear import Audit, Result, Solution
 from gridclear.arrays import TEXT, Array
 from gridclear.plugins.investment import cases
 from gridclear.plugins.investment.sizing import Sizing
-from gridclear.plugins.market import directions, outcome
+from gridclear.plugins.market import directions
 
 _SHARE, _HOURLY = 1e-3, 1e-3  # A value may be off by this share, and by so much money for each hour.
 
@@ -87,8 +87,6 @@ def _rows(solution: Solution, result: Result, sizing: Sizing) -> pd.DataFrame:
 
 def tabulate(solution: Solution, result: Result, sizings: list[Sizing]) -> None:
     for sizing in sizings:
-        if level := (asset := sizing.run.assets[sizing.table]).level:
-            result.add(asset.table, **{asset.shadow_column(level): outcome.shadow_cost(solution, asset, level)})
         sizing.report_placeholders(solution, result)
     frame = pd.concat([_rows(solution, result, sizing) for sizing in sizings], ignore_index=True)
     result.tables["investments"] = frame

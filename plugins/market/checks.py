@@ -65,6 +65,15 @@ def verify_level(result: Result, audit: Audit, asset: Asset) -> None:
     level = values[asset.level.variable]
     audit.between(f"limits of {asset.table}.level", level, *asset.level_range(), asset.table)
     audit.equal(f"balance of {asset.table}", level, asset.carryover.opening(level) + asset.stored(values), asset.table)
+    has_charges = asset.shadow_column(asset.level) in result.columns(asset.table)  # Version 1 lacks them.
+    # With the checks of its power, this says that no other schedule would earn more. Rolling windows promise less.
+    if has_charges and result.prices_support_dispatch and result.status == "optimal":
+        gain = np.where(
+            asset.scheduled, asset.net_price(result, asset.level) - asset.level.marginal_cost(level), np.nan
+        )
+        scale = result.array(asset.table, "water_value") / result.case.timeline.duration
+        name = f"prices support {asset.table}.level"
+        audit.no_better_choice(name, level, *asset.level_range(), gain, asset.table, scale=scale)
 
 
 def verify_emissions(run: Run, result: Result, audit: Audit) -> None:

@@ -3,6 +3,7 @@
 import gc
 import weakref
 
+import cases
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ import gridclear
 from gridclear.files import result_parts
 from gridclear.plugins import chunks
 from gridclear.results.stored import StoredTable
+from gridclear.testing import assert_check_fails
 
 HEADER = "id,node,power,energy,charge_efficiency,cyclic,inflow,charge_power,initial_level,final_level,standing_loss;"
 STORES = {
@@ -30,12 +32,15 @@ def in_chunks(case, periods=40, add=(), options=None, **settings):
     return gridclear.solve(case, add=["chunks", *add], options=options, **{"workers": 1} | settings)
 
 
-def assert_is_the_optimum(result, whole, gap=1e-4):
+def assert_is_the_optimum(result, whole, gap=1e-7, prices=True):
+    """With the prices of one model in all periods in which they are unique."""
     assert (result.status, result.verified) == ("optimal", True), result.notes
     assert len(result.chunks) > 1
-    rounding = 2e-7 * abs(whole.objective)
-    assert result.bound <= whole.objective + rounding
-    assert -rounding <= result.objective - whole.objective <= gap * abs(whole.objective)
+    assert (result.objective, result.bound) == pytest.approx([whole.objective] * 2, rel=gap)
+    listed = [period for one in (result, whole) for period in one.tables.get("non_unique_prices", {}).get("period", ())]
+    is_open = whole.case.timeline.ids.isin(listed)
+    ours, theirs = (one.array("nodes", "price")[~is_open] for one in (result, whole))
+    assert not prices or ours == pytest.approx(theirs, abs=1e-5 * np.nanmean(np.abs(theirs)), nan_ok=True)
 
 
 def test_independent_periods_give_the_tables_and_figures_of_one_model():
@@ -78,27 +83,45 @@ def test_the_gap_is_relative_also_in_tiny_units_of_money():
     assert_is_the_optimum(result, whole)
 
 
-@slow
-def test_a_small_gap_gives_the_prices_of_one_model():
-    case = weeks(120, seed=3, storages=HEADER + STORES["cyclic"])
-    result, whole = in_chunks(case, options=ELASTIC, gap=1e-9), solved(case, options=ELASTIC)
-    assert result.array("nodes", "price") == pytest.approx(whole.array("nodes", "price"), abs=0.05)
+def best_profit(price, power=20, energy=80, efficiency=0.85):
+    """Of the usual battery at these prices."""
+    periods = np.eye(len(price))
+    balance = np.hstack([efficiency * periods, -periods, np.eye(len(price), k=-1) - periods])
+    limits = [(0, power)] * (2 * len(price)) + [(0, energy)] * len(price)
+    shared = np.hstack([periods, periods, 0 * periods]), np.full(len(price), power)
+    return -linprog(np.concatenate([price, -price, 0 * price]), *shared, balance, 0 * price, limits).fun
 
 
-def test_the_gap_is_what_the_store_could_gain_at_the_prices():
+def test_no_other_schedule_earns_the_store_more_at_the_prices():
+    result = in_chunks(weeks(160, seed=1))
+    assert result.storages.profit.sum() == pytest.approx(best_profit(result.wide("nodes", "price")["c"].to_numpy()))
+
+
+def test_prices_that_were_not_reached_are_not_called_optimal():
     case = weeks(160, seed=1)
-    result = in_chunks(case, options={"chunks": {"rounds": 1}}, gap=0)
-    price, periods = result.wide("nodes", "price")["c"].to_numpy(), np.eye(160)
-    balance = np.hstack([0.85 * periods, -periods, np.eye(160, k=-1) - periods])
-    limits = [(0, 20)] * 320 + [(0, 80)] * 160
-    shared = np.hstack([periods, periods, 0 * periods]), np.full(160, 20)
-    best = linprog(np.concatenate([price, -price, 0 * price]), *shared, balance, 0 * price, limits)
-    lost = -best.fun - result.storages.profit.sum()
-    assert lost > 10
-    assert result.objective - result.bound == pytest.approx(lost, abs=0.05)
-    assert result.status == "feasible"
-    assert any("chunks.rounds" in note for note in result.notes)
+    result = in_chunks(case, options={"chunks": {"rounds": 1}})
+    assert best_profit(result.wide("nodes", "price")["c"].to_numpy()) > result.storages.profit.sum() + 10
+    assert (result.status, result.prices_support_dispatch, result.verified) == ("feasible", False, True)
+    assert result.bound <= solved(case).objective < result.objective
     assert any("table `seams`" in note for note in result.notes)
+    assert (result.seams["value_before"] - result.seams["value_after"]).abs().max() > 1
+    result.summary.update(status="optimal", prices_support_dispatch=True)
+    assert_check_fails(result, "prices support storages.level")
+
+
+@slow
+def test_a_lake_that_is_marginal_across_a_seam_sets_the_price():
+    """It pumps at 80 % for an evening at 70, with room to spare, so the hours in which it pumps cost 56."""
+    load = [300] * 8 + [260] * 4 + [300] * 4 + [500] * 4
+    market = cases.case(
+        {"demands.quantity": {"d": load}},
+        generators="id,capacity,marginal_cost; base,100,10; mid,200,40; peak,500,70",
+        demands="id; d",
+        storages="id,power,energy,charge_efficiency; lake,250,5000,0.8",
+    )
+    result = in_chunks(market, 8)
+    assert result.wide("nodes", "price")["a"].tolist()[8:12] == pytest.approx([56] * 4)
+    assert_is_the_optimum(result, solved(market))
 
 
 @slow
@@ -108,19 +131,15 @@ def test_each_stage_of_redispatch_is_proven():
     result, whole = in_chunks(case, add=add), solved(case, add=add)
     assert (result.status, result.verified) == ("optimal", True)
     for stage in ("market", "grid"):
-        assert result.stages[stage].total_cost == pytest.approx(whole.stages[stage].total_cost, rel=1e-4)
+        assert result.stages[stage].total_cost == pytest.approx(whole.stages[stage].total_cost, rel=1e-7)
     assert result.redispatch["up"].sum() == pytest.approx(result.redispatch_up)
     assert result.summary.keys() == whole.summary.keys()
 
 
 @slow
-def test_losses_have_a_bound_only_where_they_are_convex():
+def test_losses_reach_the_optimum_where_they_are_convex():
     case = weeks(90, seed=1)
-    result, whole = in_chunks(case, add=["losses"]), solved(case, add=["losses"])
-    assert result.verified
-    assert result.total_cost == pytest.approx(whole.total_cost, rel=1e-3)
-    assert (result.status == "optimal") == (result.gap is not None)
-    assert result.bound is None or result.bound <= whole.objective * (1 + 1e-6)
+    assert_is_the_optimum(in_chunks(case, add=["losses"]), solved(case, add=["losses"]))
 
 
 def test_a_search_in_each_chunk_proves_nothing_about_the_levels():

@@ -40,7 +40,7 @@ def test_a_cap_on_emissions_has_one_price(tables, share):
     result, whole = in_chunks(case, add=["co2cap"], options=options), solved(case, add=["co2cap"], options=options)
     assert_is_the_optimum(result, whole)
     assert result.emissions <= options["co2cap"]["limit"] + 0.01
-    assert result.co2_prices.price.tolist() == pytest.approx(whole.co2_prices.price.tolist(), rel=0.01)
+    assert result.co2_prices.price.tolist() == pytest.approx(whole.co2_prices.price.tolist())
 
 
 SUMS = {

@@ -1,0 +1,101 @@
+"""The links of all chunks side by side, and how far the chunks agree on them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridclear.algorithm import gap_scale, relative_gap
+from gridclear.arrays import Array
+from gridclear.plugins.chunks.conditions import Outcome, budget_key
+from gridclear.plugins.chunks.probing import Survey
+from gridclear.plugins.horizon import Indivisible
+
+_SAME_VALUE = 2e-6  # Of a link's duals, or of a usual cost.
+_SAME_AMOUNT = 5  # Times the slip.
+
+
+class Coupling:
+    """One stage's outcomes. Arrays have an entry for each link of each chunk, and `key` numbers what they share."""
+
+    def __init__(self, outcomes: Sequence[Outcome], survey: Survey) -> None:
+        self.outcomes, self.survey = outcomes, survey
+        budgets = list(map(budget_key, range(len(survey.budgets))))
+        key, self.keys = pd.factorize(np.array(budgets + [k for one in outcomes for k in one.keys], dtype=object))
+        self.key = key[len(budgets) :]
+        self.is_use = self.key < len(budgets)
+        self.is_own, self.amounts, self.duals, self.lower, self.upper = (
+            np.concatenate([getattr(one, name) for one in outcomes])
+            for name in ("is_own", "amounts", "duals", "lower", "upper")
+        )
+        self.chunk = np.repeat(np.arange(len(outcomes)), [len(one.keys) for one in outcomes])
+        self.slip = survey.slip(self.upper - self.lower) + 1e-11 * np.abs(self.amounts)
+        self.tolerance = _SAME_AMOUNT * self.slip
+        if not self.total(self.is_own).all():
+            raise Indivisible("a chunk's constraints hold a variable that its neighbour does not hand over")
+        self.cost = sum(one.cost for one in outcomes)
+
+    def total(self, values: Array) -> Array:
+        """By key."""
+        return np.bincount(self.key, values, len(self.keys))
+
+    def of_owner(self, values: Array) -> Array:
+        """By key; 0 for a budget."""
+        return self.total(np.where(self.is_own & ~self.is_use, values, 0.0))
+
+    @property
+    def missed(self) -> Array:
+        """A mask of the copies that differ from their variable."""
+        apart = np.abs(self.amounts - self.of_owner(self.amounts)[self.key])
+        return np.asarray(~self.is_use & (apart > self.tolerance))
+
+    @property
+    def overrun(self) -> Array:
+        return self.survey.budgets.overrun(self.total(self.amounts)[: len(self.survey.budgets)])
+
+    @property
+    def is_feasible(self) -> bool:
+        return not (self.missed.any() or self.overrun.any())
+
+    @property
+    def _gains(self) -> Array:
+        """By key: the most that other amounts could save, by the chunks' Benders cuts. 0 where the duals agree."""
+        budgets, count, usual = self.survey.budgets, len(self.survey.budgets), self.survey.usual_cost
+        slope, noise = self.total(self.duals), _SAME_VALUE * (self.total(np.abs(self.duals)) + usual)
+        amounts, lower, upper = map(self.of_owner, (self.amounts, self.lower, self.upper))
+        duals, use = self.duals[self.is_use].reshape(len(self.outcomes), count), self.total(self.amounts)[:count]
+        slope[:count], noise[:count] = duals.mean(axis=0), noise[:count] / len(duals) + _SAME_VALUE * usual
+        amounts[:count], lower[:count], upper[:count] = use, budgets.lower, budgets.upper
+        room, near = np.where(slope > 0, amounts - lower, upper - amounts), self.of_owner(self.tolerance)
+        near[:count] = budgets.tolerance
+        gains = np.abs(slope) * np.where((np.abs(slope) > noise) & (room > near), room, 0.0)
+        gains[:count] = np.where(np.ptp(duals, axis=0) > noise[:count], np.inf, gains[:count])
+        return np.asarray(gains)
+
+    @property
+    def disagrees(self) -> Array:
+        """By key: whether the chunks differ in its amount or its value."""
+        is_missed = self.total(self.missed) > 0
+        is_missed[: len(self.survey.budgets)] = self.overrun != 0
+        return np.asarray(is_missed | (self._gains > 0))
+
+    @property
+    def has_exact_prices(self) -> bool:
+        """Whether the chunks' duals together are those of one model."""
+        return not self.disagrees.any()
+
+    @property
+    def bound(self) -> float:
+        return float(sum(one.bound for one in self.outcomes) - self._gains.sum())
+
+    @property
+    def is_convex(self) -> bool:
+        return all(np.isfinite(one.bound) for one in self.outcomes)
+
+    @property
+    def is_rough(self) -> bool:
+        return any(one.is_rough for one in self.outcomes)
+
+    def gap_to(self, bound: float) -> float:
+        outlay, usual = sum(one.outlay for one in self.outcomes), self.survey.usual_cost * self.survey.usual_size
+        return relative_gap(self.cost, bound, gap_scale(self.cost, outlay, usual))

@@ -1,0 +1,146 @@
+"""Temporal decomposition: the chunks and the master problem in turn, until their duals agree.
+
+The first round solves each chunk at a guess of its links. The master problem then finds the optimum of the whole
+horizon. In the next round a chunk takes that solution if it meets its optimality conditions, and tabulates it. One that
+has changed its program meanwhile, as by a new tangent or a lazy constraint, is solved again at the master's amounts.
+
+An inner algorithm may have several stages, such as a market and its redispatch. They are settled one after the other.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from gridclear import Result
+from gridclear.algorithm import KeptResult
+from gridclear.errors import listed
+from gridclear.plugins.chunks.conditions import Conditions, Outcome
+from gridclear.plugins.chunks.coupling import Coupling
+from gridclear.plugins.chunks.joining import ChunkJoiner, disagreement, failure
+from gridclear.plugins.chunks.layout import ChunkOptions, cells_per_period
+from gridclear.plugins.chunks.stretch import Stretch, tables_of
+from gridclear.plugins.chunks.subproblem import pieces_of
+from gridclear.plugins.chunks.subproblem_pool import SubproblemPool
+from gridclear.plugins.chunks.sweeps import Sweeps
+from gridclear.plugins.horizon import Indivisible, merged_notes
+from gridclear.schemas import SOLVED
+
+_ONE_MODEL_UP_TO = 4_000_000  # Periods times rows: what is solved whole if the rounds do not converge.
+_MOST_SOLVES = 8  # Of a stage's chunks.
+
+
+@dataclass(frozen=True)
+class _Round:
+    stretches: list[Stretch]
+    parts: list[KeptResult]
+    couplings: dict[str, Coupling]
+
+    @property
+    def is_result(self) -> bool:
+        is_whole = all(part.facts["is_whole"] for part in self.parts)
+        return is_whole and all(coupling.is_feasible for coupling in self.couplings.values())
+
+
+class TemporalDecomposition:
+    def __init__(self, pool: SubproblemPool, guesses: list[Conditions], options: ChunkOptions) -> None:
+        self.run, self.layout, self.pool, self.options = pool.run, pool.layout, pool, options
+        self._guesses, self._conditions = guesses, dict[str, list[Conditions]]()
+        self._masters: dict[str, Sweeps] = {}
+        self._joined = Counter[str]()
+        """By stage: how often its chunks have been joined."""
+        self._has_tried_joining = False
+
+    def _try_joining(self, arrived: dict[int, KeptResult]) -> None:
+        """Two chunks show early whether a plugin has results that cannot be joined."""
+        parts = [arrived[at] for at in (0, 1) if at in arrived and arrived[at].summary["status"] in SOLVED]
+        if self._has_tried_joining or sum(part.facts["is_whole"] for part in parts) < 2:
+            return
+        self._has_tried_joining = True
+        run = self.run.variant(self.run.case.part(range(self.layout.chunks[1].stop)))
+        joiner = ChunkJoiner(run, self.pool.is_linked, {})
+        joiner.joined(parts)
+        if joiner.unjoined:
+            raise Indivisible(f"no plugin joins {listed(joiner.unjoined)} from the chunks' results, in gridclear_join")
+
+    def _couplings(self, parts: list[KeptResult]) -> dict[str, Coupling]:
+        """Also gives the master problems the subproblems that have changed."""
+        couplings = {}
+        for stage in dict.fromkeys(stage for part in parts for stage in part.facts["outcomes"]):
+            if any(stage not in part.facts["outcomes"] for part in parts):
+                raise Indivisible(f"not every chunk has the stage {stage}")
+            outcomes = [Outcome.read(part.facts["outcomes"][stage]) for part in parts]
+            couplings[stage] = Coupling(outcomes, self.pool.survey)
+            master = self._masters.setdefault(stage, Sweeps(self.run, self.pool.workspace, stage))
+            for chunk, outcome in ((chunk, one) for chunk, one in enumerate(outcomes) if one.is_exported):
+                master.replace(chunk, pieces := pieces_of(parts[chunk], tables_of(stage)), len(outcome.keys))
+                self.pool.lazy_rows.setdefault(chunk, {})[stage] = pieces, outcome.lazy_rows
+        return couplings
+
+    def _is_settled(self, stage: str, coupling: Coupling) -> bool:
+        """Whether another round is not worth it."""
+        joined, master = self._joined[stage], self._masters[stage]
+        if not joined or coupling.has_exact_prices:
+            return bool(joined)
+        if joined == _MOST_SOLVES or master.count == self.options.rounds or master.is_infeasible:
+            return True
+        return coupling.is_rough and coupling.is_feasible
+
+    def _improve(self, couplings: dict[str, Coupling]) -> bool:
+        """Solves the master problem of the first stage that is not settled, if there is one."""
+        for stage, coupling in couplings.items():
+            if not self._is_settled(stage, coupling):
+                conditions = self._masters[stage].conditions(coupling, self.options.rounds, self._joined[stage] > 0)
+                if self._masters[stage].is_infeasible:
+                    return False
+                self._conditions[stage] = conditions
+                self._joined[stage] += 1
+                return True
+        return False
+
+    def _result(self, best: _Round) -> Result:
+        self.pool.workspace.drop_tables(but=set(map(self.pool.key, best.stretches)))
+        joiner = ChunkJoiner(self.run, self.pool.is_linked, best.couplings)
+        result = joiner.joined(best.parts)
+        if joiner.unjoined:
+            result.notes.append(f"these are each chunk's own, and no totals: {listed(joiner.unjoined, 10)}")
+        for kind, tell in (("notes", self.run.note), ("warnings", self.run.warn)):
+            for message in merged_notes([part.facts[kind] for part in best.parts], joiner.part):
+                tell(message)
+        if self.pool.resumed:
+            self.run.note(f"resumed from {self.pool.resumed} parts that an earlier run had solved")
+        return result
+
+    def _outcome(self, best: _Round | None, last: _Round) -> Result:
+        """If the default number of rounds was not enough, a case that fits in memory is left to one model."""
+        case, control = self.run.case, self.run.control
+        fits = len(case.timeline) * cells_per_period(case) <= _ONE_MODEL_UP_TO and not control.expired
+        if best is None:
+            apart = [coupling for coupling in last.couplings.values() if not coupling.is_feasible]
+            reason = disagreement(self.run, apart[0]) if apart else "the master problem was not solved"
+            if fits:
+                raise Indivisible(reason)
+            notes = [] if control.expired else [f"{reason}; the case may be infeasible"]
+            return Result(case, {"status": "no_solution", "notes": notes})
+        is_exact = all(coupling.has_exact_prices or coupling.is_rough for coupling in best.couplings.values())
+        if fits and not is_exact and "rounds" not in self.options.model_fields_set:
+            raise Indivisible("their prices did not agree across the seams")
+        return self._result(best)
+
+    def solve(self) -> Result:
+        best, number = None, 0
+        while True:
+            stretches = [
+                Stretch(chunk, guess, {stage: found[chunk] for stage, found in self._conditions.items()})
+                for chunk, guess in enumerate(self._guesses)
+            ]
+            number += 1
+            title = f"chunks, round {number}" if number > 1 else "chunks"
+            arrived = self.pool.solved(stretches, title, self._try_joining)
+            if any(part.summary["status"] == "unbounded" for part in arrived.values()):
+                raise Indivisible("a chunk is unbounded by itself")
+            if sum(part.summary["status"] in SOLVED for part in arrived.values()) < len(stretches):
+                return self._outcome(best, best) if best else failure(self.run, self.layout.chunks, arrived)
+            parts = [arrived[chunk] for chunk in range(len(stretches))]
+            latest = _Round(stretches, parts, self._couplings(parts))
+            best = latest if latest.is_result else best
+            if self.run.control.expired or not self._improve(latest.couplings):
+                return self._outcome(best, latest)

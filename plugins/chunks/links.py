@@ -1,0 +1,122 @@
+"""Finds a chunk's links in its model, and takes the periods of its neighbours out of that model.
+
+Where constraints look back on earlier periods, as ramps do, the model is built with a few periods on either side. Their
+constraints are dropped, and their variables cost nothing. Those that the chunk's own constraints hold are copies of the
+neighbours' variables. A store alone needs no such periods: a variable for its opening level is its copy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridclear import Expression, Model
+from gridclear.arrays import Array, membership, widened
+from gridclear.plugins.chunks.conditions import variable_key
+from gridclear.plugins.chunks.layout import Span
+from gridclear.plugins.chunks.stocks import Opening, Stocks
+from gridclear.plugins.horizon import Indivisible, column_periods
+
+PREFIX = "chunks_"
+NEIGHBOURS = "neighbouring_periods"
+"""The term of the objective that cancels their costs."""
+
+
+@dataclass(frozen=True)
+class LinkedColumns:
+    keys: list[str]
+    columns: Array
+    is_own: Array
+
+    def __add__(self, other: "LinkedColumns") -> "LinkedColumns":
+        columns, is_own = np.append(self.columns, other.columns), np.append(self.is_own, other.is_own)
+        return LinkedColumns(self.keys + other.keys, columns, is_own)
+
+
+def row_periods(model: Model) -> Array:
+    period = np.full(model.rows, -1)
+    for rows in (rows for rows in model.constraints.values() if rows.periods is not None):
+        period[rows.index[rows.index >= 0]] = np.nonzero(rows.index >= 0)[0]
+    return period
+
+
+def column_bounds(model: Model) -> tuple[Array, Array]:
+    lower, upper = (np.concatenate([getattr(b, side) for b in model.variables.values()]) for side in ("lower", "upper"))
+    return lower, upper
+
+
+def _keys(model: Model, columns: Array, span: Span) -> list[str]:
+    """`columns` are in order."""
+    keys = []
+    for name, block in model.variables.items():
+        for period, *cell in np.argwhere(np.isin(block.index, columns)):
+            keys.append(variable_key(name, span.periods[period], None if block.ids is None else block.ids[cell[0]]))
+    return keys
+
+
+def _held_by(model: Model, rows: Array, but: list[str]) -> Array:
+    """A mask of the columns that the masked rows hold."""
+    held = np.zeros(model.columns, dtype=bool)
+    for block in (block for name, block in model.constraints.items() if name not in but):
+        chosen = rows[block.start :][: len(block.lower)]
+        for matrix in (matrix for matrix in (block.linear, block.squares) if matrix is not None):
+            held[matrix.indices[np.repeat(chosen, np.diff(matrix.indptr)) & (matrix.data != 0)]] = True
+    return held
+
+
+def _cancel_costs(model: Model, span: Span, is_foreign: Array) -> None:
+    """The terms stay as they are, since the results of the chunk's own periods are read from them."""
+    linear, squares, constant = np.zeros(model.columns), np.zeros(model.columns), 0.0
+    for term in model.costs.values():
+        for total, matrix in ((linear, term.expression.linear), (squares, term.expression.squares)):
+            if matrix is not None:
+                total += np.bincount(matrix.indices, matrix.data, model.columns)
+        if term.has_periods(len(model.hours)):
+            constant += float(term.expression.constant[~span.is_own].sum())
+    first, second = (sp.csr_array(-(total * is_foreign)[None]) for total in (linear, squares))
+    model.add_incentive(NEIGHBOURS, Expression(first, np.array([-constant]), second if second.nnz else None))
+
+
+def cut_neighbours(model: Model, span: Span, budgets: list[str]) -> tuple[LinkedColumns, Array, Array]:
+    """The linking variables, and masks of the rows and of the columns that are the chunk's."""
+    own_rows, own_columns = (np.append(span.is_own, True)[at] for at in (row_periods(model), column_periods(model)))
+    if span.is_own.all():
+        return LinkedColumns([], np.empty(0, dtype=int), np.empty(0, dtype=bool)), own_rows, own_columns
+    is_copy = ~own_columns & _held_by(model, own_rows, budgets)
+    if span.is_cut[column_periods(model)[is_copy]].any():
+        raise Indivisible("some constraints look back further than those of the first periods")
+    linked = np.flatnonzero(is_copy | (own_columns & _held_by(model, ~own_rows, budgets)))
+    _cancel_costs(model, span, ~own_columns)
+    for block in model.variables.values():
+        is_idle = ~(own_columns | is_copy)[block.start :][: len(block.lower)]
+        rest = np.clip(0.0, block.lower, block.upper)
+        block.lower, block.upper = np.where(is_idle, rest, block.lower), np.where(is_idle, rest, block.upper)
+    for rows in model.constraints.values():
+        is_own = own_rows[rows.start :][: len(rows.lower)]
+        rows.lower, rows.upper = np.where(is_own, rows.lower, -np.inf), np.where(is_own, rows.upper, np.inf)
+        rows.price_group = np.where(is_own, rows.price_group, -1)
+    if model.dependent is not None:
+        columns, defining = model.dependent
+        model.dependent = columns[own_columns[columns]], defining[own_rows[defining]]
+    return LinkedColumns(_keys(model, linked, span), linked, own_columns[linked]), own_rows, own_columns | is_copy
+
+
+def add_opening_levels(model: Model, stocks: Stocks, opening: Opening, given: Array) -> LinkedColumns:
+    """The first period's constraints then start from these variables, and not from the `given` levels."""
+    name, first = f"{PREFIX}opening", (np.arange(len(model.hours)) == 0)[:, None] & opening.joined
+    level = model.add_variables(name, stocks.labels, lower=opening.lower, upper=opening.upper, where=first)[0]
+    for name_of_rows, matrix in stocks.link_matrices(model, 0, opening.link).items():
+        rows, shift = model.constraints[name_of_rows], matrix @ (given * opening.joined)
+        rows.linear = sp.csr_array(widened(rows.linear, model.columns) + matrix @ widened(level.linear, model.columns))
+        rows.lower, rows.upper = rows.lower + shift, rows.upper + shift
+    columns = model.variables[name].index[0, opening.joined]
+    return LinkedColumns(stocks.keys(opening.after, opening.joined), columns, np.zeros(len(columns), dtype=bool))
+
+
+def closing_levels(model: Model, stocks: Stocks, span: Span, joined: Array) -> LinkedColumns:
+    columns = stocks.columns_in(model)[-1, joined]
+    return LinkedColumns(stocks.keys(span.periods[-1], joined), columns, np.ones(len(columns), dtype=bool))
+
+
+def as_expression(linked: LinkedColumns, width: int) -> Expression:
+    return Expression(membership(linked.columns, width), np.zeros(len(linked.columns)))
