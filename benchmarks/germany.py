@@ -1,4 +1,4 @@
-"""The German year beside PyPSA on weekly windows, and beside an earlier gridclear. Each figure is a whole process."""
+"""The German year beside PyPSA on weekly windows. Each figure is a whole process."""
 
 import argparse
 import json
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from common import ELASTIC_FLAGS, HERE, Table, gridclear_command, measure
 from germany_case import germany
+from ten_zones import ten_zones
 
 import gridclear
 
@@ -20,13 +21,24 @@ RUNS = {
     "no-storage": ["--without", "storage"],
     "elastic": ELASTIC_FLAGS,
     "redispatch": ["-p", "uniform", "-p", "redispatch"],
+    "ramps": [],
+    "flowbased": ["-p", "flowbased", "-p", "redispatch"],
+    "rolling": ["-p", "rolling"],
     "losses": ["-p", "losses"],
 }
-# Without the currency that germany_case.py gives it, which an earlier gridclear does not know.
-WRITE_CASE = (
-    "import sys; sys.path.insert(0, sys.argv[1]); import germany_case; germany_case.germany().write(sys.argv[2])"
-)
-OTHERS = ["three-years", "verify", "report", "pypsa", "earlier"]
+OTHERS = ["three-years", "ten-zones", "verify", "report", "pypsa"]
+
+
+def variant(case: gridclear.Case, run: str) -> gridclear.Case:
+    """With the columns that the run needs."""
+    capacity = case.column("generators", "capacity")
+    is_slow = np.isin(case.column("generators", "technology"), ["Nuclear", "Lignite", "HardCoal"])
+    if run == "ramps":
+        ramp = np.where(is_slow, 0.3 * capacity, np.inf)
+        return case.with_columns("generators", ramp_up=ramp, ramp_down=ramp)
+    if run == "flowbased":
+        return case.with_columns("nodes", zone=np.where(case.nodes["y"] > 51.5, "N", "S"))
+    return case
 
 
 def repeated(case: gridclear.Case, times: int) -> gridclear.Case:
@@ -96,30 +108,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=[*RUNS, *OTHERS], help="verify and report take the run before")
     parser.add_argument("--weeks", type=int, nargs="+", default=[0, 17, 34], help="those that PyPSA solves")
-    parser.add_argument("--earlier", help="the Python of an environment with the gridclear to compare with")
     arguments, case, table = parser.parse_args(), germany(), Table()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        case.write(scratch / "de")
         output = ["-o", scratch / "out", "--json"]
         for part in arguments.parts:
             if part in RUNS:
-                add_row(table, part, gridclear_command("solve", scratch / "de", *RUNS[part], *output))
+                variant(case, part).write(scratch / part)
+                add_row(table, part, gridclear_command("solve", scratch / part, *RUNS[part], *output))
             elif part == "three-years":
                 repeated(case, 3).write(scratch / "longer")
                 add_row(table, part, gridclear_command("solve", scratch / "longer", *output))
-            elif part == "earlier":
-                measure([arguments.earlier, "-c", WRITE_CASE, HERE, scratch / "spelt-out"])
-                command = [
-                    "-m",
-                    "gridclear",
-                    "solve",
-                    scratch / "spelt-out",
-                    *RUNS["no-storage"],
-                    "-o",
-                    scratch / "theirs",
-                ]
-                add_row(table, "no-storage, earlier", [arguments.earlier, *command, "--json"])
+            elif part == "ten-zones":
+                ten_zones().write(scratch / part)
+                add_row(table, part, gridclear_command("solve", scratch / part, *output))
             elif part == "pypsa":
                 seconds = []
                 for week in arguments.weeks:
