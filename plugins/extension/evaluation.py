@@ -73,7 +73,7 @@ class Evaluator(PlanEvaluator):
         # Updating the lines in place is sound only if no other plugin's rows depend on their data.
         self.reuses_model = (
             not run.hooks.implementers("gridclear_scip_model")
-            and set(run.hooks.implementers("gridclear_add_violated")) <= {"losses"}
+            and set(run.hooks.implementers("gridclear_add_violated")) <= {"losses", "market"}
             and _same(self._updated(everywhere).program(), self._rebuilt(everywhere).program())
         )
 

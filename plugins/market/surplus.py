@@ -13,7 +13,6 @@ from gridclear.plugins.market.outcome import values_in
 from gridclear.plugins.market.topology import at_nodes
 
 _NOTICEABLE = 1e-5
-_UNLIMITED = 1e7  # MW.
 
 
 def _can_spill(run: Run) -> Array:
@@ -26,23 +25,29 @@ def _can_spill(run: Run) -> Array:
 
 
 def _fed_in(run: Run, values: Callable[[Asset], Any]) -> Any:
-    """Period x node. A quantity of either sign counts at its most, since its positive part would not be convex."""
-    nodes = run.case.count("nodes")
+    """Period x node. A row that can draw power too does not count, or it could pass on what others fed in."""
+    nodes, is_electric = run.case.count("nodes"), electric_nodes(run.case)
     fed: Any = at_nodes(run.case, "demands", np.maximum(-run.case.values("demands", "quantity"), 0.0))
     for asset in run.assets.select(owned=True):
-        known = values(asset)
+        known, draws = values(asset), np.zeros(asset.shape, dtype=bool)
         for quantity, port in asset.ports:
-            least, most = np.sort([port.delivery(bound) for bound in (quantity.lower, quantity.upper)], axis=0)
-            only_feeds = (least >= 0) * port.delivery(known[quantity.variable])
-            fed = fed + (only_feeds + np.where(least < 0, most.clip(0, _UNLIMITED), 0.0)) @ membership(port.node, nodes)
+            least = np.minimum(port.delivery(quantity.lower), port.delivery(quantity.upper))
+            draws |= port.by_row(1.0 * ((least < 0) & is_electric[port.node]), len(asset)) > 0
+        for quantity, port in asset.ports:
+            counts = ~(draws if port.row is None else draws[:, port.row]) & is_electric[port.node]
+            fed = fed + (counts * port.delivery(known[quantity.variable])) @ membership(port.node, nodes)
     return fed
 
 
 def limit_spill(run: Run, model: Model, periods: Any = True) -> None:
     """To what is fed in at its node. More would be a load there, and could be bought to relieve a line."""
     if run.case.count("lines"):
-        name, where = f"spill_limit_{model.rows}", (model.variables["spilled"].index >= 0) & periods
+        name, where = (
+            f"spill_limit_{sum(name.startswith('spill_limit') for name in model.constraints)}",
+            (model.variables["spilled"].index >= 0) & periods,
+        )
         model.add_constraints(name, model["spilled"] <= _fed_in(run, lambda _: model), "nodes", where=where)
+        model.network.add(name)
 
 
 def limit_excess_spill(run: Run, solution: Solution) -> None:

@@ -1,5 +1,6 @@
 """Power is spilled only where it is fed in."""
 
+import cases
 import pytest
 from cases import case, solved, values
 from pytest import approx
@@ -32,3 +33,16 @@ def test_a_node_spills_its_own_output_and_no_more():
     assert result.total_cost == approx(60 * 10 + 40 * 100 + 5 * 40)
     result.nodes["spilled"] *= 2
     assert_check_fails(result, "spill within what is fed in")
+
+
+@pytest.mark.parametrize(
+    "table", [{"stores": "id,node,energy; s,b,0"}, {"storages": "id,node,power,energy; s,b,40,0"}], ids=str
+)
+def test_a_store_does_not_pass_power_on_to_be_spilled(table):
+    tables = {name: cases.table(text) for name, text in table.items()}
+    result = solved(triangle("0,500,no").replace(**tables), options=SPILLING)
+    assert (result.total_cost, result.spilled) == approx((60 * 10 + 40 * 100, 0))
+
+
+def test_the_limit_on_spilling_is_no_cap():
+    assert "cap_cost" not in solved(triangle("5,0,yes"), options=SPILLING).generators
