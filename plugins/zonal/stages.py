@@ -54,7 +54,7 @@ class Stages:
     def _grid(self, operating: Run, dispatch: Solution, market: Result) -> Result:
         if not (grid := operating.result(dispatch)).solved:
             failure = f"the market cleared, but redispatch found no feasible schedule{_remedies(self.run)}"
-            grid.summary["notes"].insert(0, failure)
+            grid.summary["notes"][:0] = [] if operating.control.expired else [failure]
             grid.stages["market"] = market
             raise _Unsolved(grid, operating)
         return grid
