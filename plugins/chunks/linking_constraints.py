@@ -113,6 +113,7 @@ class LinkingConstraints(Boundary):
             model.add_constraints(name, missed[:count] == 0, labels, where=chosen & is_held[:count])
             rows[:count] = np.maximum(rows[:count], model.constraints[name].index)
         model.bounding.add(_LEVELS)  # They stand for a store's balance in the next period, and charge nothing else.
+        model.private.add(_OTHERS)  # They stand for a unit's own ramps, and are no cap.
         budget_rows = budgets.replace_rows(model, missed[count:], is_held[count:])
         rows[count:], own_rows[budget_rows] = np.where(is_held[count:], budget_rows, -1), False
         is_own, factors = np.append(linked.is_own, np.ones(len(budgets), bool)), np.append(np.ones(count), budgets.unit)

@@ -201,10 +201,11 @@ def _compare_at_length(run: Run, survey: Survey, layout: Layout, undeclared: lis
 
 
 def _reach(run: Run, declared: Declared) -> int:
-    """One period more than any constraint spans. The model grows until it is twice as long as that."""
+    """One period more than any constraint spans in the shortest periods, found on ever longer models."""
     count, names = _PLACED, constraint_names(declared.memories)
+    shortest = {"periods": {"duration": run.case.timeline.duration.min()}}
     while True:
-        model, span = _built(run, _opened(run, declared, range(count))), 0
+        model, span = _built(run, _opened(run, declared, range(count)).part(range(count), shortest)), 0
         period = column_periods(model)
         for rows in (rows for name, rows in model.constraints.items() if name in names and rows.periods is not None):
             entries = sp.coo_array(rows.linear)

@@ -38,7 +38,7 @@ def tabulate(solution: Solution, result: Result, asset: Asset, price: Array) -> 
     for quantity in asset.quantities:
         columns[asset.shadow_column(quantity)] = timeline.per_hour(shadow_cost(solution, asset, quantity))
     if asset.level:
-        columns[asset.shadow_column(asset.level)] = timeline.per_hour(shadow_cost(solution, asset, asset.level))
+        columns[asset.shadow_column(asset.level)] = shadow_cost(solution, asset, asset.level)
     result.add(asset.table, **columns, **cap_costs(solution, asset))
 
 

@@ -42,6 +42,7 @@ def test_a_ramp_holds_across_the_seams():
     result, whole = in_chunks(case, 15), solved(case)
     assert_is_the_optimum(result, whole)
     assert np.abs(np.diff(result.array("generators", "output")[:, THERMAL], axis=0)).max() == pytest.approx(5, abs=1e-3)
+    assert result.generators.columns.tolist() == whole.generators.columns.tolist()  # No link is booked as a cap.
     assert whole.total_cost > 1.01 * solved(weeks(45, storages=None)).total_cost
 
 
@@ -50,6 +51,12 @@ def test_a_ramp_holds_across_the_seams():
 def test_linear_commitment_looks_back_over_any_number_of_chunks(hours, periods):
     case = with_commitment(weeks(60, seed=2), hours)
     assert_is_the_optimum(in_chunks(case, periods, options=LINEAR), solved(case, options=LINEAR))
+
+
+@slow
+def test_minimum_times_span_more_of_the_shorter_periods():
+    case = with_commitment(weeks(40, seed=2), 3).with_columns("periods", duration=np.repeat([1.0, 0.5], 20))
+    assert_is_the_optimum(in_chunks(case, 10, options=LINEAR), solved(case, options=LINEAR))
 
 
 def test_whole_commitments_are_left_to_one_model():
