@@ -11,7 +11,7 @@ from gridclear.plugins.chunks.conditions import Outcome, budget_key
 from gridclear.plugins.chunks.probing import Survey
 from gridclear.plugins.horizon import Indivisible
 
-_SAME_VALUE = 2e-6  # Of a link's duals, or of a usual cost.
+_SAME_VALUE, _SAME_CURVED_VALUE = 2e-6, 2e-5  # Of a link's duals and a usual cost. Interior points are less exact.
 _SAME_AMOUNT = 5  # Times the slip.
 
 
@@ -33,6 +33,7 @@ class Coupling:
         self.tolerance = _SAME_AMOUNT * self.slip
         if not self.total(self.is_own).all():
             raise Indivisible("a chunk's constraints hold a variable that its neighbour does not hand over")
+        self.same_value = _SAME_CURVED_VALUE if survey.is_curved else _SAME_VALUE
         self.cost = sum(one.cost for one in outcomes)
 
     def total(self, values: Array) -> Array:
@@ -61,10 +62,10 @@ class Coupling:
     def _gains(self) -> Array:
         """By key: the most that other amounts could save, by the chunks' Benders cuts. 0 where the duals agree."""
         budgets, count, usual = self.survey.budgets, len(self.survey.budgets), self.survey.usual_cost
-        slope, noise = self.total(self.duals), _SAME_VALUE * (self.total(np.abs(self.duals)) + usual)
+        slope, noise = self.total(self.duals), self.same_value * (self.total(np.abs(self.duals)) + usual)
         amounts, lower, upper = map(self.of_owner, (self.amounts, self.lower, self.upper))
         duals, use = self.duals[self.is_use].reshape(len(self.outcomes), count), self.total(self.amounts)[:count]
-        slope[:count], noise[:count] = duals.mean(axis=0), noise[:count] / len(duals) + _SAME_VALUE * usual
+        slope[:count], noise[:count] = duals.mean(axis=0), noise[:count] / len(duals) + self.same_value * usual
         amounts[:count], lower[:count], upper[:count] = use, budgets.lower, budgets.upper
         room, near = np.where(slope > 0, amounts - lower, upper - amounts), self.of_owner(self.tolerance)
         near[:count] = budgets.tolerance

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 
 from gridclear import Case, Result
 from gridclear.algorithm import Control, PackedResult, Program, in_workers, solve_continuous
-from gridclear.arrays import Array, membership
+from gridclear.arrays import Array, Sparse, membership
 from gridclear.plugins.chunks.restriction import Eliminated, MasterPart, Restricted, Restriction
 from gridclear.plugins.chunks.subproblem import Pieces, Subproblem
 
@@ -49,6 +49,8 @@ class Group:
     budgets: tuple[Array, Array, Array]
     """Each link's budget or -1, and the budgets' limits. There are none unless the group is the whole horizon."""
     penalty: float
+    same_value: float
+    """A difference between duals that does not count; 0 if the amounts must be kept whatever the duals."""
     case: Case
     """Any, to pack tables with."""
 
@@ -69,8 +71,20 @@ class GroupSolution:
     links: LinkValues
 
 
+def _with_amounts(program: Program, group: Group, links: Array, entries: Sparse) -> Program:
+    """A column for the change of each of these links' amounts.
+
+    An interior point cannot resolve a slip, and would blur the duals. There a square holds the amount instead.
+    """
+    slip, is_inner = group.slip[links], np.isnan(group.slip[links])
+    is_square = np.isfinite(slip) & program.quadratic.any() & (group.same_value > 0)
+    room, cost = np.where(is_inner | is_square, np.inf, slip), np.where(is_inner, 0.0, -group.duals[links])
+    quadratic = np.append(program.quadratic, np.where(is_square, group.same_value / (2 * slip), 0.0))
+    return program.with_columns(len(links), -room, room, cost, entries=entries).replace(quadratic=quadratic)
+
+
 def _program(group: Group, parts: list[MasterPart], penalty: float) -> tuple[Program, Array, Array, Array]:
-    """With a start, its duals and the rows of the links. The last columns are the amounts, and then the excesses."""
+    """With a start, its duals and the rows of the links. The last columns are the amounts' changes, and excesses."""
     vectors: dict[str, Any] = {name: np.concatenate([getattr(p.program, name) for p in parts]) for name in _VECTORS}
     program = Program(matrix=sp.block_diag([part.program.matrix for part in parts], "csr"), **vectors)
     firsts = np.cumsum([0, *(part.program.rows for part in parts)])
@@ -78,12 +92,13 @@ def _program(group: Group, parts: list[MasterPart], penalty: float) -> tuple[Pro
     first = np.unique(group.variable, return_index=True)[1]
     at_links, holds = sp.csr_array(membership(rows, program.rows).T), membership(group.variable, len(first))
     (budget, least, most), own = group.budgets, program.columns
-    slip = np.where(np.isnan(group.slip), np.inf, group.slip)
-    lower, upper, cost = group.amounts - slip, group.amounts + slip, np.where(np.isnan(group.slip), 0.0, -group.duals)
-    program = program.with_columns(len(first), lower[first], upper[first], cost[first], entries=-at_links @ holds)
+    given = at_links @ holds @ group.amounts[first]
+    program = program.replace(row_lower=program.row_lower + given, row_upper=program.row_upper + given)
+    program = _with_amounts(program, group, first, -at_links @ holds)
     program = program.with_columns(2 * len(rows), cost=penalty, entries=sp.hstack([at_links, -at_links]))
     uses, duals = membership(budget, len(least)).T, np.concatenate([part.restriction.duals for part in parts])
-    program = program.with_rows(sp.hstack([sp.csr_array((len(least), own)), uses @ holds]), least, most)
+    used = uses @ group.amounts
+    program = program.with_rows(sp.hstack([sp.csr_array((len(least), own)), uses @ holds]), least - used, most - used)
     start = np.concatenate([np.zeros(own), -program.row_lower[rows[first]], np.zeros(2 * len(rows))])
     duals = np.append(duals, uses @ duals[rows] / len(parts))
     return program.replace(period=np.zeros(program.columns, dtype=np.int32)).without_prices(), start, duals, rows
@@ -143,7 +158,10 @@ class MasterProblem:
         if answer.x is None or answer.duals is None:
             return None
         self._take(parts, answer.x, answer.duals)
-        amounts = answer.x[sum(part.program.columns for part in parts) + self.group.variable]
+        variable, own = self.group.variable, sum(part.program.columns for part in parts)
+        amounts = (
+            self.group.amounts[np.unique(variable, return_index=True)[1]] + answer.x[own:][: variable.max() + 1]
+        )[variable]
         above, below = answer.x[-2 * len(rows) :].reshape(2, -1)
         is_met = bool((above + below < self.group.tolerance).all())
         return LinkValues(amounts - above + below, answer.duals[rows], answer.engine, is_met)

@@ -46,6 +46,7 @@ class Survey:
     stocks: Stocks
     budgets: Budgets
     is_discrete: bool
+    is_curved: bool
     penalty: float
     """For each unit by which a link is missed."""
     usual_cost: float
@@ -171,6 +172,7 @@ def _survey_of(run: Run, whole: Model, declared: Declared, stocks: Stocks) -> Su
         stocks,
         Budgets.of(whole, halves, names, min(1e-6 * size, _LARGEST_SLIP)),
         program.is_discrete,
+        bool(program.quadratic.any()),
         _PENALTY * (float(np.abs(program.cost).max(initial=0)) or 1.0),
         typical_cost(whole),
         size,

@@ -78,6 +78,7 @@ class Sweeps:
             coupling.slip[inside],
             (budget, budgets.lower[:counted], budgets.upper[:counted]),
             coupling.survey.penalty,
+            0.0 if coupling.is_rough else coupling.same_value * coupling.survey.usual_cost,
             self.run.case.part([0]),
         )
 
