@@ -45,10 +45,14 @@ class Coupling:
         return self.total(np.where(self.is_own & ~self.is_use, values, 0.0))
 
     @property
+    def excess(self) -> Array:
+        """Of each copy over its variable."""
+        return np.where(self.is_use, 0.0, self.amounts - self.of_owner(self.amounts)[self.key])
+
+    @property
     def missed(self) -> Array:
         """A mask of the copies that differ from their variable."""
-        apart = np.abs(self.amounts - self.of_owner(self.amounts)[self.key])
-        return np.asarray(~self.is_use & (apart > self.tolerance))
+        return np.asarray(np.abs(self.excess) > self.tolerance)
 
     @property
     def overrun(self) -> Array:

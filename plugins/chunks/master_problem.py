@@ -24,7 +24,9 @@ from gridclear.plugins.chunks.subproblem import Pieces, Subproblem
 _VECTORS = ("cost", "quadratic", "lower", "upper", "integer", "period", "row_lower", "row_upper", "price_group")
 _MOST_ROUNDS = 40
 _RAISES = 2  # How often the penalty is multiplied by 100 before the links count as impossible to meet.
-_IN_MEMORY = 2  # Chunks.
+_IN_MEMORY = 4  # Chunks.
+_STIFFNESS = 100  # Times the least difference of duals that counts, over a link's tolerance.
+_RESIDUAL = 0.01  # Of that tolerance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,8 @@ class LinkValues:
     duals: Array
     engine: str
     is_met: bool
+    is_steady: bool
+    """Whether the duals have stopped moving, so that the rows hold."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +106,15 @@ def _program(group: Group, parts: list[MasterPart], penalty: float) -> tuple[Pro
     start = np.concatenate([np.zeros(own), -program.row_lower[rows[first]], np.zeros(2 * len(rows))])
     duals = np.append(duals, uses @ duals[rows] / len(parts))
     return program.replace(period=np.zeros(program.columns, dtype=np.int32)).without_prices(), start, duals, rows
+
+
+def _near_duals(program: Program, duals: Array, stiffness: float) -> Program:
+    """A step of the method of multipliers: a last column for each row lets it be missed at its dual, plus a square.
+
+    Many rows of a restriction leave no interior, and an interior point would give them enormous duals.
+    """
+    missed = program.with_columns(program.rows, -np.inf, cost=duals, entries=sp.eye_array(program.rows), period=0)
+    return missed.replace(quadratic=np.append(program.quadratic, np.full(program.rows, stiffness)))
 
 
 def _eliminated(member: Member) -> Eliminated:
@@ -154,7 +167,12 @@ class MasterProblem:
 
     def _round(self, parts: list[MasterPart], penalty: float) -> LinkValues | None:
         program, start, duals, rows = _program(self.group, parts, penalty)
-        answer = solve_continuous(program, self.control.inner().replace(engine="auto"), start, duals)
+        control, width, tolerance = self.control.inner().replace(engine="auto"), program.columns, self.group.tolerance
+        if program.quadratic.any() and self.group.same_value:
+            stiffness = _STIFFNESS * self.group.same_value / tolerance.max()
+            answer = solve_continuous(_near_duals(program, duals, stiffness), control)
+        else:
+            answer = solve_continuous(program, control, start, duals)
         if answer.x is None or answer.duals is None:
             return None
         self._take(parts, answer.x, answer.duals)
@@ -162,9 +180,10 @@ class MasterProblem:
         amounts = (
             self.group.amounts[np.unique(variable, return_index=True)[1]] + answer.x[own:][: variable.max() + 1]
         )[variable]
-        above, below = answer.x[-2 * len(rows) :].reshape(2, -1)
-        is_met = bool((above + below < self.group.tolerance).all())
-        return LinkValues(amounts - above + below, answer.duals[rows], answer.engine, is_met)
+        above, below = answer.x[width - 2 * len(rows) : width].reshape(2, -1)
+        is_steady = bool(np.abs(answer.x[width:]).max(initial=0) < _RESIDUAL * tolerance.max())
+        is_met = bool((above + below < tolerance).all())
+        return LinkValues(amounts - above + below, answer.duals[rows], answer.engine, is_met, is_steady)
 
     def solve(self) -> GroupSolution | None:
         """The optimum, or else the last round's solution. None if there was none."""
@@ -174,7 +193,7 @@ class MasterProblem:
             if (parts := self._price()) is None:
                 return None
             errors = sum(part.errors for part in parts)
-            if found and not errors:
+            if found and found.is_steady and not errors:
                 if found.is_met or not raises:
                     break
                 penalty, raises = 100 * penalty, raises - 1

@@ -21,6 +21,7 @@ from gridclear.plugins.chunks.subproblem import Pieces
 
 _IN_PAIRS = 2  # Sweeps.
 _SHARE_OF_TIME = 0.5
+_YIELD = 1e4  # Times its tolerance: how far a link that a square holds may give way, and still count as held.
 
 
 def _groups(coupling: Coupling, sweep: int) -> list[Array]:
@@ -61,7 +62,8 @@ class Sweeps:
         """A link to another chunk is held if that agrees on the amount, and else only priced."""
         inside, budgets = np.isin(coupling.chunk, chunks), coupling.survey.budgets
         is_inner, own = (coupling.total(~inside) == 0)[coupling.key], np.arange(len(inside))
-        is_held = ~coupling.is_use & (coupling.total(coupling.missed) == 0)[coupling.key]
+        is_apart = np.abs(coupling.excess) > coupling.tolerance * (_YIELD if coupling.survey.is_curved else 1)
+        is_held = ~coupling.is_use & (coupling.total(is_apart) == 0)[coupling.key]
         slip = np.select([is_inner, is_held], [np.nan, coupling.slip], np.inf)
         duals = np.where(is_held, coupling.duals - coupling.total(coupling.duals)[coupling.key], coupling.duals)
         variable = np.unique(

@@ -17,7 +17,7 @@ def load(program: Program, patient: bool = False) -> Any:
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-8
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-9
-    settings.max_iter = 150 if patient else 60
+    settings.max_iter = 150 if patient else 80
     if program.is_tied_by_sizes:
         # A size's value is a sum over all periods, so their errors add up.
         settings.max_iter, settings.eps_abs, settings.eps_rel = 200, 1e-9, 1e-10
