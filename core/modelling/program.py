@@ -89,10 +89,11 @@ class Program:
 
         Each pivot of the simplex method then touches all periods, while an interior point's factor stays sparse.
         """
-        timeless = self.period < 0
+        timeless = (self.period < 0) & (self.lower < self.upper)
         if self.columns < _TIED_FROM or not 0 < timeless.sum() < _FEW * self.columns:
             return False
-        return bool(timeless[self.matrix.indices].sum() > _FEW * self.rows)
+        entries = np.bincount(self.matrix.indices, minlength=self.columns)[timeless]
+        return bool(entries[entries > 2].sum() > _FEW * self.rows)
 
     @property
     def has_limit(self) -> Array:

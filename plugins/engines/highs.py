@@ -103,6 +103,8 @@ def _options_for(hints: Hints) -> dict[str, Any]:
         "presolve": None if hints.presolve is None else "on" if hints.presolve else "off",
         "simplex_dual_edge_weight_strategy": _DEVEX if hints.brief else None,
         "simplex_scale_strategy": None if hints.scaling else 0,
+        # Without a last factorisation, a long solve of scaled rows can miss a balance by more than is accepted.
+        "no_unnecessary_rebuild_refactor": False if hints.long and hints.scaling else None,
         "simplex_iteration_limit": hints.most_iterations,
         "primal_feasibility_tolerance": hints.primal_tolerance,
         "dual_feasibility_tolerance": hints.dual_tolerance,

@@ -74,7 +74,8 @@ class ScaledCosts:
 
     @classmethod
     def of(cls, program: Program) -> "ScaledCosts":
-        period, costs = program.period + 1, np.abs(program.cost)
+        is_penalty = (program.period < 0) & (np.bincount(program.matrix.indices, minlength=program.columns) == 1)
+        period, costs = program.period + 1, np.abs(program.cost) * ~(is_penalty & (program.period >= 0).any())
         sums, counts = np.bincount(period, costs), np.bincount(period, costs > 0)
         means = sums[counts > 0] / counts[counts > 0]
         if not len(means) or (

@@ -92,9 +92,12 @@ class _WorkingSet:
         self.rules, self.rounds, self.periods = rules, 0, np.unique(program.period)
         self._ramps = ramp_rows(program) if rules.is_vertex else np.empty(0, dtype=int)
         """Those that are held back."""
-        others = np.delete(np.arange(program.rows), self._ramps)
-        unramped = program.part(others, np.arange(program.columns)) if len(self._ramps) else program
-        guess, free = first_guess(unramped, rules.near_margin)
+        is_limit = program.row_lower < program.row_upper
+        guess, free = first_guess(
+            program.part(np.flatnonzero(~is_limit), np.arange(program.columns)), rules.near_margin
+        )
+        is_limit[self._ramps] = False
+        free[program.matrix[is_limit].indices] = True
         self._movable = program.lower < program.upper
         self._free = free & self._movable
         self._guess, self._base = guess, np.where(self._free, 0.0, guess)
@@ -256,11 +259,11 @@ def for_feasibility(period: Program, control: Control) -> Control:
     return control.replace(engine=interior[0]) if interior and period.rows > _SIMPLEX_UP_TO else control
 
 
-def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: Array, is_vertex: bool) -> Answer:
+def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: Array, limits: Limits) -> Answer:
     assert answer.duals is not None
-    condensed, x = working.condensed, working.point(answer.point)
+    condensed, x, is_vertex = working.condensed, working.point(answer.point), working.rules.is_vertex
     whole, duals = condensed.expanded(x, dependent), condensed.expanded_duals(answer.duals, working.limited)
-    has_prices, near = (condensed.full.price_group >= 0).any(), 1e-6 if is_vertex else 1e-4
+    has_prices, near = limits.settles_prices and (condensed.full.price_group >= 0).any(), 1e-6 if is_vertex else 1e-4
     in_doubt = rows_in_doubt_on_grid(condensed, whole, answer.duals, reduced, near) if has_prices else None
     return answer.at(condensed.full, whole, gap_factor=0 if is_vertex else 1).replace(duals=duals, in_doubt=in_doubt)
 
@@ -284,7 +287,7 @@ def _solve(
         has_new_rows = working.add_violated_rows(answer.x, x)
         is_done = not (len(entering) or len(violated) or has_new_rows)
         if is_done and missing is None:
-            return _finished(working, answer, dependent, reduced, rules.is_vertex)
+            return _finished(working, answer, dependent, reduced, limits)
         # Proving infeasibility on all periods and units takes long. One that no excluded unit helps mostly suffices.
         if missing is not None and missing not in tried_alone and missing not in condensed.program.period[entering]:
             tried_alone.add(missing)
@@ -297,6 +300,13 @@ def _solve(
             working.grow(dependent, reduced, answer.duals)
         limits.say(f"{len(working.limited)} line limits in the working set")
     return Answer("no_solution")
+
+
+def _has_states(program: Program) -> bool:
+    """Whether many limits other than ramps link its periods, as the minimum times of committed units do."""
+    rows = program.matrix[(program.row_lower < program.row_upper) & (np.diff(program.matrix.indptr) > 2)]
+    first, last = (end.reduceat(program.period[rows.indices], rows.indptr[:-1]) for end in (np.minimum, np.maximum))
+    return bool((first != last).sum() > np.ptp(program.period) + 1)
 
 
 def _grow_with_idle_stores(working: _WorkingSet) -> None:
@@ -315,13 +325,16 @@ def solve(engine: Engine, program: Program, limits: Limits, solve_small: Callabl
     if (condensed := Condensed.of(program)) is None:
         return Answer("no_solution")
 
+    has_states = _has_states(condensed.program)
+
     def load(first: Program, ramps: Array) -> LazyRows:
-        hints = Hints(presolve=False, scaling=False, long=first.rows > _LONG_FROM)
+        hints = Hints(presolve=False, scaling=has_states, long=first.rows > _LONG_FROM)
         return LazyRows(first, lambda loaded: engine.simplex(loaded, limits, hints), ramps)
 
     working = _WorkingSet(condensed, load, _WARM)
     working.add_first_limits()
-    _grow_with_idle_stores(working)
+    if not has_states:
+        _grow_with_idle_stores(working)
     small = condensed.program
     is_linked = column_components(small.pattern, small.period).max() + 1 < len(np.unique(small.period))
     most_entries = _MOST_ENTRIES if is_linked else min(_DENSEST_HOUR * program.matrix.nnz, _MOST_ENTRIES)
