@@ -14,7 +14,10 @@ from ten_zones import ten_zones
 
 import gridclear
 
-WEEK = 168
+WEEK, MONTH = 168, 744
+CANDIDATES = {"WindOnshore": (15, 60_000), "PV": (10, 30_000), "NaturalGas": (10, 2_000)}
+"""How many of the largest plants may grow, and the annuity. These are low, so that much is worth building."""
+BATTERIES, BATTERY_ANNUITY, MOST_BUILT = 15, 12_000, 3_000
 RUNS = {
     "week": ["--periods", f"0:{WEEK}"],
     "year": [],
@@ -25,8 +28,25 @@ RUNS = {
     "flowbased": ["-p", "flowbased", "-p", "redispatch"],
     "rolling": ["-p", "rolling"],
     "losses": ["-p", "losses"],
+    "investment": ["--gap", "0.001"],
+    "commitment": ["--periods", f"0:{MONTH}", "--gap", "0.01"],
 }
 OTHERS = ["three-years", "ten-zones", "verify", "report", "pypsa"]
+
+
+def with_candidates(case: gridclear.Case) -> gridclear.Case:
+    """Plants that may grow, and new batteries of four hours at the nodes with the most load."""
+    plants, annuity = case.generators, np.full(case.count("generators"), np.nan)
+    for technology, (count, cost) in CANDIDATES.items():
+        annuity[plants["capacity"].where(plants["technology"] == technology).nlargest(count).index] = cost
+    most = np.where(annuity > 0, plants["capacity"] + MOST_BUILT, np.nan)
+    nodes = case.column("demands", "node")[np.argsort(-case.values("demands", "quantity").sum(axis=0))[:BATTERIES]]
+    batteries = pd.DataFrame({"id": [f"battery{node}" for node in nodes], "node": nodes}).assign(
+        power=0.0, energy=0.0, energy_per_size=4.0, charge_efficiency=0.9
+    )
+    batteries = batteries.assign(invest=True, annuity=BATTERY_ANNUITY, max_size=MOST_BUILT)
+    case = case.with_columns("generators", invest=annuity > 0, annuity=annuity, max_size=most)
+    return case.replace(storages=pd.concat([case.storages, batteries], ignore_index=True))
 
 
 def variant(case: gridclear.Case, run: str) -> gridclear.Case:
@@ -36,6 +56,11 @@ def variant(case: gridclear.Case, run: str) -> gridclear.Case:
     if run == "ramps":
         ramp = np.where(is_slow, 0.3 * capacity, np.inf)
         return case.with_columns("generators", ramp_up=ramp, ramp_down=ramp)
+    if run == "commitment":
+        rules = {"min_output": 0.4 * capacity, "startup_cost": 50 * capacity, "min_up": 4.0}
+        return case.with_columns("generators", committable=is_slow, **{k: v * is_slow for k, v in rules.items()})
+    if run == "investment":
+        return with_candidates(case)
     if run == "flowbased":
         return case.with_columns("nodes", zone=np.where(case.nodes["y"] > 51.5, "N", "S"))
     return case

@@ -65,6 +65,7 @@ def _packed_into(files: list[bytes], result: Result, kept: slice) -> dict[str, A
         "summary": result.summary,
         "periods": periods.tolist(),
         "looks_ahead": looks_ahead,
+        "hours": result.case.timeline.hours.sum(),
         "tables": tables,
         "stages": {name: _packed_into(files, stage, kept) for name, stage in result.stages.items()},
     }
@@ -78,6 +79,8 @@ class KeptResult:
         self.periods: list[str] = index["periods"]
         self.looks_ahead: bool = index["looks_ahead"]
         """Whether it was solved with further periods, which its summary includes."""
+        self.hours: float = index["hours"]
+        """Of all the periods that it was solved with."""
         self.facts: Any = index.get("facts")
         self.stages = {name: KeptResult(stage, piece) for name, stage in index["stages"].items()}
         self.entries: dict[str, dict[str, Any]] = index["tables"]

@@ -42,6 +42,8 @@ class Model:
         """The constraints that bind each owner alone, and so still hold when it schedules itself at the prices."""
         self.bounding: set[str] = set()
         """The constraints that stand for a variable's own limits. Their duals are reduced costs, not shadow costs."""
+        self.standing_in: set[str] = set()
+        """Constraints that stand for a variable's own in periods outside the model. They charge it nothing."""
         self.network: set[str] = set()
         """The blocks over labels, not tables, that are the grid's: whose lost opportunity is the network's."""
         self.dependent: tuple[Array, Array] | None = None

@@ -72,7 +72,7 @@ class Solution:
         if not len(self.model.variables[variable].lower):
             return np.zeros(self.model.variables[variable].index.shape)
         x = self.answer.point
-        charge = self.program.reduced_costs(x, self._duals_without(own_constraints))
+        charge = self.program.reduced_costs(x, self._duals_without({*own_constraints, *self.model.standing_in}))
         for name in set(own_costs) & self.model.costs.keys():
             own = self.model.costs[name].expression
             charge -= np.bincount(own.linear.indices, own.linear.data, len(x))

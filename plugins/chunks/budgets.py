@@ -40,6 +40,8 @@ class Budgets:
     unit: Array
     noise: float
     """A quantity that counts as none."""
+    on_sizes: Array
+    """A mask of the rows that hold nothing but sizes."""
 
     @classmethod
     def of(cls, whole: Model, parts: list[Model], names: list[str], noise: float) -> "Budgets":
@@ -47,12 +49,14 @@ class Budgets:
         rows = {name: rows_of(whole, name) for name in names}
         unit = abs(_terms(whole, names)).max(axis=1).toarray().ravel() if names else np.empty(0)
         unit, limits = np.where(unit > 0, unit, 1.0), _limits(whole, names)
+        holds, is_size = abs(_terms(whole, names)), column_periods(whole) < 0
+        on_sizes = (holds @ is_size > 0) & (holds @ ~is_size == 0)
         for part in parts:
-            cls(rows, limits[0], limits[1], unit, noise).refuse_other_rows(part)
+            cls(rows, limits[0], limits[1], unit, noise, on_sizes).refuse_other_rows(part)
         is_open = np.isinf(limits)
         first, second, both = (np.where(is_open, 0.0, _limits(model, names)) for model in (*parts, whole))
         lower, upper = np.where(is_open, limits, first + second - both) / unit
-        return cls(rows, lower, upper, unit, noise)
+        return cls(rows, lower, upper, unit, noise, on_sizes)
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -92,9 +96,9 @@ class Budgets:
         allowance: Array = self._allowances(model)[1]
         return allowance
 
-    def use_in(self, model: Model, periods: Array) -> Expression:
+    def use_in(self, model: Model, periods: Array, with_sizes: bool) -> Expression:
         """By the variables of the masked periods, less the allowance of all."""
-        counted = sp.diags_array(1.0 * np.append(periods, True)[column_periods(model)])
+        counted = sp.diags_array(1.0 * np.append(periods, with_sizes)[column_periods(model)])
         terms = sp.csr_array(sp.diags_array(1 / self.unit) @ _terms(model, list(self.rows)) @ counted)
         terms.eliminate_zeros()
         return Expression(terms, -self.allowance_in(model))
@@ -104,12 +108,17 @@ class Budgets:
         prices: Array = 0.0 - np.concatenate([[], *(duals[block.start :][: len(block.lower)] for block in blocks)])
         return prices * self.unit
 
-    def replace_rows(self, model: Model, zero: Expression, is_held: Array) -> Array:
-        """Rewrites the plugins' own rows as `zero == 0`, so that their duals remain the prices. Returns those rows."""
+    def replace_rows(self, model: Model, zero: Expression, is_held: Array, stays: Array) -> Array:
+        """Rewrites the plugins' own rows as `zero == 0`, so that their duals remain the prices. Returns those rows.
+
+        The two masks exclude each other. A row that is in neither loses its limits.
+        """
         first, zero, slack = 0, self.unit * is_held * zero, np.where(is_held, 0.0, np.inf)
         blocks = [model.constraints[name] for name in self.rows]
         for block in blocks:
             own = slice(first, first := first + len(block.lower))
-            block.linear, limit = zero[own].linear, -zero[own].constant
-            block.lower, block.upper = limit - slack[own], limit + slack[own]
+            as_written, limit = sp.diags_array(1.0 * stays[own]) @ block.linear, -zero[own].constant
+            block.linear = sp.csr_array(widened(zero[own].linear, model.columns) + widened(as_written, model.columns))
+            block.lower = np.where(stays[own], block.lower, limit - slack[own])
+            block.upper = np.where(stays[own], block.upper, limit + slack[own])
         return np.concatenate([np.empty(0, dtype=int), *(b.start + np.arange(len(b.lower)) for b in blocks)])

@@ -1,7 +1,10 @@
 """Decides between chunks and one model."""
 
+import numpy as np
+
 from gridclear import GridclearError, Result, Run
-from gridclear.plugins.chunks.decomposition import TemporalDecomposition
+from gridclear.plugins.chunks.benders import Benders, wants_exact_sizes
+from gridclear.plugins.chunks.decomposition import TemporalDecomposition, fits_one_model
 from gridclear.plugins.chunks.layout import ChunkOptions, layout_of
 from gridclear.plugins.chunks.probing import surveyed
 from gridclear.plugins.chunks.starting_point import first_conditions
@@ -11,7 +14,7 @@ from gridclear.plugins.horizon import Declared, Indivisible
 from gridclear.plugins.market import ModelTooLarge
 
 
-def _prepared(run: Run, options: ChunkOptions) -> TemporalDecomposition | None:
+def _decomposed(run: Run, options: ChunkOptions) -> Result | None:
     """None if the horizon is one chunk."""
     for name in run.hooks.implementers("gridclear_scip_model"):
         raise Indivisible(f"{name} writes to SCIP directly")
@@ -24,23 +27,25 @@ def _prepared(run: Run, options: ChunkOptions) -> TemporalDecomposition | None:
     if len(layout.chunks) == 1:
         return None
     survey = surveyed(run, declared, stocks, layout)
-    if survey.reach and survey.is_discrete:
-        raise Indivisible(
-            "whole commitments link its periods; -p rolling takes them in windows, and unitcommit.linear in chunks"
-        )
+    layout = layout_of(run.case, options, True, stocks.cyclic, survey.longest) if survey.longest else layout
+    if len(survey.sizes) and wants_exact_sizes(run.control) and fits_one_model(run.case) and not options.periods:
+        raise Indivisible("that finds exact sizes sooner at this length")
     for name in (name for name in run.algorithms if not run.plugins[name].takes_chunks):
         if layout.seams or len(survey.budgets):
             raise Indivisible(f"its periods are linked, and {name} is no single optimum that could be decomposed")
     guesses = first_conditions(run, declared, survey, layout, options.detail)
-    return TemporalDecomposition(SubproblemPool(run, declared, survey, layout), guesses, options)
+    pool = SubproblemPool(run, declared, survey, layout)
+    if len(survey.sizes):
+        return Benders(pool, guesses, options).solve()
+    return TemporalDecomposition(pool, guesses, options, np.empty(0)).solve()
 
 
 def solve_in_chunks(run: Run, options: ChunkOptions) -> Result:
     """`run` is the inner one. What cannot go in chunks is solved as one model, with a note."""
     try:
         with run.timing("solve"):
-            if decomposition := _prepared(run, options):
-                return decomposition.solve()
+            if result := _decomposed(run, options):
+                return result
     except Indivisible as reason:
         message = f"the horizon is solved as one model and not in chunks, because {reason}"
         run.control.say(message)

@@ -5,14 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gridclear.algorithm import gap_scale, relative_gap
-from gridclear.arrays import Array
-from gridclear.plugins.chunks.conditions import Outcome, budget_key
+from gridclear.algorithm import gap_scale
+from gridclear.arrays import Array, grouped
+from gridclear.plugins.chunks.conditions import Conditions, Outcome, Purpose, budget_key
 from gridclear.plugins.chunks.probing import Survey
 from gridclear.plugins.horizon import Indivisible
 
 _SAME_VALUE, _SAME_CURVED_VALUE = 2e-6, 2e-5  # Of a link's duals and a usual cost. Interior points are less exact.
+_SHARE_OF_GAP = 0.1
 _SAME_AMOUNT = 5  # Times the slip.
+
+
+def scale_of(outcomes: Sequence[Outcome], survey: Survey) -> float:
+    """What a gap is a share of."""
+    cost, outlay = sum(one.cost for one in outcomes), sum(one.outlay for one in outcomes)
+    return gap_scale(cost, outlay, survey.usual_cost * survey.usual_size)
 
 
 class Coupling:
@@ -24,6 +31,8 @@ class Coupling:
         key, self.keys = pd.factorize(np.array(budgets + [k for one in outcomes for k in one.keys], dtype=object))
         self.key = key[len(budgets) :]
         self.is_use = self.key < len(budgets)
+        self.is_global = np.isin(self.keys, [*budgets, *survey.sizes.keys])
+        """By key: whether all chunks share it."""
         self.is_own, self.amounts, self.duals, self.lower, self.upper = (
             np.concatenate([getattr(one, name) for one in outcomes])
             for name in ("is_own", "amounts", "duals", "lower", "upper")
@@ -73,7 +82,7 @@ class Coupling:
         amounts[:count], lower[:count], upper[:count] = use, budgets.lower, budgets.upper
         room, near = np.where(slope > 0, amounts - lower, upper - amounts), self.of_owner(self.tolerance)
         near[:count] = budgets.tolerance
-        gains = np.abs(slope) * np.where((np.abs(slope) > noise) & (room > near), room, 0.0)
+        gains = np.abs(slope) * np.where((np.abs(slope) > noise) & (np.abs(room) > near), room, 0.0)
         gains[:count] = np.where(np.ptp(duals, axis=0) > noise[:count], np.inf, gains[:count])
         return np.asarray(gains)
 
@@ -89,9 +98,30 @@ class Coupling:
         """Whether the chunks' duals together are those of one model."""
         return not self.disagrees.any()
 
+    def is_near_optimum(self, gap: float) -> bool:
+        """Whether other amounts could save little beside this gap. That is enough for a relaxation."""
+        return self.is_feasible and bool(
+            self._gains.sum() <= _SHARE_OF_GAP * gap * scale_of(self.outcomes, self.survey)
+        )
+
     @property
     def bound(self) -> float:
-        return float(sum(one.bound for one in self.outcomes) - self._gains.sum())
+        """For the sizes and choices that were fixed."""
+        return float(sum(one.bound for one in self.outcomes) - self.duals @ self.excess - self._gains.sum())
+
+    @property
+    def prices(self) -> Array:
+        """Duals that fit together: a variable gets what its copies pay, and a budget has one price."""
+        budgets, count = self.survey.budgets, len(self.survey.budgets)
+        prices = -self.total(np.where(self.is_own, 0.0, self.duals))
+        mean = self.total(self.duals)[:count] / len(self.outcomes)
+        prices[:count] = np.where(np.isinf(np.where(mean > 0, budgets.lower, budgets.upper)), 0.0, mean)
+        return np.where(self.is_own, prices[self.key], self.duals)
+
+    def conditions(self, amounts: Array, duals: Array, purpose: Purpose) -> list[Conditions]:
+        """For each chunk."""
+        links = zip(self.outcomes, grouped(self.chunk, len(self.outcomes)), strict=True)
+        return [Conditions(one.keys, amounts[at], duals[at], purpose) for one, at in links]
 
     @property
     def is_convex(self) -> bool:
@@ -101,6 +131,6 @@ class Coupling:
     def is_rough(self) -> bool:
         return any(one.is_rough for one in self.outcomes)
 
-    def gap_to(self, bound: float) -> float:
-        outlay, usual = sum(one.outlay for one in self.outcomes), self.survey.usual_cost * self.survey.usual_size
-        return relative_gap(self.cost, bound, gap_scale(self.cost, outlay, usual))
+    @property
+    def is_discrete(self) -> bool:
+        return any(one.is_discrete for one in self.outcomes)

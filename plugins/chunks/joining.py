@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gridclear import Result, Run
-from gridclear.algorithm import KeptResult, infeasibility_notes, joined_engines
+from gridclear.algorithm import KeptResult, infeasibility_notes, joined_engines, relative_gap
 from gridclear.errors import listed
-from gridclear.plugins.chunks.coupling import Coupling
+from gridclear.plugins.chunks.coupling import Coupling, scale_of
 from gridclear.plugins.horizon import Joiner, merged_notes, state_bound, state_bound_of_parts
 from gridclear.schemas import SOLVED
 
@@ -39,10 +39,12 @@ class ChunkJoiner(Joiner):
     shown = ("first_period", "periods", "status", "solver")  # A chunk's own objective holds its links' prices.
     is_one_solve = True
 
-    def __init__(self, run: Run, is_linked: bool, couplings: Mapping[str, Coupling]) -> None:
-        """`couplings` are by stage. There are none if nothing links the chunks."""
+    def __init__(
+        self, run: Run, is_linked: bool, couplings: Mapping[str, Coupling], bounds: Mapping[str, float]
+    ) -> None:
+        """Both are by stage. A stage has couplings if its chunks are linked, and a bound if choices were fixed."""
         super().__init__(run, is_linked)
-        self.couplings = couplings
+        self.couplings, self.bounds = couplings, bounds
 
     def conclude(self, result: Result, log: pd.DataFrame, stage: str) -> None:
         if not self.is_linked:
@@ -51,8 +53,9 @@ class ChunkJoiner(Joiner):
         # A stage that has no result of its own, as a base case, counts towards the one that rests on it.
         inner = [one for path, one in self.couplings.items() if path.startswith(f"{stage}/" * bool(stage))]
         if (coupling := self.couplings.get(stage)) is not None:
-            state_bound(result, coupling.cost, coupling.bound, coupling.gap_to(coupling.bound))
-            result.notes.extend([_NO_BOUND] * (not coupling.is_convex))
+            bound, scale = self.bounds.get(stage, coupling.bound), scale_of(coupling.outcomes, coupling.survey)
+            state_bound(result, coupling.cost, bound, relative_gap(coupling.cost, bound, scale))
+            result.notes.extend([_NO_BOUND] * (not np.isfinite(bound) and not coupling.is_convex))
             if len(seams := _seam_table(self.run, coupling)):
                 result.tables["seams"] = seams
         if not all(one.has_exact_prices for one in (*inner, *filter(None, [coupling]))):

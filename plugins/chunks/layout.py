@@ -13,6 +13,9 @@ from gridclear.plugins.horizon import Indivisible
 
 _CELLS = 580_000  # Periods times rows in a chunk: a week of Germany, which a worker solves in 0.4 GB.
 _SHORTEST_LINKED, _LONGEST_LINKED = 96, 336  # Periods. The simplex method slows with the square of linked ones.
+_ROWS_WITH_MEMORY, _SEARCHED = 60_000, 48  # In a chunk; and the periods of one with whole commitments.
+ROOM = 3
+"""Times the reach of its constraints: a shorter chunk may be unable to get from one state of the units to another."""
 
 
 class ChunkOptions(Options):
@@ -25,6 +28,7 @@ class ChunkOptions(Options):
         0.6, gt=0, le=2, description="Sets the periods of the coarse solve that plans budgets and seasonal stores"
     )
     rounds: int = Field(30, ge=1, description="The most sweeps in which the chunks of a stage are joined")
+    iterations: int = Field(100, ge=1, description="The most Benders iterations in which sizes are sought")
 
 
 def cells_per_period(case: Case) -> int:
@@ -111,8 +115,13 @@ def _linked_layout(case: Case, size: int, cyclic: Array) -> Layout:
     return Layout(chunks, seams)
 
 
-def layout_of(case: Case, options: ChunkOptions, is_linked: bool, cyclic: Array) -> Layout:
+def length_with_memory(rows: float, reach: int, is_discrete: bool) -> int:
+    """The most periods for a chunk that has so many rows in each period that look back."""
+    return max(_SEARCHED if is_discrete else int(_ROWS_WITH_MEMORY / max(rows, 1)), _SEARCHED, ROOM * reach + 2)
+
+
+def layout_of(case: Case, options: ChunkOptions, is_linked: bool, cyclic: Array, most: int = _LONGEST_LINKED) -> Layout:
     """`cyclic` has an entry for each row of each stock."""
-    fitting = _CELLS // cells_per_period(case)
-    size = options.periods or (min(max(fitting, _SHORTEST_LINKED), _LONGEST_LINKED) if is_linked else max(fitting, 2))
+    fitting, most = _CELLS // cells_per_period(case), min(most, _LONGEST_LINKED)
+    size = options.periods or (min(max(fitting, _SHORTEST_LINKED), most) if is_linked else max(fitting, 2))
     return _linked_layout(case, size, cyclic) if is_linked else Layout(_even_parts(range(len(case.timeline)), size), [])

@@ -10,19 +10,21 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridclear import Expression, Model, Run, Solution, hookimpl
-from gridclear.algorithm import Program
+from gridclear.algorithm import Program, solve_continuous
 from gridclear.arrays import Array, widened
 from gridclear.plugins.chunks import links
 from gridclear.plugins.chunks.conditions import Conditions, Outcome, budget_key
 from gridclear.plugins.chunks.known_duals import KnownDuals
 from gridclear.plugins.chunks.layout import Span
 from gridclear.plugins.chunks.links import PREFIX
+from gridclear.plugins.chunks.overlap import overlap_neighbours
 from gridclear.plugins.chunks.probing import Survey
 from gridclear.plugins.chunks.stocks import Opening
 from gridclear.plugins.chunks.subproblem import Pieces, Subproblem, arrays_in, convex_model, is_without_curvature
 from gridclear.plugins.horizon import Boundary
 
 _SLIP, _LEVELS, _OTHERS = f"{PREFIX}slip", f"{PREFIX}levels", f"{PREFIX}links"
+_IN_A_SEARCH = 100  # Times the penalty. A link may then stand for a whole unit, and no later step can mend it.
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Place:
     """The neighbouring periods' part of the budgets' limits."""
     is_linked: bool
     """Whether any chunk of the horizon has a link."""
+    owns_sizes: bool
 
 
 @dataclass(frozen=True)
@@ -56,11 +59,16 @@ class _Links:
     own_rows: Array
     own_columns: Array
     """Masks of the subproblem's among those that the model was built with. All that are added later are its too."""
+    integer: Array
+    """A mask of the model's open integer columns, even if they are relaxed."""
 
 
 class LinkingConstraints(Boundary):
-    def __init__(self, survey: Survey, place: Place, conditions: Conditions, start: Pieces | None) -> None:
-        self.survey, self.place, self.conditions, self._start = survey, place, conditions, start
+    def __init__(
+        self, survey: Survey, place: Place, conditions: Conditions, sizes: Array, start: Pieces | None
+    ) -> None:
+        """`sizes` are fixed, except for NaN. Those are links."""
+        self.survey, self.place, self.conditions, self._sizes, self._start = survey, place, conditions, sizes, start
         stocks, opening = survey.stocks, place.opening
         self._initial = stocks.initial.copy()
         if opening is not None:
@@ -75,6 +83,7 @@ class LinkingConstraints(Boundary):
     def _deviation(self, model: Model, duals: Array, is_held: Array, slip: Array) -> Expression:
         """Within the slip it costs the master problem's dual, so a chunk with many optimal duals takes that one."""
         labels, penalty = [str(link) for link in range(len(duals))], self.survey.penalty + 2 * np.abs(duals)
+        penalty *= _IN_A_SEARCH if self.conditions.purpose == "search" else 1.0
         slipped = model.add_variables(_SLIP, labels, lower=-slip, upper=slip, where=is_held, per_period=False)
         above, below = (
             model.add_variables(PREFIX + side, labels, where=is_held, per_period=False) for side in ("above", "below")
@@ -83,8 +92,11 @@ class LinkingConstraints(Boundary):
         return slipped + above - below
 
     def _linked_columns(self, model: Model) -> tuple[links.LinkedColumns, Array, Array]:
-        place, stocks = self.place, self.survey.stocks
-        linked, own_rows, own_columns = links.cut_neighbours(model, place.span, list(self.survey.budgets.rows))
+        place, survey, stocks = self.place, self.survey, self.survey.stocks
+        linked, own_rows, own_columns = links.at_seams(model, place.span, list(survey.budgets.rows))
+        if self.conditions.purpose != "search":
+            links.cut_neighbours(model, place.span, own_rows, own_columns)
+        linked += survey.sizes.fix(model, self._sizes, place.owns_sizes)
         if place.opening is not None:
             linked += links.add_opening_levels(model, stocks, place.opening, self._initial)
         if place.closing is not None:
@@ -94,40 +106,50 @@ class LinkingConstraints(Boundary):
     def constrain(self, model: Model) -> None:
         survey, budgets = self.survey, self.survey.budgets
         linked, own_rows, own_columns = self._linked_columns(model)
-        count, use = len(linked.keys), budgets.use_in(model, self.place.span.is_own) + self.place.allowance
-        if not self.place.is_linked:
+        place, count = self.place, len(linked.keys)
+        use = budgets.use_in(model, place.span.is_own, place.owns_sizes) + place.allowance
+        if not place.is_linked:
             return
+        integer = np.concatenate([block.integer & (block.lower < block.upper) for block in model.variables.values()])
+        for block in model.variables.values():
+            block.integer &= self.conditions.purpose in ("search", "result")
         matrix = sp.vstack([links.as_expression(linked, model.columns).linear, use.linear], format="csr")
         expression = Expression(matrix, np.pad(use.constant, (count, 0)))
         keys, no_limit = [*linked.keys, *map(budget_key, range(len(budgets)))], np.full(len(budgets), np.inf)
         lower, upper = (bound[linked.columns] for bound in links.column_bounds(model))
         lower, upper = np.append(lower, -no_limit), np.append(upper, no_limit)
         amounts, duals = self.conditions.at(keys)
-        is_held, amounts = ~np.isnan(amounts), np.clip(np.nan_to_num(amounts), lower, upper)
+        stays = budgets.on_sizes & ~np.isnan(self._sizes).any()
+        is_held = ~np.isnan(amounts) & ~np.pad(stays, (count, 0))
+        amounts = np.clip(np.nan_to_num(amounts), lower, upper)
         # Priced in the objective, a sum over all periods leaves them as independent as they were.
         model.add_incentive(f"{PREFIX}prices", -duals * ~is_held * expression)
+        if self.conditions.purpose == "search":
+            overlap_neighbours(model, survey, place.span, self.conditions)
         missed = expression - amounts - self._deviation(model, duals, is_held, survey.slip(upper - lower))
         labels, rows = [str(link) for link in range(count)], np.full(len(keys), -1)
         is_level = np.isin(linked.columns, survey.stocks.columns_in(model))
         for name, chosen in ((_LEVELS, is_level), (_OTHERS, ~is_level)):
             model.add_constraints(name, missed[:count] == 0, labels, where=chosen & is_held[:count])
             rows[:count] = np.maximum(rows[:count], model.constraints[name].index)
-        model.bounding.add(_LEVELS)  # They stand for a store's balance in the next period, and charge nothing else.
+        model.standing_in.add(_LEVELS)  # For a store's balance in the next period.
         model.private.add(_OTHERS)  # They stand for a unit's own ramps, and are no cap.
-        budget_rows = budgets.replace_rows(model, missed[count:], is_held[count:])
+        budget_rows = budgets.replace_rows(model, missed[count:], is_held[count:], stays)
         rows[count:], own_rows[budget_rows] = np.where(is_held[count:], budget_rows, -1), False
         is_own, factors = np.append(linked.is_own, np.ones(len(budgets), bool)), np.append(np.ones(count), budgets.unit)
         own_rows, own_columns = (
             np.pad(own, (0, size - len(own))) for own, size in ((own_rows, model.rows), (own_columns, model.columns))
         )
-        self._links[model] = _Links(keys, expression, is_own, lower, upper, rows, duals, factors, own_rows, own_columns)
+        self._links[model] = _Links(
+            keys, expression, is_own, lower, upper, rows, duals, factors, own_rows, own_columns, integer
+        )
         model.wants_bound = False  # One for these amounts alone would say nothing about the horizon.
 
     def _master_solution(self, model: Model, program: Program) -> tuple[Array, Array] | None:
         """In the model's columns and rows. Rows that the plugins have held back so far get no dual."""
         if self._start is None or (found := self._links.get(model)) is None:
             return None
-        values, duals = arrays_in(self._start["x"])["x"], arrays_in(self._start["duals"])["dual"]
+        values, duals = arrays_in(self._start["columns"])["x"], arrays_in(self._start["rows"])["dual"]
         columns, rows, is_held = np.flatnonzero(found.own_columns), np.flatnonzero(found.own_rows), found.rows >= 0
         if len(values) != len(columns) or len(duals) < len(rows) + len(found.keys):
             return None
@@ -140,20 +162,20 @@ class LinkingConstraints(Boundary):
     @hookimpl(tryfirst=True)
     def gridclear_clear(self, run: Run, model: Model) -> Solution | None:
         """Other plugins may clear the model in their own way, so the method is replaced and not the clearing."""
+        if model in self._links and self.conditions.purpose != "result":
+            run.control = run.control.replace(settles_prices=False)
         if self.conditions.engine is None or model not in self._links:
             return None
         program, slips = model.program(), model.variables[_SLIP].index[self._links[model].rows >= 0]
         start = self._master_solution(model, program)
-        method = self._methods[model] = KnownDuals(run.control.method, program, slips, start, self.conditions.engine)
-        if not program.is_discrete:
-            run.control = run.control.replace(method=method)
-        elif (
-            start
-            and self.conditions.keeps_choices
-            and (answer := method.taken(program.with_choices_of(start[0]), run.control))
-        ):
-            return Solution(model, program, answer.replace(status="feasible", bound=-np.inf))
-        return None
+        if program.is_discrete and not start:
+            return None
+        chosen = program.with_choices_of(start[0]) if start and program.is_discrete else program
+        method = self._methods[model] = KnownDuals(run.control.method, chosen, slips, start, self.conditions.engine)
+        run.control = run.control.replace(method=method)
+        if chosen is program:
+            return None
+        return Solution(model, program, solve_continuous(chosen, run.control.replace(engine="auto"), bound=False))
 
     @hookimpl(specname="gridclear_add_violated", trylast=True)
     def gridclear_add_what_the_links_keep(self, run: Run, model: Model, solution: Solution) -> None:
@@ -173,8 +195,9 @@ class LinkingConstraints(Boundary):
         duals = np.zeros(program.rows) if solution.answer.duals is None else solution.answer.duals
         prices, cost = solution.model.costs[f"{PREFIX}prices"].expression.linear, program.cost.copy()
         cost -= np.bincount(prices.indices, prices.data, len(cost))
-        limit = -found.expression.constant
-        program = convex_model(program.replace(cost=cost), x, duals)
+        limit, is_charged = -found.expression.constant, np.append(self.place.span.is_own, True)[program.period]
+        program = program.replace(cost=cost * is_charged, quadratic=program.quadratic * is_charged)
+        program = convex_model(program, x, duals)
         program = program.with_rows(widened(found.expression.linear, program.columns), limit, limit)
         rows, columns = (
             np.append(np.flatnonzero(own), np.arange(len(own), count))
@@ -194,20 +217,26 @@ class LinkingConstraints(Boundary):
         cost = answer.objective - sum(terms.pop(name).sum() for name in model.costs if name.startswith(PREFIX))
         terms.pop(links.NEIGHBOURS, None)
         is_exact = answer.status == "optimal" and answer.duals is not None and answer.prices_support_dispatch
-        is_discrete = solution.program.is_discrete
+        program, amounts, purpose = solution.program, solution.value(found.expression), self.conditions.purpose
+        is_integer = found.expression.linear @ found.integer != 0
+        is_integer[len(amounts) - len(self.survey.budgets) :] = False
+        is_chosen = is_integer & program.is_discrete
+        reduced = program.reduced_costs(answer.point, np.zeros(program.rows) if answer.duals is None else answer.duals)
         return Outcome(
             cost,
             float(sum(np.maximum(term, 0.0).sum() for term in terms.values())),
-            cost - max(answer.objective - answer.bound, 0.0) if is_exact and not is_discrete else -np.inf,
+            cost - max(answer.objective - answer.bound, 0.0) if is_exact else -np.inf,
             answer.engine,
             found.keys,
             found.is_own,
-            solution.value(found.expression),
+            is_integer,
+            amounts,
             self._link_duals(solution, found),
-            found.lower,
-            found.upper,
-            not (model in self._methods and self._methods[model].took_start),
-            solution.program.rows - len(found.own_rows),
-            is_discrete,
-            is_without_curvature(solution.program),
+            np.where(is_chosen, amounts, found.lower),
+            np.where(is_chosen, amounts, found.upper),
+            np.where(np.isnan(self._sizes), 0.0, reduced[self.survey.sizes.columns_in(model)]),
+            purpose != "cut" and not (model in self._methods and self._methods[model].took_start),
+            program.rows - len(found.own_rows),
+            bool(found.integer.any()),
+            is_without_curvature(program),
         )

@@ -64,31 +64,49 @@ def _held_by(model: Model, rows: Array, but: list[str]) -> Array:
     return held
 
 
-def _cancel_costs(model: Model, span: Span, is_foreign: Array) -> None:
-    """The terms stay as they are, since the results of the chunk's own periods are read from them."""
+def _cancel_costs(model: Model, span: Span) -> None:
+    """The terms stay as they are, since the results of the chunk's own periods are read from them.
+
+    The cost of a size counts by the hours, unless it is given by period.
+    """
     linear, squares, constant = np.zeros(model.columns), np.zeros(model.columns), 0.0
+    period, share = column_periods(model), model.hours[~span.is_own].sum() / model.hours.sum()
+    is_size, is_foreign = period < 0, ~span.is_own[period]
     for term in model.costs.values():
-        for total, matrix in ((linear, term.expression.linear), (squares, term.expression.squares)):
-            if matrix is not None:
-                total += np.bincount(matrix.indices, matrix.data, model.columns)
+        expression, cells = term.expression, term.expression.constant.size
         if term.has_periods(len(model.hours)):
-            constant += float(term.expression.constant[~span.is_own].sum())
-    first, second = (sp.csr_array(-(total * is_foreign)[None]) for total in (linear, squares))
+            foreign = np.repeat(1.0 * ~span.is_own, cells // len(model.hours))
+        else:
+            foreign = np.full(cells, share * is_size[expression.linear.indices].any())
+        for total, matrix in ((linear, expression.linear), (squares, expression.squares)):
+            if matrix is not None:
+                by_cell = np.repeat(foreign, np.diff(matrix.indptr))
+                cancelled = np.where(is_size[matrix.indices], by_cell, is_foreign[matrix.indices])
+                total += np.bincount(matrix.indices, matrix.data * cancelled, model.columns)
+        constant += float(foreign @ expression.constant.ravel())
+    first, second = (sp.csr_array(-total[None]) for total in (linear, squares))
     model.add_incentive(NEIGHBOURS, Expression(first, np.array([-constant]), second if second.nnz else None))
 
 
-def cut_neighbours(model: Model, span: Span, budgets: list[str]) -> tuple[LinkedColumns, Array, Array]:
-    """The linking variables, and masks of the rows and of the columns that are the chunk's."""
-    own_rows, own_columns = (np.append(span.is_own, True)[at] for at in (row_periods(model), column_periods(model)))
+def at_seams(model: Model, span: Span, budgets: list[str]) -> tuple[LinkedColumns, Array, Array]:
+    """The linking variables, and masks of the rows and of the columns that are the chunk's, copies included."""
+    period = column_periods(model)
+    own_rows, own_columns = (np.append(span.is_own, True)[at] for at in (row_periods(model), period))
     if span.is_own.all():
         return LinkedColumns([], np.empty(0, dtype=int), np.empty(0, dtype=bool)), own_rows, own_columns
     is_copy = ~own_columns & _held_by(model, own_rows, budgets)
-    if span.is_cut[column_periods(model)[is_copy]].any():
+    if span.is_cut[period[is_copy]].any():
         raise Indivisible("some constraints look back further than those of the first periods")
-    linked = np.flatnonzero(is_copy | (own_columns & _held_by(model, ~own_rows, budgets)))
-    _cancel_costs(model, span, ~own_columns)
+    linked = np.flatnonzero(is_copy | (own_columns & _held_by(model, ~own_rows, budgets) & (period >= 0)))
+    return LinkedColumns(_keys(model, linked, span), linked, own_columns[linked]), own_rows, own_columns | is_copy
+
+
+def cut_neighbours(model: Model, span: Span, own_rows: Array, own_columns: Array) -> None:
+    if span.is_own.all():
+        return
+    _cancel_costs(model, span)
     for block in model.variables.values():
-        is_idle = ~(own_columns | is_copy)[block.start :][: len(block.lower)]
+        is_idle = ~own_columns[block.start :][: len(block.lower)]
         rest = np.clip(0.0, block.lower, block.upper)
         block.lower, block.upper = np.where(is_idle, rest, block.lower), np.where(is_idle, rest, block.upper)
     for rows in model.constraints.values():
@@ -98,7 +116,6 @@ def cut_neighbours(model: Model, span: Span, budgets: list[str]) -> tuple[Linked
     if model.dependent is not None:
         columns, defining = model.dependent
         model.dependent = columns[own_columns[columns]], defining[own_rows[defining]]
-    return LinkedColumns(_keys(model, linked, span), linked, own_columns[linked]), own_rows, own_columns | is_copy
 
 
 def add_opening_levels(model: Model, stocks: Stocks, opening: Opening, given: Array) -> LinkedColumns:

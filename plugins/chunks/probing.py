@@ -16,7 +16,8 @@ from gridclear.algorithm import typical
 from gridclear.arrays import Array, membership, widened
 from gridclear.errors import listed
 from gridclear.plugins.chunks.budgets import Budgets
-from gridclear.plugins.chunks.layout import Layout, Seam, cells_per_period
+from gridclear.plugins.chunks.layout import Layout, Seam, cells_per_period, length_with_memory
+from gridclear.plugins.chunks.sizes import Sizes
 from gridclear.plugins.chunks.stocks import Opening, Stocks
 from gridclear.plugins.horizon import (
     Declared,
@@ -45,7 +46,9 @@ class Survey:
     """With every linear sum over the periods as a budget, and nothing by period."""
     stocks: Stocks
     budgets: Budgets
+    sizes: Sizes
     is_discrete: bool
+    """Apart from the sizes."""
     is_curved: bool
     penalty: float
     """For each unit by which a link is missed."""
@@ -55,6 +58,8 @@ class Survey:
     """Of each row, in the periods that were built."""
     reach: int = 0
     """How many periods of its neighbours a chunk's model needs on each side."""
+    longest: int | None = None
+    """The most periods that a chunk should then have."""
 
     def slip(self, ranges: Array) -> Array:
         """How far links with these ranges may deviate from their amounts without a penalty."""
@@ -66,9 +71,9 @@ def _weights(model: Model) -> Array:
     """A number for each column that depends on its block and its component alone."""
     weights = np.zeros(model.columns)
     for name, block in model.variables.items():
-        cells = np.sin(np.arange(block.index[0].size) + sum(name.encode())) + 2
-        present = block.index >= 0
-        weights[block.index[present]] = np.broadcast_to(cells.reshape(block.index.shape[1:]), present.shape)[present]
+        shape, present = block.index.shape[block.periods is not None :], block.index >= 0
+        cells = np.sin(np.arange(np.prod(shape, dtype=int)) + sum(name.encode())) + 2
+        weights[block.index[present]] = np.broadcast_to(cells.reshape(shape), present.shape)[present]
     return weights
 
 
@@ -76,7 +81,7 @@ def _fingerprints(model: Model, declared: Declared, stocks: Stocks) -> dict[str,
     """By name: all that a block says about each period, with the periods as the first axis."""
     program, weights, count = model.program(), _weights(model), len(model.hours)
     levels, found = {stock.level for stock in stocks.stocks}, {}
-    for name, block in model.variables.items():
+    for name, block in ((name, block) for name, block in model.variables.items() if block.periods is not None):
         vectors = (program.cost, program.quadratic, program.upper, *([] if name in levels else [program.lower]))
         found[f"the variables {name!r}"] = np.stack([block.spread(vector) for vector in vectors], axis=-1)
     as_written = np.array([program.activity(weights), program.row_lower, program.row_upper]) / model.row_factors()
@@ -88,7 +93,7 @@ def _fingerprints(model: Model, declared: Declared, stocks: Stocks) -> dict[str,
             found[f"the constraints {name!r}"] = np.stack([rows.spread(vector) for vector in as_written], axis=-1)
     for name, term in model.costs.items():
         if term.has_periods(count):
-            found[f"the cost {name!r}"] = term.expression.constant
+            found[f"the cost {name!r}"] = term.expression.evaluate(weights * (program.period < 0))
     return found
 
 
@@ -112,7 +117,7 @@ def _refuse_long_memory(model: Model, stocks: Stocks) -> None:
             raise Indivisible(f"the constraints {name!r} of a stock are not linear and by period")
         entries = sp.coo_array(widened(block.linear, model.columns))
         lag = np.nonzero(block.index >= 0)[0][entries.row] - period[entries.col]
-        if not ((lag == 0) | ((lag == 1) & np.isin(entries.col, levels))).all():
+        if not ((lag == 0) | (period[entries.col] < 0) | ((lag == 1) & np.isin(entries.col, levels))).all():
             raise Indivisible(f"the constraints {name!r} hold more of other periods than the last level")
 
 
@@ -139,6 +144,7 @@ def _built(run: Run, case: Case) -> Model:
 def _refuse_other_links(model: Model, survey: Survey) -> None:
     survey.declared.refuse_other_links(model)
     _refuse_long_memory(model, survey.stocks)
+    survey.sizes.refuse_other_terms(model, survey.budgets)
 
 
 def _compare(run: Run, survey: Survey, whole: Model, subsets: Sequence[Sequence[int]]) -> None:
@@ -163,15 +169,18 @@ def _survey_of(run: Run, whole: Model, declared: Declared, stocks: Stocks) -> Su
     sums = [name for name, rows in whole.constraints.items() if rows.periods is None and rows.squares is None]
     names = [n for n in sums if len(whole.constraints[n].lower) and n not in replace(declared, budgets=[]).constraints]
     memories = [Memory(memory.constraints, _no_columns) for memory in declared.memories]
-    declared = Declared(stocks.stocks, [Budget(name) for name in names], memories, declared.constants)
+    sizes = [block.name for block in whole.investments if len(block.lower)]
+    declared = Declared(stocks.stocks, [Budget(name) for name in names], memories, declared.constants, sizes)
     program, (lower, upper) = whole.program(), stocks.bounds_in(whole)
     size = typical(np.append(program.upper, program.row_lower), 0.25)
     halves = [_built(run, whole.case.part(half)) for half in (range(4), range(4, len(whole.hours)))]
+    budgets = Budgets.of(whole, halves, names, min(1e-6 * size, _LARGEST_SLIP))
     return Survey(
         declared,
         stocks,
-        Budgets.of(whole, halves, names, min(1e-6 * size, _LARGEST_SLIP)),
-        program.is_discrete,
+        budgets,
+        Sizes.of(whole, sizes, budgets),
+        bool(program.open_integers[program.period >= 0].any()),
         bool(program.quadratic.any()),
         _PENALTY * (float(np.abs(program.cost).max(initial=0)) or 1.0),
         typical_cost(whole),
@@ -212,7 +221,7 @@ def _reach(run: Run, declared: Declared) -> int:
         for rows in (rows for name, rows in model.constraints.items() if name in names and rows.periods is not None):
             entries = sp.coo_array(rows.linear)
             lags = np.nonzero(rows.index >= 0)[0][entries.row] - period[entries.col]
-            span = max(span, int(np.abs(lags).max(initial=0)))
+            span = max(span, int(np.abs(lags[period[entries.col] >= 0]).max(initial=0)))
         if 2 * span < count or count == len(run.case.timeline):
             return span + 1
         count = min(3 * count, len(run.case.timeline))
@@ -225,7 +234,10 @@ def _remembering(run: Run) -> list[str]:
         answers = run.hooks.call("gridclear_state", run.plugins[name], run=run)
         memories = [state for answer in answers for state in np.ravel(answer) if isinstance(state, Memory)]
         if memories and not (run.plugins[name].takes_chunks and all(memory.before for memory in memories)):
-            raise Indivisible(f"{name} looks back on earlier periods, and lacks `takes_chunks` or a Memory's `before`")
+            raise Indivisible(
+                f"{name} looks back on earlier periods, and with these options "
+                "lacks `takes_chunks` or a Memory's `before`"
+            )
         names += [name] * bool(memories)
     return names
 
@@ -239,8 +251,12 @@ def surveyed(run: Run, declared: Declared, stocks: Stocks, layout: Layout) -> Su
     case = _opened(run, declared, _sample(len(run.case.timeline)))
     survey = _survey_of(run, nine := _built(run, case), declared, stocks)
     _refuse_other_links(nine, survey)
+    if len(survey.sizes) and (stages or run.algorithms):
+        raise Indivisible("each of its stages would choose sizes")
     if declared.memories and layout.seams:
-        survey = replace(survey, reach=_reach(run, declared))
+        names, reach = constraint_names(declared.memories) & nine.constraints.keys(), _reach(run, declared)
+        rows = sum(len(nine.constraints[name].lower) for name in names) / _PLACED
+        survey = replace(survey, reach=reach, longest=length_with_memory(rows, reach, survey.is_discrete))
         run = run.variant(without=_remembering(run))
         nine = _built(run, case)
     modelling = {

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from gridclear.algorithm import Program, typical
 from gridclear.arrays import Array, Sparse, grouped, rank_within
-from gridclear.plugins.chunks.subproblem import Subproblem
+from gridclear.plugins.chunks.subproblem import Subproblem, local_rows
 from gridclear.plugins.methods import Condensed
 
 _NEAR_PRICE = 0.03  # Of the prices that act on a column.
@@ -105,6 +105,7 @@ class Eliminated:
         """Whether it pays to sum up the curved columns' response. Otherwise they are held like any others."""
         self.entries = sp.csr_array(full.matrix[:, grid.columns].T)
         self.least_price, self.pattern = 0.1 * typical(program.cost[::7]), program.pattern
+        self.is_local = np.pad(local_rows(program), (0, len(dependent)))
 
 
 class Restricted:
@@ -154,7 +155,7 @@ class Restricted:
         excess[known] = -np.inf
         matters = chunk.pattern @ np.bincount(moving, minlength=len(self._x)) > 0
         matters = np.pad(matters, (0, len(chunk.dependent)), constant_values=True)
-        held = matters & ((self._duals != 0) | (chunk.lower == chunk.upper))
+        held = matters & ((self._duals != 0) | (chunk.lower == chunk.upper) | chunk.is_local)
         held[known] = held[_best(matters & ~held & (excess > -_NEAR_LIMIT), excess, chunk.period, _MOST_ROWS)] = True
         return np.flatnonzero(held), int((matters & (excess > _ROUNDING)).sum())
 

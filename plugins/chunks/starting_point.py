@@ -21,7 +21,9 @@ def _is_seasonal(run: Run, stocks: list[Stock], survey: Survey, layout: Layout) 
         gain, loss = (np.broadcast_to(room, shape).clip(0).mean(axis=0) for room in (stock.most_gain, stock.most_loss))
         rates.append(np.minimum(gain, loss))
     lower, upper = survey.level_range
-    return np.asarray((upper - lower > np.concatenate(rates) * len(layout.chunks[0]) / 4) & bool(layout.seams))
+    is_long = upper - lower > np.concatenate(rates) * len(layout.chunks[0]) / 4
+    may_be_chosen = np.isinf(upper) & bool(len(survey.sizes))  # A coarse solve would plan for other sizes.
+    return np.asarray(is_long & ~may_be_chosen & bool(layout.seams))
 
 
 def _coarse_solution(run: Run, survey: Survey, layout: Layout, detail: float) -> tuple[Solution | None, Array]:
@@ -43,7 +45,8 @@ def first_conditions(run: Run, declared: Declared, survey: Survey, layout: Layou
         is_seasonal | np.isinf(upper - lower), stocks.initial, lower + _FILLED * np.nan_to_num(upper - lower)
     )
     levels, prices = np.tile(usual, (len(run.case.timeline), 1)), np.zeros(count)
-    solution, groups = _coarse_solution(run, survey, layout, detail) if is_seasonal.any() or count else (None, None)
+    is_needed = is_seasonal.any() or not survey.budgets.on_sizes.all()
+    solution, groups = _coarse_solution(run, survey, layout, detail) if is_needed else (None, None)
     if solution is not None and groups is not None:
         prices = survey.budgets.prices_in(solution.model, solution.row_duals)
         if is_seasonal.any():

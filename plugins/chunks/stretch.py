@@ -7,6 +7,7 @@ from typing import Any
 
 from gridclear import Model, Result, Run, Solution, hookimpl
 from gridclear.algorithm import PackedResult
+from gridclear.arrays import Array
 from gridclear.plugins.chunks.conditions import Conditions
 from gridclear.plugins.chunks.linking_constraints import LinkingConstraints, Place
 from gridclear.plugins.chunks.probing import Survey
@@ -26,7 +27,9 @@ class Stretch:
     chunk: int
     guess: Conditions
     conditions: Mapping[str, Conditions]
-    """Those of the stages whose master problem has been solved."""
+    """Those of the stages that are past their first round."""
+    sizes: Array
+    """NaN for one that is a link."""
 
 
 @dataclass(frozen=True)
@@ -38,19 +41,19 @@ class Task:
     stretch: Stretch
     starts: Mapping[str, Pieces]
     earlier: Mapping[str, tuple[Pieces, int]]
-    """The stages' last subproblems that have lazy rows, with the number of those."""
+    """The stages' last subproblems, with the number of their lazy rows."""
     seconds: float
 
 
 class _Guessed(BaseException):
-    """A stage has been solved at a guess, so nothing that rests on it is of use yet. No plugin must catch this."""
+    """A stage has been solved as a step only, so nothing that rests on it is of use yet. No plugin must catch this."""
 
 
 class _StageLinks(LinkingConstraints):
     def __init__(self, task: Task, stage: str, guessed: list[LinkingConstraints]) -> None:
         conditions = task.stretch.conditions.get(stage, task.stretch.guess)
-        super().__init__(task.survey, task.place, conditions, task.starts.get(stage))
-        self._guessed, self._is_guess = guessed, stage not in task.stretch.conditions
+        super().__init__(task.survey, task.place, conditions, task.stretch.sizes, task.starts.get(stage))
+        self._guessed, self._is_guess = guessed, conditions.purpose != "result"
 
     def constrain(self, model: Model) -> None:
         if any(other is not self for other in self._guessed):
@@ -106,4 +109,6 @@ def solve_stretch(task: Task) -> PackedResult:
         result, is_whole = Result(case, {"status": "feasible"}), False
     told = {"notes": run.notes, "warnings": run.warnings, "cut_short": control.expired, "is_whole": is_whole}
     outcomes = stages.outcomes(result) if result.solved else {}
+    if len(task.survey.sizes):  # The plugin that chooses them makes the horizon's case when the chunks are joined.
+        result.case = case
     return stages.packed(result, case, told | {"outcomes": outcomes}, span.kept)

@@ -14,6 +14,7 @@ from gridclear.arrays import Array
 _OF_COLUMNS = ("cost", "quadratic", "lower", "upper", "period", "dependent")
 _OF_ROWS = ("row_lower", "row_upper", "price_group", "defining")
 _LARGE_GRID = 5_000  # Rows of load flow.
+_LOCAL_UP_TO = 64  # Columns in a row.
 _LEAST_PRICE = 0.01  # Of a usual cost. Without any curvature, flows would drift where prices are zero.
 
 Pieces = Mapping[str, Any]
@@ -32,6 +33,12 @@ def arrays_in(piece: Any) -> dict[str, Array]:
 def is_without_curvature(program: Program) -> bool:
     """A large grid's subproblem is, since its flows and losses can then be eliminated."""
     return program.squares is not None and program.defining is not None and bool(program.defining.sum() >= _LARGE_GRID)
+
+
+def local_rows(program: Program) -> Array:
+    """A mask of those that bind a unit alone, such as its ramps, as far as their few columns tell."""
+    is_short = np.diff(program.matrix.indptr) <= _LOCAL_UP_TO
+    return np.asarray(is_short & (program.price_group < 0) & (True if program.defining is None else ~program.defining))
 
 
 def convex_model(program: Program, x: Array, duals: Array) -> Program:

@@ -14,13 +14,19 @@ from gridclear.plugins.chunks.stretch import Stretch, Task, solve_stretch
 from gridclear.plugins.chunks.subproblem import Pieces, pieces_of
 from gridclear.plugins.horizon import Declared, open_ends, together
 
+_SHARE_OF_GAP, _FINEST_GAP = 0.25, 5e-4  # For a search. The relaxation's bound is seldom closer than that.
+
+
+def _is_search(stretch: Stretch) -> bool:
+    return any(conditions.purpose == "search" for conditions in stretch.conditions.values())
+
 
 def _places(run: Run, survey: Survey, layout: Layout) -> list[Place]:
     """Levels are handed over by themselves where the spans do not overlap."""
     seams = [seam for seam in layout.seams if seam.wraps or not survey.reach]
     opening, closing = openings(run, survey, layout, seams), {seam.left: seam.joined for seam in seams}
     spans = [layout.span(chunk, survey.reach) for chunk in range(len(layout.chunks))]
-    is_linked = bool(layout.seams or len(survey.budgets))
+    is_linked = bool(layout.seams or len(survey.budgets) or len(survey.sizes))
     return [
         Place(
             span,
@@ -28,6 +34,7 @@ def _places(run: Run, survey: Survey, layout: Layout) -> list[Place]:
             closing.get(chunk),
             allowance_of(run, survey, span.periods[~span.is_own]),
             is_linked,
+            owns_sizes=chunk == 0,
         )
         for chunk, span in enumerate(spans)
     ]
@@ -39,8 +46,9 @@ class SubproblemPool:
         self._places = _places(run, survey, layout)
         self.is_linked = self._places[0].is_linked
         self._columns = [self._case_columns(declared, chunk) for chunk in range(len(layout.chunks))]
-        self.lazy_rows: dict[int, dict[str, tuple[Pieces, int]]] = {}
+        self.subproblems: dict[int, dict[str, tuple[Pieces, int]]] = {}
         """By chunk: `Task.earlier`."""
+        self._seen: set[str] = set()
         self.resumed = 0
         """How many chunks an earlier run had solved."""
 
@@ -57,33 +65,46 @@ class SubproblemPool:
     def key(self, stretch: Stretch) -> str:
         return self.workspace.key(asdict(stretch))
 
+    def forget(self) -> None:
+        """Frees the disk of all subproblems so far."""
+        self.workspace.drop_tables(but=())
+        self.subproblems.clear()
+
     def _task(self, stretch: Stretch, seconds: float) -> Task:
         place, control = self._places[stretch.chunk], self.run.control
         control = control.replace(workers=1, progress=None, scheduler=None, workspace=None)
+        if _is_search(stretch):
+            control = control.replace(requested_gap=max(_SHARE_OF_GAP * control.gap, _FINEST_GAP))
         run = self.run.variant(self.run.case.part(place.span.periods, self._columns[stretch.chunk]), control=control)
+        earlier = self.subproblems.get(stretch.chunk, {})
         kept = {stage: one.start and self.workspace.kept(one.start) for stage, one in stretch.conditions.items()}
-        starts = {stage: pieces_of(start, "") for stage, start in kept.items() if start}
-        return Task(run, self.survey, place, stretch, starts, self.lazy_rows.get(stretch.chunk, {}), seconds)
+        starts = {stage: pieces_of(start, "") if start else earlier[stage][0] for stage, start in kept.items()}
+        return Task(run, self.survey, place, stretch, starts, earlier, seconds)
 
     def _earlier(self, key: str) -> KeptResult | None:
         kept = self.workspace.kept(key, with_tables=True)
         if kept is None or kept.facts["cut_short"] or kept.summary["status"] in ("no_solution", "infeasible"):
             return None
-        self.resumed += 1
+        self.resumed += key not in self._seen
         return kept
 
     def solved(
-        self, stretches: Sequence[Stretch], title: str, on_arrival: Callable[[dict[int, KeptResult]], None]
+        self,
+        stretches: Sequence[Stretch],
+        title: str,
+        on_arrival: Callable[[dict[int, KeptResult]], None] = lambda arrived: None,
     ) -> dict[int, KeptResult]:
-        """By chunk; those that time did not allow are missing."""
+        """By position; those that time did not allow are missing."""
         keys, control = [self.key(stretch) for stretch in stretches], self.run.control
         found = {at: kept for at, key in enumerate(keys) if (kept := self._earlier(key))}
-        waiting, lengths = [at for at in range(len(keys)) if at not in found], list(map(len, self.layout.chunks))
+        self._seen.update(keys)
+        waiting = [at for at in range(len(keys)) if at not in found]
+        lengths = [len(self.layout.chunks[stretch.chunk]) for stretch in stretches]
         periods = sum(lengths[at] for at in waiting)
         advance = control.meter(title, periods, "periods")
         # A search takes all the time that it gets, and a linear program is of no use until it is done.
-        rounds = 3 if self.is_linked else 1
-        pace = control.remaining * control.workers / (rounds * periods + 1) if self.survey.is_discrete else np.inf
+        is_search = any(map(_is_search, stretches)) if self.is_linked else self.survey.is_discrete
+        pace = control.remaining * control.workers / ((1 + 2 * self.is_linked) * periods + 1) if is_search else np.inf
 
         def task(number: int) -> Task:
             return self._task(stretches[waiting[number]], pace * lengths[waiting[number]])

@@ -1,8 +1,8 @@
 """Joins the chunks of one stage in overlapping groups, until all links agree: an overlapping Schwarz method.
 
 A group keeps its links to the other chunks as they are. The first two sweeps join pairs, which settles most seams of
-short-term stores and ramps. Later groups grow around the seams that still disagree. A budget that is not met, or a
-seasonal store, ends in one group of all chunks, whose optimum is the horizon's.
+short-term stores and ramps. Later groups grow around the seams that still disagree. A budget, a size or a seasonal
+store ends in one group of all chunks, whose optimum is the horizon's.
 """
 
 from dataclasses import replace
@@ -12,10 +12,11 @@ import scipy.sparse as sp
 
 from gridclear import Run
 from gridclear.algorithm import Workspace, in_workers, joined_engines
-from gridclear.arrays import Array, grouped, membership
-from gridclear.plugins.chunks.conditions import Conditions
+from gridclear.arrays import Array, membership
+from gridclear.plugins.chunks.conditions import Conditions, Purpose
 from gridclear.plugins.chunks.coupling import Coupling
-from gridclear.plugins.chunks.master_problem import Group, GroupSolution, Member, solve_group
+from gridclear.plugins.chunks.group import Group, GroupSolution, Member
+from gridclear.plugins.chunks.merging import solve_group
 from gridclear.plugins.chunks.restriction import Restriction
 from gridclear.plugins.chunks.subproblem import Pieces
 
@@ -26,12 +27,12 @@ _YIELD = 1e4  # Times its tolerance: how far a link that a square holds may give
 
 def _groups(coupling: Coupling, sweep: int) -> list[Array]:
     """Disjoint sets of chunks around the links that disagree. Their reach doubles with every second sweep."""
-    count, is_variable = len(coupling.outcomes), ~coupling.is_use
+    count, is_variable = len(coupling.outcomes), ~coupling.is_global[coupling.key]
     holders = sp.csr_array(
         membership(np.where(is_variable, coupling.key, -1), len(coupling.keys)).T @ membership(coupling.chunk, count)
     )
-    is_open, budgets = coupling.disagrees, len(coupling.survey.budgets)
-    if is_open[:budgets].any() and (sweep >= _IN_PAIRS or not is_open[budgets:].any()):
+    is_open, is_global = coupling.disagrees, coupling.is_global
+    if is_open[is_global].any() and (sweep >= _IN_PAIRS or not is_open[~is_global].any()):
         return [np.arange(count)]
     seams = sorted(
         {tuple(np.sort(chunks).tolist()) for chunks in holders[np.flatnonzero(is_open)].tolil().rows if chunks}
@@ -96,12 +97,13 @@ class Sweeps:
                 self.workspace.keep(key := self.workspace.key(["start", self.stage, chunk]), point)
                 self._starts[chunk] = key
 
-    def conditions(self, outcomes: Coupling, most_sweeps: int, keeps_choices: bool) -> list[Conditions]:
+    def conditions(self, outcomes: Coupling, most_sweeps: int, purpose: Purpose) -> list[Conditions]:
         """For each chunk: those of the optimum, unless sweeps or time ran out."""
         coupling, control = Coupling(outcomes.outcomes, outcomes.survey), self.run.control.share(_SHARE_OF_TIME)
         each = control.replace(workers=1, progress=None, scheduler=None, workspace=None)
         for sweep in range(most_sweeps - self.count):
             is_enough = coupling.is_rough and sweep >= _IN_PAIRS and coupling.is_feasible and not coupling.is_use.any()
+            is_enough |= purpose == "relaxation" and coupling.is_near_optimum(control.gap)
             if control.expired or is_enough or not (groups := _groups(coupling, sweep)):
                 break
             self.count += 1
@@ -115,15 +117,8 @@ class Sweeps:
                     self._take(coupling, groups[number], found)
             if len(groups[0]) == len(coupling.outcomes):
                 break
-        links = grouped(coupling.chunk, len(coupling.outcomes))
+        found_by = [joined_engines(one.engine, self._engine) for one in coupling.outcomes]
         return [
-            Conditions(
-                one.keys,
-                coupling.amounts[at],
-                coupling.duals[at],
-                self._starts[chunk],
-                joined_engines(one.engine, self._engine),
-                keeps_choices,
-            )
-            for chunk, (one, at) in enumerate(zip(coupling.outcomes, links, strict=True))
+            replace(conditions, start=self._starts[chunk], engine=found_by[chunk])
+            for chunk, conditions in enumerate(coupling.conditions(coupling.amounts, coupling.duals, purpose))
         ]

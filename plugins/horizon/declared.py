@@ -31,7 +31,8 @@ def constraint_names(states: Sequence[Stock | Budget | Memory]) -> set[str]:
 
 def _spans_periods(matrix: Any, period: Array) -> bool:
     entries = sp.coo_array(matrix)
-    return bool(((np.diff(entries.row) == 0) & (np.diff(period[entries.col]) != 0)).any())
+    rows, periods = (values[period[entries.col] >= 0] for values in (entries.row, period[entries.col]))
+    return bool(((np.diff(rows) == 0) & (np.diff(periods) != 0)).any())
 
 
 def _bases_of_totals(case: Case) -> Constant:
@@ -47,6 +48,8 @@ class Declared:
     budgets: list[Budget]
     memories: list[Memory]
     constants: list[Constant]
+    sizes: Collection[str] = ()
+    """The variables without a period on which the algorithm makes its parts agree."""
 
     @classmethod
     def of(cls, run: Run) -> "Declared":
@@ -104,9 +107,8 @@ class Declared:
     def refuse_other_links(self, model: Model) -> None:
         """Raises `Indivisible` if anything but the declared state links the model's periods."""
         for name, variables in model.variables.items():
-            if len(variables.lower) and (
-                variables.periods is None or len(variables.lower) < (variables.index >= 0).sum()
-            ):
+            is_shared = variables.periods is None or len(variables.lower) < (variables.index >= 0).sum()
+            if len(variables.lower) and is_shared and name not in self.sizes:
                 raise Indivisible(
                     f"the variables {name!r} hold for several periods, and each part would choose its own"
                 )
@@ -122,7 +124,8 @@ class Declared:
                 )
         for name, term in model.costs.items():
             is_lump_sum = not term.has_periods(len(model.hours)) and term.expression.constant.any()
-            if term.is_booked and not term.is_transfer and is_lump_sum:
+            is_of_sizes = (period[term.expression.linear.indices] < 0).any()
+            if term.is_booked and not term.is_transfer and is_lump_sum and not is_of_sizes:
                 raise Indivisible(
                     f"the cost {name!r} has a constant that is one amount for all periods, "
                     "which each part would book anew; give it as period x row"

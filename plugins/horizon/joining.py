@@ -86,6 +86,7 @@ class Joiner(ABC):
         log = log.astype({"gap": float, "bound": float}).assign(
             first_period=[part.periods[0] for part in parts],
             periods=[len(part.periods) for part in parts],
+            modelled_hours=[part.hours for part in parts],
             linked=self.is_linked,
         )
         figures = [{k: v for k, v in part.summary.items() if k not in Summary.model_fields} for part in parts]

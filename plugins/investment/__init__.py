@@ -99,6 +99,13 @@ def _sizing(run: Run, table: str) -> Sizing:
     )
 
 
+def _as_built(case: Case, sizings: list[Sizing], sizes: list[Array]) -> Case:
+    case = cases.at_sizes(case, {one.table: size for one, size in zip(sizings, sizes, strict=True)}, "optimal_size")
+    for sizing, size in zip(sizings, sizes, strict=True):
+        case = sizing.with_units(case, size)
+    return case
+
+
 def _lift_stand_ins(model: Model, variable: str, least: Array, most: Array) -> None:
     """Rows take the place of the opened limits. Others, such as a line's angle limit, stay."""
     lower, upper = model.variables[variable].bounds()
@@ -188,10 +195,9 @@ class Investment(ChoosesSizes):
     @hookimpl(specname="gridclear_results", tryfirst=True)
     def gridclear_results_as_built(self, run: Run, solution: Solution, result: Result) -> None:
         """The other plugins report on, and recheck, a case with the limits that were built."""
-        sizes = {sizing.table: sizing.solved(solution) for sizing in self.in_model(solution.model)}
-        result.case = cases.at_sizes(result.case, sizes, "optimal_size")
-        for sizing in self.in_model(solution.model):
-            result.case = sizing.with_units(result.case, sizes[sizing.table])
+        sizings = self.in_model(solution.model)
+        result.case = _as_built(result.case, sizings, [sizing.solved(solution) for sizing in sizings])
+        for sizing in sizings:
             if (kept := sizing.rows & ~unbuilt.can_vanish(run.case, sizing.table)).any():
                 unbuilt.warn_of_free_energy(run, run.variant(result.case).assets[sizing.table], kept)
 
@@ -200,11 +206,23 @@ class Investment(ChoosesSizes):
         if sizings := self.in_model(solution.model):
             outcome.tabulate(solution, result, sizings)
 
+    @hookimpl(specname="gridclear_join", tryfirst=True)
+    def gridclear_join_as_built(self, run: Run, result: Result, windows: pd.DataFrame) -> None:
+        """Chunks agree on the sizes. Each has found what they are worth in its own periods."""
+        if sizings := [sizing for sizing in self.sizings(run) if sizing.is_chosen]:
+            shares = windows["modelled_hours"].to_numpy() / run.case.timeline.hours.sum()
+            result.tables["investments"] = outcome.joined(result.tables["investments"], shares)
+            result.case = _as_built(result.case, sizings, [self.sizes_in(result, sizing) for sizing in sizings])
+            result.tables.update(self.restated(run, result))
+            result.summary["annuities"] = float(result.tables["investments"]["annuity"].sum())
+
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
         if sizings := [sizing for sizing in self.sizings(run) if sizing.is_chosen]:
             for sizing in sizings:
-                outcome.verify(result, audit, sizing, self.sizes_in(result, sizing))
+                parts = map(result.part, result.spans) if len(result.spans) > 1 else [result]
+                stretches = ((part, _sizing(run.variant(part.case), sizing.table)) for part in parts)
+                outcome.verify(result, audit, sizing, self.sizes_in(result, sizing), stretches)
             audit.adds_up(
                 "annuities", result.summary.get("annuities"), result.read("investments")["annuity"].to_numpy()
             )

@@ -1,15 +1,21 @@
 """The table `investments`, and its checks."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from gridclear import Audit, Result, Solution
 from gridclear.arrays import TEXT, Array
 from gridclear.plugins.investment import cases
+from gridclear.plugins.investment.declarations import values_of
 from gridclear.plugins.investment.sizing import Sizing
 from gridclear.plugins.market import directions
 
 _SHARE, _HOURLY = 1e-3, 1e-3  # A value may be off by this share, and by so much money for each hour.
+
+Stretches = Iterable[tuple[Result, Sizing]]
+"""The parts of a result that are each cheap to read."""
 
 
 def stated(result: Result, table: str, column: str) -> Array:
@@ -93,6 +99,17 @@ def tabulate(solution: Solution, result: Result, sizings: list[Sizing]) -> None:
     result.summary["annuities"] = float(frame["annuity"].sum())
 
 
+def joined(stacked: pd.DataFrame, shares: Array) -> pd.DataFrame:
+    """From the tables of all chunks, one below the other. `shares` are their models' hours over the horizon's.
+
+    A chunk's model may include periods of its neighbours. Its `shadow_cost` then offsets their part of the annuity.
+    """
+    first = stacked.iloc[: len(stacked) // len(shares), :-1].copy()
+    for name in ("yearly_value", "shadow_cost"):
+        first[name] = shares @ stacked[name].to_numpy().reshape(len(shares), -1)
+    return first.assign(shadow_cost=first["shadow_cost"] + (shares.sum() - 1) * first["yearly_cost"])
+
+
 def _gains_at_prices(result: Result, sizing: Sizing) -> dict[str, Array]:
     """From the result's tables: what one more unit of each variable earns in its period, after all costs."""
     asset, gains = sizing.run.assets[sizing.table], {}
@@ -104,11 +121,11 @@ def _gains_at_prices(result: Result, sizing: Sizing) -> dict[str, Array]:
     return gains
 
 
-def _verify_zero_profit(result: Result, audit: Audit, sizing: Sizing, size: Array) -> None:
+def _verify_zero_profit(result: Result, audit: Audit, sizing: Sizing, size: Array, stretches: Stretches) -> None:
     """One more unit of size earns just its annuity, less at the least size, and more at the greatest."""
     table, cost = sizing.table, sizing.yearly_cost
     value, charge = (stated(result, table, name) for name in ("yearly_value", "shadow_cost"))
-    at_prices = sizing.to_year * _worth(sizing, _gains_at_prices(result, sizing))
+    at_prices = sizing.to_year * sum(_worth(part, _gains_at_prices(own, part)) for own, part in stretches)
     hours = sizing.to_year * result.case.timeline.hours.sum()
     tolerance = np.nan_to_num(_SHARE * (np.abs(cost) + np.abs(value))) + _HOURLY * hours
     known = sizing.rows & ~np.isnan(at_prices)
@@ -120,12 +137,12 @@ def _verify_zero_profit(result: Result, audit: Audit, sizing: Sizing, size: Arra
     )
 
 
-def verify(result: Result, audit: Audit, sizing: Sizing, size: Array) -> None:
+def verify(result: Result, audit: Audit, sizing: Sizing, size: Array, stretches: Stretches) -> None:
     case, table, rows = sizing.run.case, sizing.table, sizing.rows
     sizing.verify(result, audit, size)
     # The other plugins hold the operation to the limits of the result's case, which must be those of the sizes.
     for (_, limit), expected in cases.limits_at(case, table, size).items():
-        given = case.values(table, limit)
+        given, expected = np.broadcast_arrays(values_of(case, table, limit), expected)
         audit.equal(
             f"{table}.{limit} as built",
             np.where(np.isfinite(expected), given, 0.0),
@@ -139,4 +156,4 @@ def verify(result: Result, audit: Audit, sizing: Sizing, size: Array) -> None:
         known = rows & ~np.isnan(amounts)
         audit.equal(f"{name} of new {table}", stated(result, table, name), amounts, table, where=known)
     if result.prices_support_dispatch:
-        _verify_zero_profit(result, audit, sizing, size)
+        _verify_zero_profit(result, audit, sizing, size, stretches)

@@ -113,7 +113,7 @@ def _binds_only_what_is_held(solution: Solution) -> Array:
     holds = (program.pattern > 0).astype(float)
     pinning = (program.row_lower == program.row_upper) & (holds.sum(axis=1) == 1)
     pinning[block.index[block.index >= 0]] = False
-    is_free = ~program.open_integers & (holds.T @ pinning == 0)
+    is_free = (program.lower < program.upper) & ~program.integer & (holds.T @ pinning == 0)
     activity = program.activity(solution.answer.point)
     binds = np.isclose(activity, program.row_lower, atol=1e-3) | np.isclose(activity, program.row_upper, atol=1e-3)
     return block.spread(binds & (holds @ is_free == 0), False)

@@ -55,6 +55,8 @@ def is_set(case: Case, table: str, switch: str) -> Array:
     frame = case.table(table)
     if switch not in frame:
         return np.zeros(len(frame), dtype=bool)
+    if frame[switch].dtype in ("bool", "boolean"):
+        return frame[switch].to_numpy(dtype=bool, na_value=False)
     mask: Array = to_booleans(frame[switch].to_numpy(dtype=object, na_value=np.nan))[0] == 1
     return mask
 

@@ -18,6 +18,7 @@ _LOOKING_BACK = (
     "transition min_up_time min_down_time min_output max_output max_output_before_stop "
     "shutdown_path shutdown_limit ramp_up ramp_down one_start_after_initial one_match_per_start one_match_per_stop"
 ).split()
+_OF_SIZES = ("ramp_up", "ramp_down", "min_output", "startup_ramp", "shutdown_ramp")
 
 
 def hours_in_state(on: Array, duration: Array, initial: Array) -> Array:
@@ -98,4 +99,8 @@ class _AnyPast:
 def memory(run: Run, asset: Asset) -> Memory:
     """The `initial_` columns say all that a unit's constraints need to know of the past."""
     constraints = {*map(asset.named, _LOOKING_BACK), kink_names(asset.flow)[0]}
-    return Memory(constraints, partial(_after_solution, asset.table), _AnyPast(run, asset.table))
+    constraints |= {asset.named(f"{name}_of_size_{asset.table}") for name in _OF_SIZES}
+    options = run.options["unitcommit"]
+    needs_one_model = options.prices != "fixed" and not options.linear and asset.column("committable", False).any()
+    before = None if needs_one_model else _AnyPast(run, asset.table)
+    return Memory(constraints, partial(_after_solution, asset.table), before)

@@ -142,9 +142,11 @@ def test_losses_reach_the_optimum_where_they_are_convex():
     assert_is_the_optimum(in_chunks(case, add=["losses"]), solved(case, add=["losses"]))
 
 
-def test_a_search_in_each_chunk_proves_nothing_about_the_levels():
-    result = in_chunks(weeks(48), 24, options={"storage": {"simultaneous": False}})
-    assert (result.status, result.gap, result.verified) == ("feasible", None, True)
+def test_a_search_in_each_chunk_is_bounded_by_the_relaxation_of_all():
+    options = {"storage": {"simultaneous": False}}
+    result, whole = in_chunks(weeks(48), 24, options=options), solved(weeks(48), options=options)
+    assert (result.status, result.verified) == ("optimal", True)
+    assert result.bound <= whole.objective * (1 + 1e-9) and result.objective == pytest.approx(whole.objective, rel=1e-4)
 
 
 @slow

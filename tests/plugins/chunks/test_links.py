@@ -6,7 +6,7 @@ from cases import ELASTIC, solved, weeks
 from test_chunks import HEADER, STORES, assert_is_the_optimum, in_chunks
 
 from gridclear import Memory, Plugin, hookimpl
-from gridclear.plugins.chunks import decomposition
+from gridclear.plugins.chunks import decomposition, merging
 
 slow = pytest.mark.slow
 LINEAR = {"unitcommit": {"linear": True}}
@@ -59,9 +59,19 @@ def test_minimum_times_span_more_of_the_shorter_periods():
     assert_is_the_optimum(in_chunks(case, 10, options=LINEAR), solved(case, options=LINEAR))
 
 
-def test_whole_commitments_are_left_to_one_model():
-    result = in_chunks(with_commitment(weeks(10, storages=None)), 5)
-    assert "chunks" not in result.tables and any("-p rolling" in note for note in result.notes)
+@slow
+def test_chunks_that_are_merged_reach_the_same_optimum(monkeypatch):
+    monkeypatch.setattr(merging, "_LARGE_FROM", 0)
+    monkeypatch.setattr(merging, "MasterProblem", None)
+    case = with_cap(with_commitment(weeks(60, seed=2)), options=LINEAR)
+    assert_is_the_optimum(in_chunks(case, 20, options=LINEAR), solved(case, options=LINEAR))
+
+
+@slow
+def test_a_group_whose_sifting_fails_is_merged(monkeypatch):
+    monkeypatch.setattr(merging.MasterProblem, "solve", lambda self: None)
+    case = weeks(90, seed=1)
+    assert_is_the_optimum(in_chunks(case, 30, options=ELASTIC), solved(case, options=ELASTIC))
 
 
 @slow
