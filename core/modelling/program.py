@@ -271,6 +271,8 @@ class Answer:
     """For each row, the position in `PRICE_RULES` of the rule that chose its price."""
     in_doubt: Array | None = None
     """A mask of the rows whose duals may not be unique, if the method has found that out on its way."""
+    is_tie_broken: bool = False
+    """Whether it was kept from an earlier solve, and the rules for equally good points have acted on it."""
     scale: float | None = None
     """What `gap` is a share of. An engine leaves it out, and means the objective's size."""
 

@@ -30,8 +30,8 @@ class Limits:
     """On the clock of `time.monotonic`."""
     workers: int = 1
     progress: Callable[[str], None] | None = None
-    settles_prices: bool = True
-    """False if any optimal duals will do, so that no time goes into choosing among them."""
+    breaks_ties: bool = True
+    """False if any optimum with any of its duals will do, so that no time goes into choosing among them."""
     cautious: bool = False
     """For a second opinion: no presolve, and another continuous engine first."""
     # Shared memory, so that forked workers see Ctrl-C too.

@@ -30,6 +30,10 @@ def _decomposed(run: Run, options: ChunkOptions) -> Result | None:
     layout = layout_of(run.case, options, True, stocks.cyclic, survey.longest) if survey.longest else layout
     if len(survey.sizes) and wants_exact_sizes(run.control) and fits_one_model(run.case) and not options.periods:
         raise Indivisible("that finds exact sizes sooner at this length")
+    for name in run.algorithms if survey.reach and survey.is_discrete else ():
+        raise Indivisible(
+            f"whole commitments link its periods in the stages of {name}; -p rolling takes them in windows"
+        )
     for name in (name for name in run.algorithms if not run.plugins[name].takes_chunks):
         if layout.seams or len(survey.budgets):
             raise Indivisible(f"its periods are linked, and {name} is no single optimum that could be decomposed")

@@ -11,7 +11,7 @@ An inner algorithm may have several stages, such as a market and its redispatch.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from gridclear.plugins.chunks.conditions import Conditions, Outcome, Purpose
 from gridclear.plugins.chunks.coupling import Coupling
 from gridclear.plugins.chunks.joining import ChunkJoiner, disagreement, failure
 from gridclear.plugins.chunks.layout import ChunkOptions, cells_per_period
+from gridclear.plugins.chunks.linking_constraints import Known
 from gridclear.plugins.chunks.stretch import Stretch, tables_of
 from gridclear.plugins.chunks.subproblem import pieces_of
 from gridclear.plugins.chunks.subproblem_pool import SubproblemPool
@@ -85,9 +86,13 @@ class TemporalDecomposition:
             outcomes = [Outcome.read(part.facts["outcomes"][stage]) for part in parts]
             couplings[stage] = Coupling(outcomes, self.pool.survey)
             master = self._masters.setdefault(stage, Sweeps(self.run, self.pool.workspace, stage))
-            for chunk, outcome in ((chunk, one) for chunk, one in enumerate(outcomes) if one.is_exported):
-                master.replace(chunk, pieces := pieces_of(parts[chunk], tables_of(stage)), len(outcome.keys))
-                self.pool.subproblems.setdefault(chunk, {})[stage] = pieces, outcome.lazy_rows
+            for chunk, (part, outcome) in enumerate(zip(parts, outcomes, strict=True)):
+                known = self.pool.known[chunk]
+                if outcome.is_exported:
+                    master.replace(chunk, pieces := pieces_of(part, tables_of(stage, "subproblem")), len(outcome.keys))
+                    known[stage] = Known(pieces, outcome.lazy_rows)
+                if answer := pieces_of(part, tables_of(stage, "answer")):
+                    known[stage] = replace(known[stage], answer=answer)
         return couplings
 
     def _is_settled(self, stage: str, coupling: Coupling, is_relaxed: bool) -> bool:
@@ -109,7 +114,8 @@ class TemporalDecomposition:
 
     def _search(self, stage: str, relaxation: Coupling) -> None:
         """The next round is that of the last search. It finds the other chunks solved."""
-        self.bounds.setdefault(stage, relaxation.bound)
+        # An inner algorithm may fix integers itself, and the duals then give no valid cut.
+        self.bounds.setdefault(stage, -np.inf if self.run.algorithms else relaxation.bound)
         self._searched.add(stage)
         del self._masters[stage], self._joined[stage]
         windows = Windows(relaxation, self.layout)
@@ -124,6 +130,8 @@ class TemporalDecomposition:
         """Whether the links can be met."""
         self._conditions[stage] = self._masters[stage].conditions(coupling, self.options.rounds, purpose)
         self._joined[stage] += 1
+        for known in self.pool.known.values():
+            known[stage] = replace(known[stage], answer=None)
         return not self._masters[stage].is_infeasible
 
     def _improve(self, couplings: dict[str, Coupling]) -> bool:

@@ -55,7 +55,9 @@ class ChunkJoiner(Joiner):
         if (coupling := self.couplings.get(stage)) is not None:
             bound, scale = self.bounds.get(stage, coupling.bound), scale_of(coupling.outcomes, coupling.survey)
             state_bound(result, coupling.cost, bound, relative_gap(coupling.cost, bound, scale))
-            result.notes.extend([_NO_BOUND] * (not np.isfinite(bound) and not coupling.is_convex))
+            result.notes.extend(
+                [_NO_BOUND] * (not np.isfinite(bound) and (coupling.is_discrete or not coupling.is_convex))
+            )
             if len(seams := _seam_table(self.run, coupling)):
                 result.tables["seams"] = seams
         if not all(one.has_exact_prices for one in (*inner, *filter(None, [coupling]))):

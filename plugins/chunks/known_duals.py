@@ -36,6 +36,8 @@ class KnownDuals(Method):
     """Their columns."""
     start: tuple[Array, Array] | None
     """The master problem's point and duals."""
+    kept: Answer | None
+    """The chunk's answer under the same conditions in an earlier round."""
     engine: str
     took_start: bool = field(default=False, init=False)
     cheaper: Answer | None = field(default=None, init=False)
@@ -50,6 +52,11 @@ class KnownDuals(Method):
 
     def taken(self, program: Program, control: Control) -> Answer | None:
         """The master problem's solution under the price rule, if it is optimal here."""
+        kept = self.kept
+        if kept and (len(kept.point), len(np.asarray(kept.duals))) == (program.columns, program.rows):
+            self.took_start = (answer := certified(program, kept)).solved
+            if self.took_start:
+                return answer.replace(engine=self.engine)
         if not (self.start and program.squares is None and certified(program, Answer("optimal", *self.start)).solved):
             return None
         answer = self._relaxed(program, control, *self.start)

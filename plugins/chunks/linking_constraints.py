@@ -19,6 +19,7 @@ from gridclear.plugins.chunks.layout import Span
 from gridclear.plugins.chunks.links import PREFIX
 from gridclear.plugins.chunks.overlap import overlap_neighbours
 from gridclear.plugins.chunks.probing import Survey
+from gridclear.plugins.chunks.settled_answers import read_answer
 from gridclear.plugins.chunks.stocks import Opening
 from gridclear.plugins.chunks.subproblem import Pieces, Subproblem, arrays_in, convex_model, is_without_curvature
 from gridclear.plugins.horizon import Boundary
@@ -43,6 +44,19 @@ class Place:
 
 
 @dataclass(frozen=True)
+class Known:
+    """What earlier rounds have left of one stage of a chunk."""
+
+    subproblem: Pieces | None = None
+    lazy_rows: int = 0
+    """How many of its rows were held back at first."""
+    start: Pieces | None = None
+    """The master problem's solution, or else the subproblem's own."""
+    answer: Pieces | None = None
+    """Under the present conditions."""
+
+
+@dataclass(frozen=True)
 class _Links:
     """Those of one model: its linking variables, and then its uses of the budgets."""
 
@@ -64,11 +78,9 @@ class _Links:
 
 
 class LinkingConstraints(Boundary):
-    def __init__(
-        self, survey: Survey, place: Place, conditions: Conditions, sizes: Array, start: Pieces | None
-    ) -> None:
+    def __init__(self, survey: Survey, place: Place, conditions: Conditions, sizes: Array, known: Known) -> None:
         """`sizes` are fixed, except for NaN. Those are links."""
-        self.survey, self.place, self.conditions, self._sizes, self._start = survey, place, conditions, sizes, start
+        self.survey, self.place, self.conditions, self._sizes, self.known = survey, place, conditions, sizes, known
         stocks, opening = survey.stocks, place.opening
         self._initial = stocks.initial.copy()
         if opening is not None:
@@ -147,9 +159,9 @@ class LinkingConstraints(Boundary):
 
     def _master_solution(self, model: Model, program: Program) -> tuple[Array, Array] | None:
         """In the model's columns and rows. Rows that the plugins have held back so far get no dual."""
-        if self._start is None or (found := self._links.get(model)) is None:
+        if (start := self.known.start) is None or (found := self._links.get(model)) is None:
             return None
-        values, duals = arrays_in(self._start["columns"])["x"], arrays_in(self._start["rows"])["dual"]
+        values, duals = arrays_in(start["columns"])["x"], arrays_in(start["rows"])["dual"]
         columns, rows, is_held = np.flatnonzero(found.own_columns), np.flatnonzero(found.own_rows), found.rows >= 0
         if len(values) != len(columns) or len(duals) < len(rows) + len(found.keys):
             return None
@@ -163,7 +175,7 @@ class LinkingConstraints(Boundary):
     def gridclear_clear(self, run: Run, model: Model) -> Solution | None:
         """Other plugins may clear the model in their own way, so the method is replaced and not the clearing."""
         if model in self._links and self.conditions.purpose != "result":
-            run.control = run.control.replace(settles_prices=False)
+            run.control = run.control.replace(breaks_ties=False)
         if self.conditions.engine is None or model not in self._links:
             return None
         program, slips = model.program(), model.variables[_SLIP].index[self._links[model].rows >= 0]
@@ -171,8 +183,9 @@ class LinkingConstraints(Boundary):
         if program.is_discrete and not start:
             return None
         chosen = program.with_choices_of(start[0]) if start and program.is_discrete else program
-        method = self._methods[model] = KnownDuals(run.control.method, chosen, slips, start, self.conditions.engine)
-        run.control = run.control.replace(method=method)
+        kept = read_answer(self.known.answer) if self.known.answer else None
+        self._methods[model] = KnownDuals(run.control.method, chosen, slips, start, kept, self.conditions.engine)
+        run.control = run.control.replace(method=self._methods[model])
         if chosen is program:
             return None
         return Solution(model, program, solve_continuous(chosen, run.control.replace(engine="auto"), bound=False))

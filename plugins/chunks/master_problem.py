@@ -22,7 +22,7 @@ from gridclear.plugins.chunks.subproblem import Subproblem
 
 _MOST_ROUNDS = 40
 _RAISES = 2  # How often the penalty is multiplied by 100 before the links count as impossible to meet.
-_IN_MEMORY = 4  # Chunks.
+_IN_MEMORY = 2  # Chunks.
 _STIFFNESS = 100  # Times the least difference of duals that counts, over a link's tolerance.
 _RESIDUAL = 0.01  # Of that tolerance.
 

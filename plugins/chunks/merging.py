@@ -25,7 +25,7 @@ def _merged(group: Group, control: Control) -> GroupSolution | None:
         first += program.period.max() + 1
     links = [np.arange(part.rows - member.links, part.rows) for part, member in zip(parts, group.members, strict=True)]
     joint = JointProgram(group, parts, links, group.penalty)
-    answer = solve_continuous(joint.program, control.inner().replace(engine="auto", settles_prices=False))
+    answer = solve_continuous(joint.program, control.inner().replace(engine="auto", breaks_ties=False))
     if answer.x is None or answer.duals is None:
         return None
     points = [packed_point(group.case, *own) for own in joint.by_part(answer.x, answer.duals)]

@@ -3,21 +3,22 @@
 import traceback
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from gridclear import Model, Result, Run, Solution, hookimpl
 from gridclear.algorithm import PackedResult
 from gridclear.arrays import Array
 from gridclear.plugins.chunks.conditions import Conditions
-from gridclear.plugins.chunks.linking_constraints import LinkingConstraints, Place
+from gridclear.plugins.chunks.linking_constraints import Known, LinkingConstraints, Place
 from gridclear.plugins.chunks.probing import Survey
-from gridclear.plugins.chunks.subproblem import Pieces, Subproblem
+from gridclear.plugins.chunks.settled_answers import as_tables
+from gridclear.plugins.chunks.subproblem import Subproblem
 from gridclear.plugins.horizon import INTERNAL, Part
 
 
-def tables_of(stage: str) -> str:
-    """The prefix of its subproblem's tables."""
-    return f"{INTERNAL}subproblem.{stage}."
+def tables_of(stage: str, kind: Literal["subproblem", "answer"]) -> str:
+    """The prefix of their names."""
+    return f"{INTERNAL}{kind}.{stage}."
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,8 @@ class Task:
     survey: Survey
     place: Place
     stretch: Stretch
-    starts: Mapping[str, Pieces]
-    earlier: Mapping[str, tuple[Pieces, int]]
-    """The stages' last subproblems, with the number of their lazy rows."""
+    known: Mapping[str, Known]
+    """By stage."""
     seconds: float
 
 
@@ -52,7 +52,7 @@ class _Guessed(BaseException):
 class _StageLinks(LinkingConstraints):
     def __init__(self, task: Task, stage: str, guessed: list[LinkingConstraints]) -> None:
         conditions = task.stretch.conditions.get(stage, task.stretch.guess)
-        super().__init__(task.survey, task.place, conditions, task.stretch.sizes, task.starts.get(stage))
+        super().__init__(task.survey, task.place, conditions, task.stretch.sizes, task.known.get(stage, Known()))
         self._guessed, self._is_guess = guessed, conditions.purpose != "result"
 
     def constrain(self, model: Model) -> None:
@@ -85,12 +85,18 @@ class _Stages(Part):
         found = {}
         for stage, links in sorted(self.boundaries.items(), key=lambda item: item[1].solved_at):
             if links.has_links and (outcome := links.outcome(links.solution)).is_exported:
-                subproblem, (pieces, count) = links.subproblem(links.solution), self.task.earlier.get(stage, ({}, 0))
+                subproblem, pieces, count = (
+                    links.subproblem(links.solution),
+                    links.known.subproblem,
+                    links.known.lazy_rows,
+                )
                 # Without the rows that earlier rounds needed, the master problem could return to where it was.
                 if count and len((earlier := Subproblem.read(pieces, subproblem.links)).x) == len(subproblem.x):
                     subproblem = subproblem.with_rows_of(earlier, count)
                     outcome = replace(outcome, lazy_rows=outcome.lazy_rows + count)
-                result.tables.update(subproblem.tables(tables_of(stage)))
+                result.tables.update(subproblem.tables(tables_of(stage, "subproblem")))
+            if self._guessed and links.has_links and links.conditions.purpose == "result" and not links.known.answer:
+                result.tables.update(as_tables(links.solution.answer, tables_of(stage, "answer")))
             if links.has_links:
                 found[stage] = asdict(outcome)
         self._guessed.clear()

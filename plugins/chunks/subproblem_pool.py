@@ -1,17 +1,18 @@
 """Solves chunks in the run's workers, unless the workspace has their results already."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from gridclear import Run
 from gridclear.algorithm import KeptResult, in_workers
 from gridclear.plugins.chunks.layout import Layout
-from gridclear.plugins.chunks.linking_constraints import Place
+from gridclear.plugins.chunks.linking_constraints import Known, Place
 from gridclear.plugins.chunks.probing import Survey, allowance_of, openings
 from gridclear.plugins.chunks.stretch import Stretch, Task, solve_stretch
-from gridclear.plugins.chunks.subproblem import Pieces, pieces_of
+from gridclear.plugins.chunks.subproblem import pieces_of
 from gridclear.plugins.horizon import Declared, open_ends, together
 
 _SHARE_OF_GAP, _FINEST_GAP = 0.25, 5e-4  # For a search. The relaxation's bound is seldom closer than that.
@@ -46,8 +47,8 @@ class SubproblemPool:
         self._places = _places(run, survey, layout)
         self.is_linked = self._places[0].is_linked
         self._columns = [self._case_columns(declared, chunk) for chunk in range(len(layout.chunks))]
-        self.subproblems: dict[int, dict[str, tuple[Pieces, int]]] = {}
-        """By chunk: `Task.earlier`."""
+        self.known = defaultdict[int, dict[str, Known]](dict)
+        """By chunk and stage."""
         self._seen: set[str] = set()
         self.resumed = 0
         """How many chunks an earlier run had solved."""
@@ -68,7 +69,7 @@ class SubproblemPool:
     def forget(self) -> None:
         """Frees the disk of all subproblems so far."""
         self.workspace.drop_tables(but=())
-        self.subproblems.clear()
+        self.known.clear()
 
     def _task(self, stretch: Stretch, seconds: float) -> Task:
         place, control = self._places[stretch.chunk], self.run.control
@@ -76,10 +77,11 @@ class SubproblemPool:
         if _is_search(stretch):
             control = control.replace(requested_gap=max(_SHARE_OF_GAP * control.gap, _FINEST_GAP))
         run = self.run.variant(self.run.case.part(place.span.periods, self._columns[stretch.chunk]), control=control)
-        earlier = self.subproblems.get(stretch.chunk, {})
-        kept = {stage: one.start and self.workspace.kept(one.start) for stage, one in stretch.conditions.items()}
-        starts = {stage: pieces_of(start, "") if start else earlier[stage][0] for stage, start in kept.items()}
-        return Task(run, self.survey, place, stretch, starts, earlier, seconds)
+        known = dict(self.known[stretch.chunk])
+        for stage, conditions in stretch.conditions.items():
+            start = conditions.start and self.workspace.kept(conditions.start)
+            known[stage] = replace(known[stage], start=pieces_of(start, "") if start else known[stage].subproblem)
+        return Task(run, self.survey, place, stretch, known, seconds)
 
     def _earlier(self, key: str) -> KeptResult | None:
         kept = self.workspace.kept(key, with_tables=True)

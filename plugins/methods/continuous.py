@@ -33,7 +33,7 @@ def _solve_part(task: Task, control: Control) -> Answer:
         answer = answer if answer and answer.solved else solve_convex(scaled.program, control)
     else:
         answer = solve_curved(scaled.program, control, start, scaled.duals_for(start_duals), bound)
-    return scaled.restored(settled(scaled.program, answer, control) if control.settles_prices else answer)
+    return scaled.restored(settled(scaled.program, answer, control) if control.breaks_ties else answer)
 
 
 def _solve_batch(batch: tuple[list[Task], Control]) -> list[Answer]:

@@ -33,7 +33,7 @@ def _in_reduced_costs(program: Program, x: Array, duals: Array) -> tuple[Program
 def solve(program: Program, control: Control, x: Array, duals: Array) -> Answer:
     """No solution unless it finds the optimum. The caller then solves from scratch."""
     given = certified(program, Answer("optimal", x, duals))
-    has_prices = control.settles_prices and (program.price_group >= 0).any()
+    has_prices = control.breaks_ties and (program.price_group >= 0).any()
     if given.solved and has_prices and (grid := Condensed.of(program)):
         reduced, near = program.reduced_costs(x, duals)[grid.columns], 1e-4 if program.quadratic.any() else 1e-6
         return given.replace(in_doubt=rows_in_doubt_on_grid(grid, x, duals[grid.rows], reduced, near))

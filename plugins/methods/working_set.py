@@ -263,7 +263,7 @@ def _finished(working: _WorkingSet, answer: Answer, dependent: Array, reduced: A
     assert answer.duals is not None
     condensed, x, is_vertex = working.condensed, working.point(answer.point), working.rules.is_vertex
     whole, duals = condensed.expanded(x, dependent), condensed.expanded_duals(answer.duals, working.limited)
-    has_prices, near = limits.settles_prices and (condensed.full.price_group >= 0).any(), 1e-6 if is_vertex else 1e-4
+    has_prices, near = limits.breaks_ties and (condensed.full.price_group >= 0).any(), 1e-6 if is_vertex else 1e-4
     in_doubt = rows_in_doubt_on_grid(condensed, whole, answer.duals, reduced, near) if has_prices else None
     return answer.at(condensed.full, whole, gap_factor=0 if is_vertex else 1).replace(duals=duals, in_doubt=in_doubt)
 

@@ -68,8 +68,10 @@ class ZonalDesign(Plugin):
     figures = DESIGN_FIGURES
     suspends = ("dcflow",)
     conflicts = dict.fromkeys(DESIGNS, "a market has one design")
-    verifies_by_period = False
-    """Whether `verify` holds on any stretch of periods, and needs nothing from the others."""
+
+    def verifies_by_period(self, run: Run) -> bool:
+        """Whether `verify` holds on any stretch of periods, and needs nothing from the others."""
+        return False
 
     def zone_column(self, run: Run) -> str:
         return str(run.options[self.name].zones)
@@ -196,12 +198,12 @@ class ZonalDesign(Plugin):
 
     @hookimpl
     def gridclear_verify_periods(self, run: Run, result: Result, audit: Audit) -> None:
-        if self.verifies_by_period:
+        if self.verifies_by_period(run):
             self._verify_all(run, result, audit)
 
     @hookimpl
     def gridclear_verify(self, run: Run, result: Result, audit: Audit) -> None:
-        if not self.verifies_by_period:
+        if not self.verifies_by_period(run):
             self._verify_all(run, result, audit)
 
     def _verify_all(self, run: Run, result: Result, audit: Audit) -> None:

@@ -150,6 +150,11 @@ class FlowBased(ZonalDesign):
         options = result.summary["options"]
         options["flowbased"]["min_margin"] *= 1 - options["dcflow"]["reliability_margin"]
 
+    def verifies_by_period(self, run: Run) -> bool:
+        """A size that varies sets the shift keys by its maximum over all periods."""
+        sizes = (f"{name}.{table.size.name}" for name, table in run.case.schemas.items() if table.size)
+        return not any(name in run.case.series for name in sizes if not name.startswith("lines."))
+
     def problems(self, run: Run) -> list[Problem]:
         grid = Grid.of(run)
         splitting = [periods[0] for periods, state in grid.states if state.island.max() > grid.island.max()]

@@ -128,7 +128,7 @@ def shared(solution: Solution, control: Control, *ranks: Shares, kept: Collectio
 
     Each of the `ranks` is settled before the next. The variables in `kept` stay.
     """
-    if not solution.solved or solution.model.extend_scip:
+    if not solution.solved or solution.model.extend_scip or solution.answer.is_tie_broken or not control.breaks_ties:
         return solution
     x, variables, control = solution.answer.point.copy(), solution.model.variables, control.unhurried().inner()
     program, control = solution.program.with_choices_of(x), control.replace(engine="auto")

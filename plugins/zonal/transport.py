@@ -54,8 +54,10 @@ class Borders:
 
 class _Transport(ZonalDesign):
     Options = ZoneOptions
-    verifies_by_period = True
     takes_chunks = True
+
+    def verifies_by_period(self, run: Run) -> bool:
+        return True
 
     def borders(self, run: Run, zones: Zones) -> Borders:
         raise NotImplementedError
