@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridclear.algorithm import KeptResult, Program, defined_columns, linearised, typical
+from gridclear.algorithm import KeptResult, Program, linearised, typical
 from gridclear.arrays import Array
+from gridclear.plugins.methods import with_defined_as_dependent
 
 _OF_COLUMNS = ("cost", "quadratic", "lower", "upper", "period", "dependent")
 _OF_ROWS = ("row_lower", "row_upper", "price_group", "defining")
@@ -47,12 +48,10 @@ def convex_model(program: Program, x: Array, duals: Array) -> Program:
     if program.squares is None:
         return program
     tangents = linearised(program, x)
-    if program.dependent is None or program.defining is None or not is_without_curvature(program):
+    if not is_without_curvature(program):
         curvature = abs(program.squares).T @ np.maximum(np.abs(duals), _LEAST_PRICE * typical(program.cost))
         return tangents.replace(cost=program.cost - 2 * curvature * x, quadratic=program.quadratic + curvature)
-    (rows, columns), dependent, defining = defined_columns(program), program.dependent.copy(), program.defining.copy()
-    dependent[columns] = defining[rows] = True
-    return tangents.replace(dependent=dependent, defining=defining)
+    return with_defined_as_dependent(program, tangents)
 
 
 @dataclass(frozen=True)

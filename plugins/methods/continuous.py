@@ -30,7 +30,7 @@ def _solve_part(task: Task, control: Control) -> Answer:
     if part.squares is None:
         duals = scaled.duals_for(start_duals)
         answer = None if start is None or duals is None else warm_start.solve(scaled.program, control, start, duals)
-        answer = answer if answer and answer.solved else solve_convex(scaled.program, control)
+        answer = answer if answer and answer.solved else solve_convex(scaled.program, control, near=start)
     else:
         answer = solve_curved(scaled.program, control, start, scaled.duals_for(start_duals), bound)
     return scaled.restored(settled(scaled.program, answer, control) if control.breaks_ties else answer)

@@ -96,10 +96,10 @@ def _has_coarse_prices(engine: Engine, program: Program, answer: Answer, control
     return continuous_kind(program) in engine.interior and _price_error(program, answer) > _COARSE
 
 
-def solve_convex(program: Program, control: Control, slack: float = 0.0) -> Answer:
-    """For linear rows. Equations may be missed by `slack`."""
+def solve_convex(program: Program, control: Control, slack: float = 0.0, near: Array | None = None) -> Answer:
+    """For linear rows. Equations may be missed by `slack`. A point `near` the optimum may save time."""
     if working_set.suits_curved(program) and not control.cautious:
-        answer = working_set.solve_curved(program, control, lambda small: solve_convex(small, control))
+        answer = working_set.solve_curved(program, control, lambda small: solve_convex(small, control), near)
         if (answer := _checked(program, answer)).status != "no_solution":
             return answer
     kind, asked = continuous_kind(program), control.asked

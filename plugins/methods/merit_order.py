@@ -60,7 +60,7 @@ def _at_clearing_prices(program: Program, steps: Offers, curves: Offers, demand:
         wanted = (price[curves.row] * curves.coefficient - cost) / bend
         values: Array = np.clip(wanted, program.lower[curves.column], program.upper[curves.column])
         fed = np.bincount(steps.row, amount * (step_price < price[steps.row]), program.rows)
-        fed += np.bincount(curves.row, curves.coefficient * values, program.rows)
+        fed = fed + np.bincount(curves.row, curves.coefficient * values, program.rows)
         price += np.where(fed < demand, span, -span) / 2**halving
     return values
 

@@ -76,6 +76,7 @@ def joined(program: Program, pieces: list[Piece], answers: list[Answer]) -> Answ
                 known[rows] = values
     bound = program.offset + sum(answer.bound for answer in answers)
     whole = whole.replace(x=x, objective=program.objective(x), bound=bound, unpriced=unpriced)
+    whole = whole.replace(prices_support_dispatch=all(answer.prices_support_dispatch for answer in answers))
     return whole if np.isnan(duals).any() else whole.replace(duals=duals, price_rule=rule if rule.any() else None)
 
 

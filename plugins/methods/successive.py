@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from gridclear.algorithm import KKT_TOLERANCE, Answer, Control, Program, joined_engines, optimality_error, parallel_map
 from gridclear.arrays import Array
-from gridclear.plugins.methods import narrowing
+from gridclear.plugins.methods import damped_tangents, narrowing
 from gridclear.plugins.methods.convex import unchecked_answer
 from gridclear.plugins.methods.narrowing import Narrowing
 from gridclear.plugins.methods.tangents import convex_sides, defined_columns, linearised, solve_without
@@ -153,6 +153,8 @@ def solve_relaxation(program: Program, control: Control) -> Answer:
 def solve_curved(
     program: Program, control: Control, start: Array | None, start_duals: Array | None, bound: bool
 ) -> Answer:
+    if damped_tangents.suits(program, control) and (near := damped_tangents.solve(program, control, start)).solved:
+        return near.replace(bound=damped_tangents.outer_bound(program, near.point, control).bound) if bound else near
     relaxation = None
     if bound and control.workers > 1 and program.columns > _SMALL:
         jobs = [

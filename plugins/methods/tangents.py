@@ -39,6 +39,15 @@ def defined_columns(program: Program) -> tuple[Array, Array]:
     return rows[plain[columns]], columns[plain[columns]]
 
 
+def with_defined_as_dependent(curved: Program, tangents: Program) -> Program:
+    """On tangents, the losses follow from the injections as the flows do."""
+    if curved.dependent is None or curved.defining is None:
+        return tangents
+    (rows, columns), dependent, defining = defined_columns(curved), curved.dependent.copy(), curved.defining.copy()
+    dependent[columns] = defining[rows] = True
+    return tangents.replace(dependent=dependent, defining=defining)
+
+
 def solve_without(program: Program, rows: Array, columns: Array, control: Control, presolve: bool = False) -> Answer:
     """Solve with each column substituted by its row. Left in, such columns stall the interior-point engines."""
     other_rows, other_columns = np.delete(np.arange(program.rows), rows), np.delete(np.arange(program.columns), columns)

@@ -302,7 +302,7 @@ def _solve(
     return Answer("no_solution")
 
 
-def _has_states(program: Program) -> bool:
+def has_states(program: Program) -> bool:
     """Whether many limits other than ramps link its periods, as the minimum times of committed units do."""
     rows = program.matrix[(program.row_lower < program.row_upper) & (np.diff(program.matrix.indptr) > 2)]
     first, last = (end.reduceat(program.period[rows.indices], rows.indptr[:-1]) for end in (np.minimum, np.maximum))
@@ -325,15 +325,15 @@ def solve(engine: Engine, program: Program, limits: Limits, solve_small: Callabl
     if (condensed := Condensed.of(program)) is None:
         return Answer("no_solution")
 
-    has_states = _has_states(condensed.program)
+    is_chained = has_states(condensed.program)
 
     def load(first: Program, ramps: Array) -> LazyRows:
-        hints = Hints(presolve=False, scaling=has_states, long=first.rows > _LONG_FROM)
+        hints = Hints(presolve=False, scaling=is_chained, long=first.rows > _LONG_FROM)
         return LazyRows(first, lambda loaded: engine.simplex(loaded, limits, hints), ramps)
 
     working = _WorkingSet(condensed, load, _WARM)
     working.add_first_limits()
-    if not has_states:
+    if not is_chained:
         _grow_with_idle_stores(working)
     small = condensed.program
     is_linked = column_components(small.pattern, small.period).max() + 1 < len(np.unique(small.period))
@@ -341,11 +341,18 @@ def solve(engine: Engine, program: Program, limits: Limits, solve_small: Callabl
     return _solve(working, most_entries, limits, solve_small)
 
 
-def solve_curved(program: Program, limits: Limits, solve_small: Callable[[Program], Answer]) -> Answer:
-    """Likewise with quadratic costs. Each round is solved anew, and so takes in more than is yet needed."""
+def solve_curved(
+    program: Program, limits: Limits, solve_small: Callable[[Program], Answer], near: Array | None = None
+) -> Answer:
+    """Likewise with quadratic costs. Each round is solved anew, and so takes in more than is yet needed.
+
+    The limits that a `near` point meets are in the set from the start.
+    """
     if (condensed := Condensed.of(program)) is None:
         return Answer("no_solution")
     # Under heavy congestion the working set is denser than the whole grid. That pays only on a long horizon.
     most_entries = min(program.matrix.nnz * max(np.ptp(program.period) / _PERIODS_OF_A_SHORT_GRID, 1.0), _MOST_ENTRIES)
     working = _WorkingSet(condensed, lambda first, _: Resolving(first, solve_small), _ANEW)
-    return _solve(working, most_entries, limits, solve_small)
+    if near is not None:
+        working.add_limits(condensed.beyond_limits(near, _ANEW.limit_margin))
+    return _solve(working, _MOST_ENTRIES if has_states(condensed.program) else most_entries, limits, solve_small)
