@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear import Result
-from gridclear.algorithm import SOLVER_PRECISION, Control, search_progress, typical
+from gridclear.algorithm import SOLVER_PRECISION, search_progress, typical
 from gridclear.arrays import Array
 from gridclear.plugins.chunks.conditions import Conditions, Outcome
 from gridclear.plugins.chunks.coupling import scale_of
@@ -30,29 +30,23 @@ _INSIDE = 1e-6  # Of the total cost: what the least size in a trial costs.
 _PENALTY = 5  # Times a size's cost, for a chunk that cannot do without more of it.
 _SHARE_OF_TIME = 0.6
 _NOT_EXACT = (
-    "the sizes are within the gap of the optimum, and the prices are those of the dispatch at these sizes; "
-    "`shadow_cost` in the table `investments` says how far they are from paying for them"
+    "the sizes were held, so the prices, those of limits too, are those of the dispatch at these sizes and not the "
+    "optimum's; `shadow_cost` in the table `investments` says how far they are from paying for each size"
 )
-
-
-def wants_exact_sizes(control: Control) -> bool:
-    """A user who asks for a wider gap than the default accepts other sizes than the optimum's, with their prices."""
-    return control.gap <= Control().gap
 
 
 class Benders:
     def __init__(self, pool: SubproblemPool, guesses: list[Conditions], options: ChunkOptions) -> None:
         self.pool, self.options, self._guesses, self._sizes = pool, options, guesses, pool.survey.sizes
         run, survey, is_whole = pool.run, pool.survey, self._sizes.program.integer
-        self._ends_exactly = (
-            wants_exact_sizes(run.control) and fits_one_model(run.case) and not (survey.is_discrete or is_whole.all())
-        )
+        self._ends_exactly = fits_one_model(run.case) and not is_whole.all()
         """Whether the continuous sizes become links in the end."""
         self._gap = max(run.control.gap, SOLVER_PRECISION)
         self._control = run.control.share(_SHARE_OF_TIME).inner().replace(engine="auto", requested_gap=self._gap / 10)
         costs = np.abs(self._sizes.hourly_costs[0]) * run.case.timeline.hours.sum()
         self._weights = np.where(costs > 0, costs, typical(costs))
         self._cuts: CutPool | None = None
+        self._least_cost = np.inf
         self._scale = float(self._weights.mean() * survey.usual_size / _INSIDE / 100)  # Until a cost is known.
         self._prices = [replace(one, amounts=np.nan * one.amounts, purpose="cut") for one in guesses]
         self._bound, self._iterations, self._is_convex, self._is_whole = -np.inf, 0, True, not is_whole.any()
@@ -73,7 +67,7 @@ class Benders:
         return sizes if found is None else found
 
     def _take(self, outcomes: Sequence[Outcome], sizes: Array) -> CutPool:
-        self._scale = scale_of(outcomes, self.pool.survey)
+        self._scale = self._scale if self._cuts else scale_of(outcomes, self.pool.survey)
         self._is_convex &= all(np.isfinite(one.bound) for one in outcomes)
         self._cuts = self._cuts or CutPool(self.pool.survey, outcomes, self._scale, self._weights)
         self._cuts.add(outcomes, sizes)
@@ -87,6 +81,8 @@ class Benders:
         if coupling is None:
             return np.inf
         self._take(coupling.outcomes, sizes)
+        if coupling.is_feasible and coupling.cost < self._least_cost:
+            self._least_cost, self._scale = coupling.cost, scale_of(coupling.outcomes, self.pool.survey)
         self._prices = coupling.conditions(np.nan * coupling.amounts, coupling.prices, "cut")
         return coupling.cost if coupling.is_feasible else np.inf
 
@@ -123,49 +119,58 @@ class Benders:
             sizes = sizes if found is None else found
         return sizes, cuts.cost_at(trial, self._control)
 
-    def _descend(self, centre: Array, cost: float, aim: float) -> Array | None:
-        """Sizes whose cost under the present prices is within `aim` of the bound. None if there are no new ones."""
-        found = None
-        while self._iterations < self.options.iterations and not self._control.expired:
-            trial: Array | None = centre
-            if self._cuts is not None:
-                least = self._cuts.least(centre, self._is_whole, self._control)
-                if least.x is None:
-                    break
-                self._bound, trial = max(self._bound, least.bound), least.x
-                self.pool.run.control.say(f"sizes: {search_progress(cost, self._bound)}")
-                if cost - self._bound <= aim * self._scale:
-                    break
-                if np.isfinite(cost) and not (self._is_whole and self._sizes.program.is_discrete):
-                    near = self._cuts.within(least.objective + _LEVEL * (cost - least.objective), centre, self._control)
-                    trial = (centre + least.x) / 2 if near is None else near
-                trial = self._allowed(trial, self._is_whole)
-            trial, value = self._priced_cost(centre if trial is None else trial)
-            if value < cost:
-                found, centre, cost = trial, trial, value
-        return found
+    def _trial(self, start: Array, centre: Array, cost: float, aim: float) -> Array | None:
+        """None once the cuts expect no sizes to save more than `aim`."""
+        least = self._cuts and self._cuts.least(start, self._is_whole, self._control)
+        if not (self._cuts and least and least.solved):
+            # Until an iteration has priced the links alike on both sides, they can leave the master problem unbounded.
+            return None if self._iterations else centre
+        self._bound, trial = max(self._bound, least.bound), least.point
+        self.pool.run.control.say(f"sizes: {search_progress(cost, self._bound)}")
+        if cost - (least.bound if np.isfinite(least.bound) else least.objective) <= aim * self._scale:
+            return None
+        if np.isfinite(cost) and not (self._is_whole and self._sizes.program.is_discrete):
+            near = self._cuts.within(least.objective + _LEVEL * (cost - least.objective), centre, self._control)
+            trial = (centre + trial) / 2 if near is None else near
+        return self._allowed(trial, self._is_whole)
+
+    @property
+    def _may_go_on(self) -> bool:
+        return self._iterations < self.options.iterations and not self._control.expired
+
+    def _descend(self, start: Array, cost: float, aim: float) -> Array:
+        """The best sizes under the links' present prices. That is `start` itself if none were better."""
+        centre = start
+        while self._may_go_on and (trial := self._trial(start, centre, cost, aim)) is not None:
+            trial, value = self._priced_cost(trial)
+            centre, cost = (trial, value) if value < cost else (centre, cost)
+        return centre
 
     def _best_sizes(self) -> Array:
         program = self._sizes.program
-        if (sizes := self._allowed(np.clip(0.0, program.lower, program.upper), is_whole=True)) is None:
+        if (best := self._allowed(np.clip(0.0, program.lower, program.upper), is_whole=True)) is None:
             raise Indivisible("no sizes keep their own limits")
-        best, least_cost = sizes, self._joined_cost(sizes)
+        cost = self._joined_cost(best)
         if not self._is_whole:
-            relaxed = self._descend(best, least_cost, max(self._gap, _ROUGH_GAP))
-            sizes, self._is_whole = best if relaxed is None else relaxed, True
-        cost = least_cost
-        while (gap := (least_cost - self._bound) / self._scale) > 0.9 * self._gap:
-            aim = max(min(gap, 0.3) / _PROGRESS, 0.7 * self._gap)
-            if (found := self._descend(sizes, cost, aim)) is None:
-                break
+            self._descend(best, cost, max(self._gap, _ROUGH_GAP))
+            self._is_whole = True
+        while self._may_go_on and not (gap := (cost - self._bound) / self._scale) <= 0.9 * self._gap:
+            found = self._descend(best, cost, max(min(gap, 0.3) / _PROGRESS, 0.7 * self._gap))
             if self._ends_exactly and not program.is_discrete:
                 return found
-            cost = self._joined_cost(found)
-            best, least_cost = (found, cost) if cost <= least_cost else (best, least_cost)
-            if np.isinf(least_cost) and not program.integer.all():
+            if found is best and (np.isinf(cost) or (np.isfinite(gap) and (cost - self._bound) / self._scale >= gap)):
+                break
+            value = np.inf if found is best else self._joined_cost(found)
+            if self._cuts and (found is best or value < cost):
+                self._cuts.widen(None if found is best else found - best)
+            best, cost = (found, value) if value <= cost else (best, cost)
+            if np.isinf(cost) and not program.integer.all():
                 self._ends_exactly = True  # Under prices alone, a chunk took stored energy that there was not.
                 break
-            sizes, cost = best, least_cost
+        run, is_settled = self.pool.run, cost - self._bound <= self._gap * self._scale
+        is_stopped = run.control.expired or "iterations" in self.options.model_fields_set
+        if fits_one_model(run.case) and program.is_discrete and not (is_settled or is_stopped):
+            raise Indivisible("the search for its whole units did not close the gap")
         return best
 
     def solve(self) -> Result:
@@ -182,6 +187,5 @@ class Benders:
         result = decomposition.solve()
         if result.solved and not (self._ends_exactly or is_whole.all()):
             result.notes.append(_NOT_EXACT)
-            if wants_exact_sizes(self.pool.run.control):
-                result.summary["status"] = "feasible"
+            result.summary["status"] = "feasible"
         return result

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridclear import GridclearError, Result, Run
-from gridclear.plugins.chunks.benders import Benders, wants_exact_sizes
+from gridclear.plugins.chunks.benders import Benders
 from gridclear.plugins.chunks.decomposition import TemporalDecomposition, fits_one_model
 from gridclear.plugins.chunks.layout import ChunkOptions, layout_of
 from gridclear.plugins.chunks.probing import surveyed
@@ -28,8 +28,8 @@ def _decomposed(run: Run, options: ChunkOptions) -> Result | None:
         return None
     survey = surveyed(run, declared, stocks, layout)
     layout = layout_of(run.case, options, True, stocks.cyclic, survey.longest) if survey.longest else layout
-    if len(survey.sizes) and wants_exact_sizes(run.control) and fits_one_model(run.case) and not options.periods:
-        raise Indivisible("that finds exact sizes sooner at this length")
+    if len(survey.sizes) and fits_one_model(run.case) and not options.periods:
+        raise Indivisible("that finds its sizes sooner at this length")
     for name in run.algorithms if survey.reach and survey.is_discrete else ():
         raise Indivisible(
             f"whole commitments link its periods in the stages of {name}; -p rolling takes them in windows"

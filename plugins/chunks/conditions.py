@@ -43,6 +43,8 @@ class Conditions:
     """The part of the workspace with the master problem's solution for this chunk."""
     engine: str | None = None
     """What solved the master problem. None for a guess."""
+    firm: Sequence[str] = ()
+    """The integer links that a neighbour has chosen. Other links may be missed at a penalty, and mended later."""
 
     def at(self, keys: Sequence[str]) -> tuple[Array, Array]:
         found = pd.Index(self.keys, dtype=object).get_indexer(pd.Index(keys, dtype=object))

@@ -131,6 +131,10 @@ class Coupling:
     def is_rough(self) -> bool:
         return any(one.is_rough for one in self.outcomes)
 
+    def lacks_bound(self, gap: float) -> bool:
+        """Whether curved rows leave its own without worth."""
+        return not self.is_convex or (self.is_rough and not self.is_near_optimum(gap))
+
     @property
     def is_discrete(self) -> bool:
         return any(one.is_discrete for one in self.outcomes)

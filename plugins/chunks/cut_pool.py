@@ -9,9 +9,10 @@ from gridclear.algorithm import Answer, Control, Program, search, solve_continuo
 from gridclear.arrays import Array, membership
 from gridclear.plugins.chunks.conditions import Outcome, budget_key
 from gridclear.plugins.chunks.probing import Survey
+from gridclear.plugins.horizon import Indivisible
 
 _UNIT = 1e-4  # Of the total cost: the master problem's unit of money.
-_FIRST_RADIUS = 100  # What each size may change by in such units, while the cuts leave it unbounded.
+_FIRST_RADIUS, _LAST_RADIUS = 500, 1e8  # What each size may change by in such units, while the cuts leave it unbounded.
 
 
 def nearest(sizes: Program, target: Array, weights: Array, control: Control) -> Array | None:
@@ -65,6 +66,13 @@ class CutPool:
         boxed = np.where(np.isinf(lower), centre - room, lower), np.where(np.isinf(upper), centre + room, upper)
         return self._program.bounded(np.arange(self._count), *boxed)
 
+    def widen(self, step: Array | None = None) -> None:
+        """Widens the box, unless a given step to better sizes has stayed well within it."""
+        if step is None or (np.abs(step) * self._weights).max() > self._radius / 2:
+            self._radius *= 4
+        if self._radius > _LAST_RADIUS:
+            raise Indivisible("its sizes seem to have no limit")
+
     def least(self, centre: Array, is_whole: bool, control: Control) -> Answer:
         """The sizes that the cuts favour, and their cost. There is no bound if a box was needed to get any."""
 
@@ -75,9 +83,10 @@ class CutPool:
                 return found.replace(objective=found.objective - offset, bound=found.bound - offset)
             return solve_continuous(program, control)
 
+        self._searched = self._program
         if not (found := solved(self._program)).solved and found.status != "infeasible":
-            self._radius *= 2
-            found = solved(self._boxed(centre)).replace(bound=-np.inf)
+            self._searched = self._boxed(centre)
+            found = solved(self._searched).replace(bound=-np.inf)
         objective, bound = (self._base.sum() + self._unit * value for value in (found.objective, found.bound))
         return Answer(found.status, None if found.x is None else found.x[: self._count], None, objective, bound)
 
@@ -87,8 +96,8 @@ class CutPool:
         return float(self._base.sum() + self._unit * found.objective) if found.solved else np.inf
 
     def within(self, level: float, centre: Array, control: Control) -> Array | None:
-        """The sizes nearest to the centre that the cuts expect to cost at most `level`."""
-        program, rest = self._boxed(centre), (0, self._program.columns - self._count)
+        """The sizes nearest to the centre that the cuts expect to cost at most `level`, in the box of `least`."""
+        program, rest = self._searched, (0, self._program.columns - self._count)
         program = program.with_rows(program.cost[None], upper=(level - self._base.sum()) / self._unit)
         squares = np.pad(self._weights**2, rest)
         found = solve_continuous(program.replace(cost=-2 * squares * np.pad(centre, rest), quadratic=squares), control)

@@ -166,7 +166,26 @@ class TemporalDecomposition:
                 return coupling
         return None
 
+    def _lagrangian_bound(self, coupling: Coupling, conditions: list[Conditions]) -> float:
+        """For chunks with curved rows: each is solved once more on their tangents, with its links only priced."""
+        agreed = Coupling(coupling.outcomes, coupling.survey)
+        agreed.duals = np.concatenate([one.duals for one in conditions])
+        priced = agreed.conditions(np.nan * agreed.amounts, agreed.prices, "cut")
+        stretches = [
+            Stretch(chunk, guess, {"": replace(one, engine="")}, self._sizes)
+            for chunk, (guess, one) in enumerate(zip(self._guesses, priced, strict=True))
+        ]
+        parts = self.pool.solved(stretches, "chunks, bound")
+        outcomes = [parts[at].facts["outcomes"].get("") for at in sorted(parts)]
+        if sum(map(bool, outcomes)) < len(stretches):
+            return coupling.bound
+        return max(coupling.bound, Coupling(list(map(Outcome.read, outcomes)), coupling.survey).bound)
+
     def _result(self, best: _Round) -> Result:
+        coupling = best.couplings.get("")
+        is_open = coupling and not (self.run.algorithms or "" in self.bounds or self.run.control.expired)
+        if coupling and is_open and coupling.lacks_bound(self.run.control.gap):
+            self.bounds[""] = self._lagrangian_bound(coupling, [one.conditions[""] for one in best.stretches])
         self.pool.workspace.drop_tables(but=set(map(self.pool.key, best.stretches)))
         joiner = ChunkJoiner(self.run, self.pool.is_linked, best.couplings, self.bounds)
         result = joiner.joined(best.parts)
@@ -201,6 +220,8 @@ class TemporalDecomposition:
             best = latest if latest.is_result else best
             if self.run.control.expired or not self._improve(latest.couplings):
                 return self._outcome(best, latest)
+        if latest.status == "infeasible" and not best and self._searched:
+            raise Indivisible("a chunk has no whole solution that meets the states of its neighbours")
         if latest.status == "infeasible" and not best and not np.isnan(self._sizes).all():
             raise Indivisible("a chunk has no solution at the sizes that were found")
         return self._outcome(best, best) if best else latest

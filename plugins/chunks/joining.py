@@ -82,7 +82,8 @@ def failure(run: Run, chunks: Sequence[range], parts: Mapping[int, KeptResult]) 
         result.notes.extend(infeasibility_notes(result.infeasibility))
     unsolved = [chunks[at].start for at in range(len(chunks)) if at not in parts or at in failed]
     firsts = listed(run.case.timeline.ids[unsolved])
-    result.notes.append(f"{len(unsolved)} of {len(chunks)} chunks have no solution: those that start at {firsts}")
+    lack = "were not solved" if run.control.expired and not infeasible else "have no solution"
+    result.notes.append(f"{len(unsolved)} of {len(chunks)} chunks {lack}: those that start at {firsts}")
     return result
 
 

@@ -23,9 +23,10 @@ from gridclear.plugins.chunks.settled_answers import read_answer
 from gridclear.plugins.chunks.stocks import Opening
 from gridclear.plugins.chunks.subproblem import Pieces, Subproblem, arrays_in, convex_model, is_without_curvature
 from gridclear.plugins.horizon import Boundary
+from gridclear.plugins.methods import outer_bound
 
 _SLIP, _LEVELS, _OTHERS = f"{PREFIX}slip", f"{PREFIX}levels", f"{PREFIX}links"
-_IN_A_SEARCH = 100  # Times the penalty. A link may then stand for a whole unit, and no later step can mend it.
+_MILD = 0.5  # Of a usual cost and the link's dual.
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,9 @@ class _Links:
     own_rows: Array
     own_columns: Array
     """Masks of the subproblem's among those that the model was built with. All that are added later are its too."""
-    integer: Array
-    """A mask of the model's open integer columns, even if they are relaxed."""
+    is_integer: Array
+    is_discrete: bool
+    """Whether each link is an integer, and whether the model has any. Both hold even if they are relaxed."""
 
 
 class LinkingConstraints(Boundary):
@@ -92,15 +94,27 @@ class LinkingConstraints(Boundary):
         self._links: dict[Model, _Links] = {}
         self._methods: dict[Model, KnownDuals] = {}
 
-    def _deviation(self, model: Model, duals: Array, is_held: Array, slip: Array) -> Expression:
-        """Within the slip it costs the master problem's dual, so a chunk with many optimal duals takes that one."""
+    def _deviation(
+        self, model: Model, duals: Array, is_held: Array, slip: Array, is_shared: Array, is_size: Array
+    ) -> Expression:
+        """Within the slip it costs the master problem's dual, so a chunk with many optimal duals takes that one.
+
+        A search may miss its levels and its share of the budgets at little more, as they are shared out again after it.
+        Another state of a unit costs it what a start could cost the neighbour.
+        """
         labels, penalty = [str(link) for link in range(len(duals))], self.survey.penalty + 2 * np.abs(duals)
-        penalty *= _IN_A_SEARCH if self.conditions.purpose == "search" else 1.0
+        is_mild = is_shared & (is_search := self.conditions.purpose == "search")
+        if is_search:
+            slip = 0 * slip  # It needs no duals, and so narrow a range can mislead an engine's presolve.
+            mild, of_state = _MILD * (self.survey.usual_cost + np.abs(duals)), self.survey.choice_cost
+            penalty = np.select([is_mild, is_size], [mild, penalty], of_state)
         slipped = model.add_variables(_SLIP, labels, lower=-slip, upper=slip, where=is_held, per_period=False)
         above, below = (
             model.add_variables(PREFIX + side, labels, where=is_held, per_period=False) for side in ("above", "below")
         )
-        model.add_incentive(f"{PREFIX}deviation", penalty * (above + below) - duals * slipped)
+        model.add_incentive(
+            f"{PREFIX}deviation", penalty * (above + below) - duals * (slipped + is_mild * (above - below))
+        )
         return slipped + above - below
 
     def _linked_columns(self, model: Model) -> tuple[links.LinkedColumns, Array, Array]:
@@ -138,9 +152,14 @@ class LinkingConstraints(Boundary):
         model.add_incentive(f"{PREFIX}prices", -duals * ~is_held * expression)
         if self.conditions.purpose == "search":
             overlap_neighbours(model, survey, place.span, self.conditions)
-        missed = expression - amounts - self._deviation(model, duals, is_held, survey.slip(upper - lower))
-        labels, rows = [str(link) for link in range(count)], np.full(len(keys), -1)
+        is_integer = np.pad(integer[linked.columns], (0, len(budgets)))
+        is_firm = np.isin(keys[:count], self.conditions.firm)
+        links.fix_columns(model, linked.columns[is_firm], amounts[:count][is_firm].round())
         is_level = np.isin(linked.columns, survey.stocks.columns_in(model))
+        is_shared = np.pad(is_level, (0, len(budgets)), constant_values=True)
+        slip, is_size = survey.slip(upper - lower), np.isin(keys, survey.sizes.keys)
+        missed = expression - amounts - self._deviation(model, duals, is_held, slip, is_shared, is_size)
+        labels, rows = [str(link) for link in range(count)], np.full(len(keys), -1)
         for name, chosen in ((_LEVELS, is_level), (_OTHERS, ~is_level)):
             model.add_constraints(name, missed[:count] == 0, labels, where=chosen & is_held[:count])
             rows[:count] = np.maximum(rows[:count], model.constraints[name].index)
@@ -152,9 +171,8 @@ class LinkingConstraints(Boundary):
         own_rows, own_columns = (
             np.pad(own, (0, size - len(own))) for own, size in ((own_rows, model.rows), (own_columns, model.columns))
         )
-        self._links[model] = _Links(
-            keys, expression, is_own, lower, upper, rows, duals, factors, own_rows, own_columns, integer
-        )
+        masks = own_rows, own_columns, is_integer, bool(integer.any())
+        self._links[model] = _Links(keys, expression, is_own, lower, upper, rows, duals, factors, *masks)
         model.wants_bound = False  # One for these amounts alone would say nothing about the horizon.
 
     def _master_solution(self, model: Model, program: Program) -> tuple[Array, Array] | None:
@@ -180,6 +198,8 @@ class LinkingConstraints(Boundary):
             return None
         program, slips = model.program(), model.variables[_SLIP].index[self._links[model].rows >= 0]
         start = self._master_solution(model, program)
+        if self.conditions.purpose == "cut" and start and program.squares is not None:
+            return Solution(model, program, outer_bound(program, start[0], run.control.replace(engine="auto")))
         if program.is_discrete and not start:
             return None
         chosen = program.with_choices_of(start[0]) if start and program.is_discrete else program
@@ -231,9 +251,7 @@ class LinkingConstraints(Boundary):
         terms.pop(links.NEIGHBOURS, None)
         is_exact = answer.status == "optimal" and answer.duals is not None and answer.prices_support_dispatch
         program, amounts, purpose = solution.program, solution.value(found.expression), self.conditions.purpose
-        is_integer = found.expression.linear @ found.integer != 0
-        is_integer[len(amounts) - len(self.survey.budgets) :] = False
-        is_chosen = is_integer & program.is_discrete
+        is_chosen = found.is_integer & (purpose in ("search", "result"))
         reduced = program.reduced_costs(answer.point, np.zeros(program.rows) if answer.duals is None else answer.duals)
         return Outcome(
             cost,
@@ -242,7 +260,7 @@ class LinkingConstraints(Boundary):
             answer.engine,
             found.keys,
             found.is_own,
-            is_integer,
+            found.is_integer,
             amounts,
             self._link_duals(solution, found),
             np.where(is_chosen, amounts, found.lower),
@@ -250,6 +268,6 @@ class LinkingConstraints(Boundary):
             np.where(np.isnan(self._sizes), 0.0, reduced[self.survey.sizes.columns_in(model)]),
             purpose != "cut" and not (model in self._methods and self._methods[model].took_start),
             program.rows - len(found.own_rows),
-            bool(found.integer.any()),
+            found.is_discrete,
             is_without_curvature(program),
         )

@@ -45,6 +45,13 @@ def column_bounds(model: Model) -> tuple[Array, Array]:
     return lower, upper
 
 
+def fix_columns(model: Model, columns: Array, values: Array) -> None:
+    for block in model.variables.values() if len(columns) else ():
+        inside = (block.start <= columns) & (columns < block.start + len(block.lower))
+        block.lower, block.upper = block.lower.copy(), block.upper.copy()
+        block.lower[columns[inside] - block.start] = block.upper[columns[inside] - block.start] = values[inside]
+
+
 def _keys(model: Model, columns: Array, span: Span) -> list[str]:
     """`columns` are in order."""
     keys = []

@@ -19,13 +19,15 @@ def _is_entangled(program: Program) -> bool:
 
 
 def _merged(group: Group, control: Control) -> GroupSolution | None:
-    parts, first = list[Program](), 0
-    for program in (Subproblem.read(member.pieces, member.links).program for member in group.members):
+    subproblems = [Subproblem.read(member.pieces, member.links) for member in group.members]
+    parts, first, x = list[Program](), 0, np.concatenate([one.x for one in subproblems])
+    for program in (one.program for one in subproblems):
         parts.append(program.replace(period=np.where(program.period < 0, -1, first + program.period)))
         first += program.period.max() + 1
     links = [np.arange(part.rows - member.links, part.rows) for part, member in zip(parts, group.members, strict=True)]
     joint = JointProgram(group, parts, links, group.penalty)
-    answer = solve_continuous(joint.program, control.inner().replace(engine="auto", breaks_ties=False))
+    control = control.inner().replace(engine="auto", breaks_ties=False)
+    answer = solve_continuous(joint.program, control, np.pad(x, (0, joint.program.columns - len(x))))
     if answer.x is None or answer.duals is None:
         return None
     points = [packed_point(group.case, *own) for own in joint.by_part(answer.x, answer.duals)]

@@ -52,6 +52,8 @@ class Survey:
     is_curved: bool
     penalty: float
     """For each unit by which a link is missed."""
+    choice_cost: float
+    """The largest cost of an integer in a period, such as a start."""
     usual_cost: float
     usual_size: float
     level_range: tuple[Array, Array]
@@ -183,6 +185,7 @@ def _survey_of(run: Run, whole: Model, declared: Declared, stocks: Stocks) -> Su
         bool(program.open_integers[program.period >= 0].any()),
         bool(program.quadratic.any()),
         _PENALTY * (float(np.abs(program.cost).max(initial=0)) or 1.0),
+        float(np.abs(program.cost[program.integer & (program.period >= 0)]).max(initial=typical_cost(whole))),
         typical_cost(whole),
         size,
         (lower.max(axis=0), upper.min(axis=0)),
@@ -235,8 +238,7 @@ def _remembering(run: Run) -> list[str]:
         memories = [state for answer in answers for state in np.ravel(answer) if isinstance(state, Memory)]
         if memories and not (run.plugins[name].takes_chunks and all(memory.before for memory in memories)):
             raise Indivisible(
-                f"{name} looks back on earlier periods, and with these options "
-                "lacks `takes_chunks` or a Memory's `before`"
+                f"{name} looks back on earlier periods, and as it is set up it cannot start within the horizon"
             )
         names += [name] * bool(memories)
     return names

@@ -10,7 +10,7 @@ from gridclear.algorithm import Program
 from gridclear.arrays import Array, widened
 from gridclear.plugins.chunks.budgets import Budgets
 from gridclear.plugins.chunks.conditions import variable_key
-from gridclear.plugins.chunks.links import LinkedColumns
+from gridclear.plugins.chunks.links import LinkedColumns, fix_columns
 from gridclear.plugins.horizon import Indivisible
 
 
@@ -76,9 +76,7 @@ class Sizes:
 
     def fix(self, model: Model, values: Array, is_own: bool) -> LinkedColumns:
         """Those whose value is NaN stay free, and are returned as links."""
-        is_free, first = np.isnan(values), 0
-        for block in (model.variables[name] for name in self.names):
-            own = slice(first, first := first + len(block.lower))
-            block.lower, block.upper = (np.where(is_free[own], b, values[own]) for b in (block.lower, block.upper))
+        is_free, columns = np.isnan(values), self.columns_in(model)
+        fix_columns(model, columns[~is_free], values[~is_free])
         keys = [key for key, free in zip(self.keys, is_free, strict=True) if free]
-        return LinkedColumns(keys, self.columns_in(model)[is_free], np.full(len(keys), is_own))
+        return LinkedColumns(keys, columns[is_free], np.full(len(keys), is_own))

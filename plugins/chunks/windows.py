@@ -1,9 +1,12 @@
 """The conditions under which the chunks search for their integers, once the horizon's relaxation is solved.
 
-Levels, sizes and binding budgets stay as in the relaxation, and so do the links that it leaves whole. Every second
+The relaxation guides them by its levels, sizes and binding budgets, and by the links that it leaves whole. Every second
 chunk searches first, in a window that overlaps its neighbours. The chunks between them then have to meet the state of
 the units at both ends.
 """
+
+from dataclasses import replace
+from itertools import chain, compress
 
 import numpy as np
 
@@ -33,6 +36,9 @@ class Windows:
     def hand_over(self, chunk: int, found: Outcome) -> None:
         """The chunks of later turns must meet the values of its linking variables."""
         amounts = dict(zip(found.keys[: len(found.keys) - self._budgets], found.amounts, strict=False))
-        for turn in self.turns[chunk % len(self.turns) + 1 :]:
-            for later in (self.conditions[other] for other in turn):
-                later.amounts[:] = [amounts.get(key, own) for key, own in zip(later.keys, later.amounts, strict=True)]
+        integers = set(compress(found.keys, found.is_integer))
+        for other in chain(*self.turns[chunk % len(self.turns) + 1 :]):
+            later = self.conditions[other]
+            met = np.array([amounts.get(key, own) for key, own in zip(later.keys, later.amounts, strict=True)])
+            firm = sorted({*later.firm, *integers.intersection(later.keys)})
+            self.conditions[other] = replace(later, amounts=met, firm=firm)

@@ -1,5 +1,6 @@
 """Investment by Benders decomposition over the chunks, against one model."""
 
+import cases
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +14,25 @@ from gridclear.testing import assert_check_fails
 
 slow = pytest.mark.slow
 ANNUITIES = np.array([np.nan, 2e5, *[np.nan] * 4, 3e4, np.nan, 1.2e5])
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(decomposition, "_ONE_MODEL_UP_TO", 0)
+
+
+def hydrogen():
+    """Its tank is so cheap that any difference in the prices of its level would make it endless."""
+    hour = np.arange(24)
+    return cases.case(
+        {"generators.availability": {"wind": np.where(hour < 12, 0.9, 0.05) + 0.05 * np.sin(hour)}},
+        nodes="id,carrier; a,; h,hydrogen",
+        generators="id,node,capacity,marginal_cost,invest,annuity; gas,a,100,150,,; wind,a,0,0,true,1e5",
+        demands="id,node,quantity; d,a,50",
+        stores="id,node,energy,cyclic,invest,annuity; tank,h,0,true,true,500",
+        converters="id,from_node,to_node,capacity,efficiency,invest,annuity;"
+        "in,a,h,0,0.7,true,8000; out,h,a,0,0.5,true,8000",
+    )
 
 
 def with_plants(case, **columns):
@@ -34,6 +54,7 @@ CASES = {
     "cap": lambda: with_cap(with_plants(days())),
     "lines": lambda: days().with_columns("lines", invest=True, annuity=2e4),
     "no shedding": lambda: with_stores(with_plants(days())).replace(options={}),
+    "hydrogen": hydrogen,
     "limit": lambda: with_plants(days()).replace(limits={"id": ["c"], "kind": "capacity", "maximum": 100.0}),
 }
 
@@ -57,34 +78,51 @@ def test_by_default_the_sizes_and_their_values_are_those_of_one_model(name):
 
 
 @slow
-@pytest.mark.parametrize("name", ["battery", "ramps", "cap", "no shedding", "limit"])
-def test_a_wider_gap_is_proven_by_the_cuts(name):
+@pytest.mark.parametrize("name", ["ramps", "cap", "no shedding", "limit", "hydrogen"])
+def test_a_large_case_has_its_gap_proven_by_the_cuts(name, as_if_large):
     case = CASES[name]()
     result, whole = in_chunks(case, 16, gap=5e-3), solved(case)
-    assert (result.status, result.verified) == ("optimal", True), result.notes
+    assert result.verified and "chunks" in result.tables, result.notes
     assert result.bound <= whole.objective * (1 + 1e-8) <= result.objective * (1 + 2e-8) <= 1.005 * result.bound
     if name == "limit":
         assert np.isnan(result.limits["shadow_price"]).all() or result.limits["total"][0] < 99.99
 
 
 @slow
-def test_held_sizes_have_the_prices_of_a_dispatch_at_those_sizes():
+def test_held_sizes_have_the_prices_of_a_dispatch_at_those_sizes(as_if_large):
     result = in_chunks(CASES["battery"](), 16, gap=5e-3)
+    assert result.status == "feasible" and result.gap <= 5e-3
     dispatch = solved(result.case, without=["investment"])
     assert result.total_cost - result.annuities == pytest.approx(dispatch.total_cost, rel=1e-7)
     sizes = result.investments
     assert sizes["shadow_cost"].tolist() == pytest.approx((sizes["yearly_value"] - sizes["yearly_cost"]).tolist())
-    assert any("prices are those of the dispatch at these sizes" in note for note in result.notes)
+    assert any("those of the dispatch at these sizes" in note for note in result.notes)
     result.investments.loc[0, "yearly_value"] += 1e4
     assert_check_fails(result, "value of generators at the prices")
 
 
-def test_sizes_that_are_not_exact_are_not_optimal_by_default(monkeypatch):
-    monkeypatch.setattr(decomposition, "_ONE_MODEL_UP_TO", 0)
+def test_sizes_that_are_not_exact_are_not_optimal(as_if_large):
     case = weeks(12, storages=None).with_columns("generators", invest=np.arange(9) == 8, annuity=1e5)
     result, whole = in_chunks(case, 6, options={"chunks": {"iterations": 2}}), solved(case)
     assert (result.status, result.verified) == ("feasible", True)
     assert (result.bound or -np.inf) <= whole.objective * (1 + 1e-9) and whole.objective < result.objective
+
+
+@slow
+def test_a_wide_gap_does_not_cost_a_small_case_its_prices():
+    case = CASES["cap"]()
+    result, whole = in_chunks(case, 16, gap=0.02), solved(case)
+    assert_is_the_optimum(result, whole)
+    assert result.limits["shadow_price"].tolist() == pytest.approx(whole.limits["shadow_price"].tolist())
+
+
+@slow
+@pytest.mark.parametrize("fits", [4_000_000, 0])
+def test_sizes_without_end_are_unbounded(monkeypatch, fits):
+    monkeypatch.setattr(decomposition, "_ONE_MODEL_UP_TO", fits)
+    case = weeks(12, storages=None).with_columns("generators", invest=np.arange(9) == 8, annuity=-1e5)
+    with pytest.warns(UserWarning, match="needs a max_size"):
+        assert in_chunks(case, 6).status == "unbounded"
 
 
 @slow

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from cases import solved, weeks
+from cases import ELASTIC, solved, weeks
 from test_chunks import in_chunks
 from test_links import THERMAL, never_one_model, with_cap, with_commitment, with_ramps  # noqa: F401
 
@@ -81,6 +81,14 @@ def test_any_mix_of_links_stays_near_one_model(seed):
     if seed % 3 == 1:
         case = with_cap(case, gap=0.02)
     assert_is_near_one_model(in_chunks(case, int(random.integers(8, 17))), solved(case, gap=5e-3), 0.02)
+
+
+@slow
+def test_a_neighbours_integers_are_met_under_elastic_demand():
+    case = with_commitment(with_ramps(weeks(16, seed=2), 20.0), 2.0)
+    result, whole = in_chunks(case, 8, options=ELASTIC, gap=0.01), solved(case, options=ELASTIC, gap=0.01)
+    assert result.verified and len(result.chunks) == 2
+    assert result.bound <= whole.objective <= result.objective + 0.01 * whole.total_cost
 
 
 def test_other_prices_than_those_of_the_fixed_commitment_need_one_model():
