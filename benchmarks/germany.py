@@ -15,9 +15,9 @@ from ten_zones import ten_zones
 import gridclear
 
 WEEK, MONTH = 168, 744
-CANDIDATES = {"WindOnshore": (15, 60_000), "PV": (10, 30_000), "NaturalGas": (10, 2_000)}
+CANDIDATES = {"WindOnshore": (15, 50_000), "PV": (10, 25_000), "NaturalGas": (10, 500)}
 """How many of the largest plants may grow, and the annuity. These are low, so that much is worth building."""
-BATTERIES, BATTERY_ANNUITY, MOST_BUILT = 15, 12_000, 3_000
+BATTERIES, BATTERY_ANNUITY, MOST_BUILT = 15, 6_000, 3_000
 RUNS = {
     "week": ["--periods", f"0:{WEEK}"],
     "year": [],
@@ -30,6 +30,7 @@ RUNS = {
     "losses": ["-p", "losses"],
     "investment": ["--gap", "0.001"],
     "commitment": ["--periods", f"0:{MONTH}", "--gap", "0.01"],
+    "dissertation": [*ELASTIC_FLAGS, "-p", "losses", "--set", "unitcommit.linear=true", "--gap", "0.001"],
 }
 OTHERS = ["three-years", "ten-zones", "verify", "report", "pypsa"]
 
@@ -56,7 +57,7 @@ def variant(case: gridclear.Case, run: str) -> gridclear.Case:
     if run == "ramps":
         ramp = np.where(is_slow, 0.3 * capacity, np.inf)
         return case.with_columns("generators", ramp_up=ramp, ramp_down=ramp)
-    if run == "commitment":
+    if run in ("commitment", "dissertation"):
         rules = {"min_output": 0.4 * capacity, "startup_cost": 50 * capacity, "min_up": 4.0}
         return case.with_columns("generators", committable=is_slow, **{k: v * is_slow for k, v in rules.items()})
     if run == "investment":

@@ -115,9 +115,10 @@ def _linked_layout(case: Case, size: int, cyclic: Array) -> Layout:
     return Layout(chunks, seams)
 
 
-def length_with_memory(rows: float, reach: int, is_discrete: bool) -> int:
+def length_with_memory(rows: float, reach: int, is_discrete: bool, is_curved: bool) -> int:
     """The most periods for a chunk that has so many rows in each period that look back."""
-    return max(_SEARCHED if is_discrete else int(_ROWS_WITH_MEMORY / max(rows, 1)), _SEARCHED, ROOM * reach + 2)
+    fitting = int(_ROWS_WITH_MEMORY / (1 + is_curved) / max(rows, 1))
+    return max(_SEARCHED if is_discrete else max(fitting, _SEARCHED // 2), ROOM * reach + 2)
 
 
 def layout_of(case: Case, options: ChunkOptions, is_linked: bool, cyclic: Array, most: int = _LONGEST_LINKED) -> Layout:

@@ -239,6 +239,11 @@ class LinkingConstraints(Boundary):
         duals = np.append(duals, self._link_duals(solution, found))
         return Subproblem(program.part(rows, columns), x[columns], duals[rows], len(found.keys))
 
+    def release(self) -> None:
+        super().release()
+        self._links.clear()
+        self._methods.clear()
+
     @property
     def has_links(self) -> bool:
         """Whether its last solution is of a model that it has constrained."""

@@ -258,7 +258,8 @@ def surveyed(run: Run, declared: Declared, stocks: Stocks, layout: Layout) -> Su
     if declared.memories and layout.seams:
         names, reach = constraint_names(declared.memories) & nine.constraints.keys(), _reach(run, declared)
         rows = sum(len(nine.constraints[name].lower) for name in names) / _PLACED
-        survey = replace(survey, reach=reach, longest=length_with_memory(rows, reach, survey.is_discrete))
+        is_curved = survey.is_curved or any(block.squares is not None for block in nine.constraints.values())
+        survey = replace(survey, reach=reach, longest=length_with_memory(rows, reach, survey.is_discrete, is_curved))
         run = run.variant(without=_remembering(run))
         nine = _built(run, case)
     modelling = {

@@ -10,18 +10,19 @@ from gridclear.plugins.chunks.probing import Survey
 from gridclear.plugins.horizon import Declared, coarse_run, coarse_solution, groups_of, planned_levels
 
 _FEWEST_GROUPS = 5  # For each chunk, at a `detail` of 1.
+_SHORT_TERM = 24  # Periods.
 _FILLED = 0.25  # Of a short-term store.
 
 
 def _is_seasonal(run: Run, stocks: list[Stock], survey: Survey, layout: Layout) -> Array:
-    """A mask of the stocks' rows that take more than a quarter of a chunk to fill or to empty."""
+    """A mask of the stocks' rows that take more than a day, and a quarter of a chunk, to fill or to empty."""
     rates = [np.empty(0)]
     for stock in stocks:
         shape = len(run.case.timeline), run.case.count(stock.table)
         gain, loss = (np.broadcast_to(room, shape).clip(0).mean(axis=0) for room in (stock.most_gain, stock.most_loss))
         rates.append(np.minimum(gain, loss))
     lower, upper = survey.level_range
-    is_long = upper - lower > np.concatenate(rates) * len(layout.chunks[0]) / 4
+    is_long = upper - lower > np.concatenate(rates) * max(len(layout.chunks[0]) / 4, _SHORT_TERM)
     may_be_chosen = np.isinf(upper) & bool(len(survey.sizes))  # A coarse solve would plan for other sizes.
     return np.asarray(is_long & ~may_be_chosen & bool(layout.seams))
 

@@ -115,6 +115,8 @@ def solve_stretch(task: Task) -> PackedResult:
         result, is_whole = Result(case, {"status": "feasible"}), False
     told = {"notes": run.notes, "warnings": run.warnings, "cut_short": control.expired, "is_whole": is_whole}
     outcomes = stages.outcomes(result) if result.solved else {}
+    for links in stages.boundaries.values():
+        links.release()
     if len(task.survey.sizes):  # The plugin that chooses them makes the horizon's case when the chunks are joined.
         result.case = case
     return stages.packed(result, case, told | {"outcomes": outcomes}, span.kept)

@@ -56,6 +56,11 @@ class Boundary(Plugin, ABC):
     def gridclear_results(self, solution: Solution) -> None:
         self.remember(solution)
 
+    def release(self) -> None:
+        """A model may refer to its run, and so to this plugin. Such a cycle would keep it in memory."""
+        self.solution = None
+        self._cleared.clear()
+
     def remember(self, solution: Solution) -> None:
         """A stage may report the prices of another program, as one without its tie-breaks.
 

@@ -26,7 +26,8 @@ def stated(result: Result, table: str, column: str) -> Array:
 
 
 def money(result: Result, sizing: Sizing, size: Array) -> dict[str, Array]:
-    table, asset = sizing.table, sizing.run.assets[sizing.table]
+    table, asset = sizing.table, sizing.run.assets.outline[sizing.table]
+    asset = sizing.run.assets[table] if asset.role == "network" else asset  # The others' accounts are in the result.
     annuity, (revenue, cost) = sizing.cost * (size - sizing.existing), asset.money(result)
     operating = cost - annuity * (asset.role != "network")
     transfers = result.transfers_to(table).sum(axis=0)
@@ -70,6 +71,8 @@ def _values(solution: Solution, sizing: Sizing) -> tuple[Array, Array]:
     charge = np.where(sizing.whole, by_units / sizing.unit, by_size) + _taken_by_other_limits(solution, sizing, value)
     lower, upper = solution.model.variables[f"any_size_{sizing.name}"].bounds()
     is_held = sizing.continuous & ((lower != sizing.least) | (upper != sizing.most))  # By an algorithm.
+    if sizing.run.assets[sizing.table].level:  # Held at size 0, a store has arbitrary water values.
+        value = np.where(is_held & (upper == 0), np.nan, value)
     return value, np.where(is_held, value - sizing.cost, charge)
 
 
@@ -128,12 +131,18 @@ def _verify_zero_profit(result: Result, audit: Audit, sizing: Sizing, size: Arra
     at_prices = sizing.to_year * sum(_worth(part, _gains_at_prices(own, part)) for own, part in stretches)
     hours = sizing.to_year * result.case.timeline.hours.sum()
     tolerance = np.nan_to_num(_SHARE * (np.abs(cost) + np.abs(value))) + _HOURLY * hours
-    known = sizing.rows & ~np.isnan(at_prices)
+    is_valued = ~np.isnan(value) | (size > 0)
+    known = sizing.rows & ~np.isnan(at_prices) & is_valued
     audit.equal(f"value of {table} at the prices", value, at_prices, table, where=known, tolerance=tolerance)
     gain = value - cost - charge
     room = np.clip(np.where(gain > 0, sizing.most - size, size - sizing.least), 0, 1)
     audit.at_most(
-        f"zero profit of {table}", np.abs(gain) * room, 0.0, table, where=sizing.continuous, tolerance=tolerance
+        f"zero profit of {table}",
+        np.abs(gain) * room,
+        0.0,
+        table,
+        where=sizing.continuous & is_valued,
+        tolerance=tolerance,
     )
 
 

@@ -9,12 +9,13 @@ import scipy.sparse as sp
 
 from gridclear.algorithm import Answer, Control, Program
 from gridclear.arrays import Array, membership
-from gridclear.plugins.methods import narrowing, working_set
+from gridclear.plugins.methods import working_set
 from gridclear.plugins.methods.convex import solve_convex
 from gridclear.plugins.methods.presolve import Presolved
 from gridclear.plugins.methods.scaling import typical
 from gridclear.plugins.methods.tangents import linearised, with_defined_as_dependent
 
+_LARGE_FROM = 20_000  # Rows of load flow.
 _FREE_STEPS, _DAMPED_STEPS = 2, 7
 _FIRST_DAMPING, _GROWTH = 10.0, 4.0  # Times the curvature of a usual line; and from step to step.
 _RESIDUAL, _MOVED = 5e-3, 1e-2  # MW.
@@ -23,9 +24,8 @@ _INEXACT = "losses were followed on their tangents only, since --gap allows it, 
 
 def suits(program: Program, control: Control) -> bool:
     """Only a gap that is wider than the default allows it."""
-    if control.gap <= Control().gap or not narrowing.suits(program):
+    if control.gap <= Control().gap or program.defining is None or program.defining.sum() < _LARGE_FROM:
         return False
-    assert program.defining is not None
     return working_set.has_states(program.part(np.flatnonzero(~program.defining), np.arange(program.columns)))
 
 

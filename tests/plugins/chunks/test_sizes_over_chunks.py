@@ -1,5 +1,8 @@
 """Investment by Benders decomposition over the chunks, against one model."""
 
+import gc
+import weakref
+
 import cases
 import numpy as np
 import pandas as pd
@@ -8,6 +11,7 @@ from cases import solved, weeks
 from test_chunks import HEADER, STORES, assert_is_the_optimum, in_chunks
 from test_links import with_cap, with_commitment, with_ramps
 
+import gridclear
 from gridclear import Plugin, hookimpl
 from gridclear.plugins.chunks import decomposition
 from gridclear.testing import assert_check_fails
@@ -99,6 +103,30 @@ def test_held_sizes_have_the_prices_of_a_dispatch_at_those_sizes(as_if_large):
     assert any("those of the dispatch at these sizes" in note for note in result.notes)
     result.investments.loc[0, "yearly_value"] += 1e4
     assert_check_fails(result, "value of generators at the prices")
+
+
+@slow
+def test_a_store_that_is_held_at_size_zero_has_no_value(as_if_large):
+    result = in_chunks(days().with_columns("storages", invest=True, annuity=1e7, min_size=0), 16, gap=5e-3)
+    assert result.verified and result.investments["size"].tolist() == [0]
+    assert result.investments[["yearly_value", "shadow_cost"]].isna().all(axis=None)
+
+
+@slow
+def test_no_chunk_keeps_its_model_in_memory(monkeypatch):
+    models, build = [], gridclear.Run.build
+
+    def watched(run, *arguments):
+        models.append(weakref.ref(model := build(run, *arguments)))
+        return model
+
+    monkeypatch.setattr(gridclear.Run, "build", watched)
+    gc.disable()
+    try:
+        in_chunks(with_plants(days(None)), 16)
+        assert len(models) > 20 and sum(model() is not None for model in models) == 0
+    finally:
+        gc.enable()
 
 
 def test_sizes_that_are_not_exact_are_not_optimal(as_if_large):
