@@ -161,7 +161,7 @@ class Benders:
             if found is best and (np.isinf(cost) or (np.isfinite(gap) and (cost - self._bound) / self._scale >= gap)):
                 break
             value = np.inf if found is best else self._joined_cost(found)
-            if self._cuts and (found is best or value < cost):
+            if self._cuts and (value < cost or (found is best and np.isinf(self._bound))):
                 self._cuts.widen(None if found is best else found - best)
             best, cost = (found, value) if value <= cost else (best, cost)
             if np.isinf(cost) and not program.integer.all():

@@ -4,24 +4,24 @@ The constraints are elastic: a chunk may miss an amount at a penalty, and so alw
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from gridclear import Expression, Model, Run, Solution, hookimpl
-from gridclear.algorithm import Program, solve_continuous
-from gridclear.arrays import Array, widened
+from gridclear.algorithm import solve_continuous
+from gridclear.arrays import Array
 from gridclear.plugins.chunks import links
 from gridclear.plugins.chunks.conditions import Conditions, Outcome, budget_key
 from gridclear.plugins.chunks.known_duals import KnownDuals
 from gridclear.plugins.chunks.layout import Span
 from gridclear.plugins.chunks.links import PREFIX
+from gridclear.plugins.chunks.model_links import ModelLinks
 from gridclear.plugins.chunks.overlap import overlap_neighbours
 from gridclear.plugins.chunks.probing import Survey
 from gridclear.plugins.chunks.settled_answers import read_answer
 from gridclear.plugins.chunks.stocks import Opening
-from gridclear.plugins.chunks.subproblem import Pieces, Subproblem, arrays_in, convex_model, is_without_curvature
+from gridclear.plugins.chunks.subproblem import Pieces, Subproblem
 from gridclear.plugins.horizon import Boundary
 from gridclear.plugins.methods import outer_bound
 
@@ -57,28 +57,6 @@ class Known:
     """Under the present conditions."""
 
 
-@dataclass(frozen=True)
-class _Links:
-    """Those of one model: its linking variables, and then its uses of the budgets."""
-
-    keys: list[str]
-    expression: Expression
-    is_own: Array
-    lower: Array
-    upper: Array
-    rows: Array
-    """The row that holds each at its amount, or -1."""
-    given_duals: Array
-    factors: Array
-    """What each row is written as a multiple of."""
-    own_rows: Array
-    own_columns: Array
-    """Masks of the subproblem's among those that the model was built with. All that are added later are its too."""
-    is_integer: Array
-    is_discrete: bool
-    """Whether each link is an integer, and whether the model has any. Both hold even if they are relaxed."""
-
-
 class LinkingConstraints(Boundary):
     def __init__(self, survey: Survey, place: Place, conditions: Conditions, sizes: Array, known: Known) -> None:
         """`sizes` are fixed, except for NaN. Those are links."""
@@ -91,7 +69,7 @@ class LinkingConstraints(Boundary):
                 levels, *(b[opening.joined] for b in (opening.lower, opening.upper))
             )
         super().__init__(survey.declared, {} if opening is None else stocks.starting_at(self._initial))
-        self._links: dict[Model, _Links] = {}
+        self._links: dict[Model, ModelLinks] = {}
         self._methods: dict[Model, KnownDuals] = {}
 
     def _deviation(
@@ -172,22 +150,8 @@ class LinkingConstraints(Boundary):
             np.pad(own, (0, size - len(own))) for own, size in ((own_rows, model.rows), (own_columns, model.columns))
         )
         masks = own_rows, own_columns, is_integer, bool(integer.any())
-        self._links[model] = _Links(keys, expression, is_own, lower, upper, rows, duals, factors, *masks)
+        self._links[model] = ModelLinks(keys, expression, is_own, lower, upper, rows, duals, factors, *masks)
         model.wants_bound = False  # One for these amounts alone would say nothing about the horizon.
-
-    def _master_solution(self, model: Model, program: Program) -> tuple[Array, Array] | None:
-        """In the model's columns and rows. Rows that the plugins have held back so far get no dual."""
-        if (start := self.known.start) is None or (found := self._links.get(model)) is None:
-            return None
-        values, duals = arrays_in(start["columns"])["x"], arrays_in(start["rows"])["dual"]
-        columns, rows, is_held = np.flatnonzero(found.own_columns), np.flatnonzero(found.own_rows), found.rows >= 0
-        if len(values) != len(columns) or len(duals) < len(rows) + len(found.keys):
-            return None
-        x, all_duals = np.clip(0.0, program.lower, program.upper), np.zeros(program.rows)
-        x[columns], all_duals[rows] = values, duals[: len(rows)]
-        factors = found.factors[is_held] * model.row_factors()[found.rows[is_held]]
-        all_duals[found.rows[is_held]] = found.given_duals[is_held] / factors
-        return x, all_duals
 
     @hookimpl(tryfirst=True)
     def gridclear_clear(self, run: Run, model: Model) -> Solution | None:
@@ -197,7 +161,7 @@ class LinkingConstraints(Boundary):
         if self.conditions.engine is None or model not in self._links:
             return None
         program, slips = model.program(), model.variables[_SLIP].index[self._links[model].rows >= 0]
-        start = self._master_solution(model, program)
+        start = self._links[model].point_in(model, program, self.known.start) if self.known.start else None
         if self.conditions.purpose == "cut" and start and program.squares is not None:
             return Solution(model, program, outer_bound(program, start[0], run.control.replace(engine="auto")))
         if program.is_discrete and not start:
@@ -218,26 +182,8 @@ class LinkingConstraints(Boundary):
             others, relaxed = run.variant(without=[self.name]), Solution(model, method.program, method.cheaper)
             others.hooks.call("gridclear_add_violated", run=others, model=model, solution=relaxed)
 
-    def _link_duals(self, solution: Solution, found: _Links) -> Array:
-        return np.where(
-            found.rows >= 0, np.nan_to_num(solution.row_duals)[found.rows] * found.factors, found.given_duals
-        )
-
     def subproblem(self, solution: Solution) -> Subproblem:
-        found, program, x = self._links[solution.model], solution.program, solution.answer.point
-        duals = np.zeros(program.rows) if solution.answer.duals is None else solution.answer.duals
-        prices, cost = solution.model.costs[f"{PREFIX}prices"].expression.linear, program.cost.copy()
-        cost -= np.bincount(prices.indices, prices.data, len(cost))
-        limit, is_charged = -found.expression.constant, np.append(self.place.span.is_own, True)[program.period]
-        program = program.replace(cost=cost * is_charged, quadratic=program.quadratic * is_charged)
-        program = convex_model(program, x, duals)
-        program = program.with_rows(widened(found.expression.linear, program.columns), limit, limit)
-        rows, columns = (
-            np.append(np.flatnonzero(own), np.arange(len(own), count))
-            for own, count in ((found.own_rows, program.rows), (found.own_columns, program.columns))
-        )
-        duals = np.append(duals, self._link_duals(solution, found))
-        return Subproblem(program.part(rows, columns), x[columns], duals[rows], len(found.keys))
+        return self._links[solution.model].subproblem(solution, self.place.span)
 
     def release(self) -> None:
         super().release()
@@ -250,29 +196,7 @@ class LinkingConstraints(Boundary):
         return self.solution is not None and self.solution.model in self._links
 
     def outcome(self, solution: Solution) -> Outcome:
-        model, answer, found = solution.model, solution.answer, self._links[solution.model]
-        terms: dict[str, Any] = {name: solution.value(term.expression) for name, term in model.costs.items()}
-        cost = answer.objective - sum(terms.pop(name).sum() for name in model.costs if name.startswith(PREFIX))
-        terms.pop(links.NEIGHBOURS, None)
-        is_exact = answer.status == "optimal" and answer.duals is not None and answer.prices_support_dispatch
-        program, amounts, purpose = solution.program, solution.value(found.expression), self.conditions.purpose
-        is_chosen = found.is_integer & (purpose in ("search", "result"))
-        reduced = program.reduced_costs(answer.point, np.zeros(program.rows) if answer.duals is None else answer.duals)
-        return Outcome(
-            cost,
-            float(sum(np.maximum(term, 0.0).sum() for term in terms.values())),
-            cost - max(answer.objective - answer.bound, 0.0) if is_exact else -np.inf,
-            answer.engine,
-            found.keys,
-            found.is_own,
-            found.is_integer,
-            amounts,
-            self._link_duals(solution, found),
-            np.where(is_chosen, amounts, found.lower),
-            np.where(is_chosen, amounts, found.upper),
-            np.where(np.isnan(self._sizes), 0.0, reduced[self.survey.sizes.columns_in(model)]),
-            purpose != "cut" and not (model in self._methods and self._methods[model].took_start),
-            program.rows - len(found.own_rows),
-            found.is_discrete,
-            is_without_curvature(program),
-        )
+        model, purpose = solution.model, self.conditions.purpose
+        is_exported = purpose != "cut" and not (model in self._methods and self._methods[model].took_start)
+        fixed = np.where(np.isnan(self._sizes), -1, self.survey.sizes.columns_in(model))
+        return self._links[model].outcome(solution, fixed, purpose in ("search", "result"), is_exported)
