@@ -41,6 +41,6 @@ def test_the_narrowed_steps_end_where_the_whole_ones_do(narrowed, seed, near):
 def test_narrowed_chunks_prove_the_optimum(narrowed, options):
     grid = weeks(36, seed=1).with_columns("lines", capacity=np.inf)
     whole = solved(grid, add=["losses"], options=options)
-    result = narrowed(grid, add=["losses", "chunks"], options=options | {"chunks": {"periods": 12}})
+    result = narrowed(grid, add=["losses", "chunks"], options=options | {"chunks": {"periods": 12}}, workers=1)
     assert (result.status, len(result.chunks)) == ("optimal", 3)
     assert result.summary["bound"] - 1e-2 <= whole.summary["objective"] <= result.summary["objective"] + 1e-2
