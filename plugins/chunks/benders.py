@@ -88,9 +88,8 @@ class Benders:
 
     def _elastic(self, chunk: int, sizes: Array) -> Stretch:
         """It may take other sizes at a penalty."""
-        prices, keys = self._prices[chunk], self._sizes.keys
-        amounts, duals = np.append(prices.amounts, sizes), np.append(prices.duals, -_PENALTY * self._weights)
-        return Stretch(chunk, Conditions(prices.keys + keys, amounts, duals, "cut"), {}, np.nan * sizes)
+        conditions = self._prices[chunk].with_links(self._sizes.keys, sizes, -_PENALTY * self._weights)
+        return Stretch(chunk, conditions, {}, np.nan * sizes)
 
     def _priced_cost(self, sizes: Array) -> tuple[Array, float]:
         """One iteration. Also returns the sizes, as changed by chunks without a solution. Their penalty covers that."""
@@ -176,10 +175,7 @@ class Benders:
     def solve(self) -> Result:
         sizes, is_whole, guesses = self._best_sizes(), self._sizes.program.integer, self._guesses
         if self._ends_exactly:
-            keys, duals = self._sizes.keys, -self._weights / len(guesses)
-            guesses = [
-                Conditions(g.keys + keys, np.append(g.amounts, sizes), np.append(g.duals, duals)) for g in guesses
-            ]
+            guesses = [one.with_links(self._sizes.keys, sizes, -self._weights / len(guesses)) for one in guesses]
             sizes = np.where(is_whole, sizes, np.nan)
         decomposition = TemporalDecomposition(self.pool, guesses, self.options, sizes)
         if not np.isnan(sizes).all():

@@ -47,9 +47,9 @@ class Budgets:
     def of(cls, whole: Model, parts: list[Model], names: list[str], noise: float) -> "Budgets":
         """`parts` are the two halves of `whole`. Their limits count the fixed part twice, and the whole's once."""
         rows = {name: rows_of(whole, name) for name in names}
-        unit = abs(_terms(whole, names)).max(axis=1).toarray().ravel() if names else np.empty(0)
-        unit, limits = np.where(unit > 0, unit, 1.0), _limits(whole, names)
         holds, is_size = abs(_terms(whole, names)), column_periods(whole) < 0
+        unit = holds.max(axis=1).toarray().ravel() if names else np.empty(0)
+        unit, limits = np.where(unit > 0, unit, 1.0), _limits(whole, names)
         on_sizes = (holds @ is_size > 0) & (holds @ ~is_size == 0)
         for part in parts:
             cls(rows, limits[0], limits[1], unit, noise, on_sizes).refuse_other_rows(part)

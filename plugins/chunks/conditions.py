@@ -6,7 +6,7 @@ store's level at a seam or a plant's size, or the chunk's use of a budget.
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -45,6 +45,10 @@ class Conditions:
     """What solved the master problem. None for a guess."""
     firm: Sequence[str] = ()
     """The integer links that a neighbour has chosen. Other links may be missed at a penalty, and mended later."""
+
+    def with_links(self, keys: list[str], amounts: Array, duals: Array) -> "Conditions":
+        amounts, duals = np.append(self.amounts, amounts), np.append(self.duals, duals)
+        return replace(self, keys=self.keys + keys, amounts=amounts, duals=duals)
 
     def at(self, keys: Sequence[str]) -> tuple[Array, Array]:
         found = pd.Index(self.keys, dtype=object).get_indexer(pd.Index(keys, dtype=object))

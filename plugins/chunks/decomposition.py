@@ -183,7 +183,7 @@ class TemporalDecomposition:
 
     def _result(self, best: _Round) -> Result:
         coupling = best.couplings.get("")
-        is_open = coupling and not (self.run.algorithms or "" in self.bounds or self.run.control.expired)
+        is_open = not (self.run.algorithms or "" in self.bounds or self.run.control.expired)
         if coupling and is_open and coupling.lacks_bound(self.run.control.gap):
             self.bounds[""] = self._lagrangian_bound(coupling, [one.conditions[""] for one in best.stretches])
         self.pool.workspace.drop_tables(but=set(map(self.pool.key, best.stretches)))

@@ -74,7 +74,10 @@ class ModelLinks:
         terms.pop(NEIGHBOURS, None)
         is_exact = answer.status == "optimal" and answer.duals is not None and answer.prices_support_dispatch
         amounts, is_chosen = solution.value(self.expression), self.is_integer & has_chosen
-        reduced = program.reduced_costs(answer.point, np.zeros(program.rows) if answer.duals is None else answer.duals)
+        size_duals, is_fixed = np.zeros(len(sizes)), sizes >= 0
+        if is_fixed.any():
+            duals = np.zeros(program.rows) if answer.duals is None else answer.duals
+            size_duals[is_fixed] = program.reduced_costs(answer.point, duals)[sizes[is_fixed]]
         return Outcome(
             cost=cost,
             outlay=float(sum(np.maximum(term, 0.0).sum() for term in terms.values())),
@@ -87,7 +90,7 @@ class ModelLinks:
             duals=self._duals(solution),
             lower=np.where(is_chosen, amounts, self.lower),
             upper=np.where(is_chosen, amounts, self.upper),
-            size_duals=np.where(sizes >= 0, reduced[sizes], 0.0),
+            size_duals=size_duals,
             is_exported=is_exported,
             lazy_rows=program.rows - len(self.own_rows),
             is_discrete=self.is_discrete,

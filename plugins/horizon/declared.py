@@ -31,8 +31,9 @@ def constraint_names(states: Sequence[Stock | Budget | Memory]) -> set[str]:
 
 def _spans_periods(matrix: Any, period: Array) -> bool:
     entries = sp.coo_array(matrix)
-    rows, periods = (values[period[entries.col] >= 0] for values in (entries.row, period[entries.col]))
-    return bool(((np.diff(rows) == 0) & (np.diff(periods) != 0)).any())
+    periods = period[entries.col]
+    is_timed = periods >= 0
+    return bool(((np.diff(entries.row[is_timed]) == 0) & (np.diff(periods[is_timed]) != 0)).any())
 
 
 def _bases_of_totals(case: Case) -> Constant:
